@@ -1,0 +1,55 @@
+import type { Queue, Topic } from '@refit/messages';
+
+export interface Message {
+  readonly body: Buffer;
+  readonly contentType?: string;
+  readonly messageId?: string;
+  readonly correlationId?: string;
+  readonly replyTo?: string;
+  /** The broker refuses a message whose `userId` is not the publisher's own account. */
+  readonly userId?: string;
+  readonly headers?: Readonly<Record<string, unknown>>;
+}
+
+export type Destination =
+  /** One of Refit's queues. A message that reaches no queue counts as not sent. */
+  | { readonly queue: Queue }
+  /** Having no subscriber is fine. */
+  | { readonly topic: Topic; readonly key: string }
+  /** Somebody else's queue, by its whole name. It may be gone, and must not hold Refit up. */
+  | { readonly replyTo: string };
+
+/**
+ * Resolving acknowledges the message. Throwing `Unhandleable` parks it in the dead queue, with the reason. After any
+ * other fault it is handled again, later each time. Handlers start in the queue's order.
+ */
+export type Handler = (message: Message) => Promise<void>;
+
+export class Unhandleable extends Error {}
+
+/** The broker cannot be reached, or did not confirm in time. The message may or may not have been kept. */
+export class BusUnavailable extends Error {}
+
+export interface Consumer {
+  /** Takes no more messages, and waits for the handlers that are running. */
+  stop(): Promise<void>;
+}
+
+/** The broker. A bus declares each queue that it uses, and restores queues and consumers after a lost connection. */
+export interface Bus {
+  /** The broker account that Refit itself uses. */
+  readonly account: string;
+  ready(): boolean;
+  /** Resolves once the broker has confirmed. While it is down, throws `BusUnavailable` at once. */
+  publish(to: Destination, message: Message): Promise<void>;
+  /** Works while the broker is down too: consuming then begins when it is back. */
+  consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer>;
+  /** A question and its answer, neither of them durable. Throws `BusUnavailable` if none comes in time. */
+  ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer>;
+  answer(queue: string, respond: (question: Buffer) => Promise<Buffer>): Promise<Consumer>;
+  /** The messages that wait in a queue. */
+  depth(queue: Queue): Promise<number>;
+  /** Visits up to `limit` waiting messages, oldest first. Those for which `visit` gives true are removed. */
+  browse(queue: Queue, limit: number, visit: (message: Message) => Promise<boolean>): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,80 @@
+import type {
+  DeploymentRef,
+  Handle,
+  Instance,
+  Lookup,
+  NetworkSpec,
+  Nic,
+  NicSpec,
+  Owned,
+  PlacementSpec,
+  PowerState,
+  Site,
+  SubnetSpec,
+  VmSpec,
+} from '@refit/messages';
+import type { Logger } from '@refit/runtime';
+
+/** One attempt at one step, as a driver sees it. */
+export interface Job {
+  readonly site: Site;
+  readonly deployment: DeploymentRef;
+  /** A UUID for this deployment in this installation. It goes on every resource, beside the resource's mark. */
+  readonly owner: string;
+  readonly extensions: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  readonly log: Logger;
+  /** Throws if the step's lease has lapsed. `VimHttp` calls it just before each call that changes something. */
+  assertHeld(): void;
+  /**
+   * Polls until `look` gives a value. If that takes long, or the executor is stopping, this throws to hand the step
+   * back, and the whole operation runs again later: so a driver must be able to find its work in progress.
+   */
+  until<T>(waitingFor: string, look: () => Promise<T | undefined>, everyMs?: number): Promise<T>;
+  /** Runs `work` while no executor runs other work under the same name on this connector. */
+  exclusively<T>(name: string, work: () => Promise<T>): Promise<T>;
+}
+
+/** A VM to build, once its ports exist and its day-0 text is filled in. */
+export interface VmBuild extends Omit<VmSpec, 'nics' | 'day0'> {
+  readonly nics: readonly { readonly spec: NicSpec; readonly port: Nic }[];
+  readonly day0: readonly { readonly dst: string; readonly content: Buffer }[];
+}
+
+/**
+ * One connector's VIM. Any call may be repeated, even after a crash halfway through it:
+ * - `ensure…` looks for the mark before it creates, adopts and finishes what it finds, and resolves once it is ready;
+ * - `remove…` takes "already gone" as done, resolves once it is gone, and touches only what carries the job's owner.
+ *
+ * A VIM leaves out the optional methods for updates that it does not support. Faults are `VimError`s.
+ */
+export interface Driver {
+  /** Logs in, and gives the id that events carry as `tenant_id`. */
+  projectId(site: Site): Promise<string>;
+  /** The id of everything with this name or id. The planner refuses none, or several. */
+  find(job: Job, lookup: Lookup): Promise<string[]>;
+  /** Everything at the job's site that carries the job's owner. */
+  inspect(job: Job): Promise<Owned[]>;
+  /** A state for each id, in few calls however many ids there are. `gone` only if the VIM says so. */
+  powerStates(site: Site, ids: readonly string[]): Promise<Record<string, PowerState>>;
+
+  /** A VIM without ports makes nothing here, and only says how the interface will stand. */
+  ensurePort(job: Job, nic: NicSpec): Promise<Nic>;
+  /** Resolves once the VM is powered on. Ports outlive their VM. */
+  ensureVm(job: Job, vm: VmBuild): Promise<Instance>;
+  ensurePlacement(job: Job, placement: PlacementSpec): Promise<string | undefined>;
+  /** Removes all that carries the mark or, given `onlyId`, just that one. */
+  remove(job: Job, kind: Owned['kind'], handle: Handle, onlyId?: string): Promise<void>;
+  /** Starting a running VM, or stopping a stopped one, succeeds. A reboot is hard, and starts a stopped VM. */
+  power(job: Job, vm: Handle, action: 'start' | 'stop' | 'reboot'): Promise<void>;
+
+  ensureNetwork?(job: Job, network: NetworkSpec): Promise<string>;
+  ensureSubnet?(job: Job, subnet: SubnetSpec): Promise<string>;
+  attachPort?(job: Job, vm: Handle, port: Nic): Promise<void>;
+  /** Succeeds if the port or the VM is gone. */
+  detachPort?(job: Job, vm: Handle, port: Handle): Promise<void>;
+  /** Moves an interface to another network, keeping its MAC address. */
+  moveNic?(job: Job, vm: Handle, nic: NicSpec): Promise<Nic>;
+
+  /** Ends its sessions and connections. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,13 @@
+/** The VIM refused or failed. Users read the message, so it names the resource and the cause, and holds no secret. */
+export class VimError extends Error {
+  /** The same call may succeed later: an outage, a busy entity, an address not yet released. */
+  readonly transient: boolean;
+
+  constructor(message: string, { transient = false }: { transient?: boolean } = {}) {
+    super(message);
+    this.transient = transient;
+  }
+}
+
+/** Thrown through a driver to end an attempt. Drivers let it pass. */
+export class Interruption extends Error {}

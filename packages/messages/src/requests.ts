@@ -1,0 +1,36 @@
+import { z } from 'zod';
+
+/** Query strings and some AMQP clients can only send text. */
+const flag = z.union([z.boolean(), z.stringbool()]);
+const whole = (least: number): z.ZodType<number> =>
+  z.union([z.number(), z.string().regex(/^\d+$/).transform(Number)]).pipe(z.int().min(least));
+
+/** A request's options, under the same names in a query string and in AMQP headers. */
+export const requestOptionsSchema = z.object({
+  dry_run: flag.optional(),
+  on_failure: z.enum(['stop', 'rollback']).optional(),
+  /** Replace out-of-date VMs, this many at a time. */
+  rollout: whole(1).optional(),
+  /** 0 stands for "not deployed". */
+  if_revision: whole(0).optional(),
+  /** The VMs that a scale-in removes first: names or ids, separated by commas. */
+  remove: z.string().min(1).optional(),
+  /** Epoch milliseconds. A request not accepted by then is rejected as `in-use`, and never runs. */
+  start_by: whole(0).optional(),
+  /** As in NETCONF's edit-config. */
+  default_operation: z.enum(['merge', 'replace', 'none']).optional(),
+});
+export type RequestOptions = z.infer<typeof requestOptionsSchema>;
+
+/** Names the user for whom the gateway publishes. It counts only under Refit's own broker-verified `user-id`. */
+export const USER_HEADER = 'x-refit-user';
+
+/** Who sent a request, and what they may touch. An absent list allows all. */
+export const principalSchema = z.object({
+  name: z.string(),
+  role: z.enum(['reader', 'operator']),
+  tenants: z.array(z.string()).optional(),
+  /** `VIM` for a connector's default project, `VIM/PROJECT`, or `VIM/*`. */
+  projects: z.array(z.string()).optional(),
+});
+export type Principal = z.infer<typeof principalSchema>;

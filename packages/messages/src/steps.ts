@@ -1,0 +1,96 @@
+import { z } from 'zod';
+import { deploymentRefSchema, formatSchema, siteSchema } from './common.ts';
+import {
+  handleSchema,
+  instanceSchema,
+  lookupSchema,
+  networkSpecSchema,
+  nicSchema,
+  nicSpecSchema,
+  ownedSchema,
+  placementSpecSchema,
+  subnetSpecSchema,
+  vmSpecSchema,
+} from './resources.ts';
+
+function operationOf<Kind extends string, Shape extends z.ZodRawShape>(
+  kind: Kind,
+  shape: Shape,
+): z.ZodObject<{ kind: z.ZodLiteral<Kind> } & Shape> {
+  return z.object({ kind: z.literal(kind), ...shape });
+}
+
+/** What an executor can be asked to do. Each is safe to repeat. */
+export const operationSchema = z.discriminatedUnion('kind', [
+  operationOf('check', { lookups: z.array(lookupSchema), day0Files: z.array(z.string()) }),
+  operationOf('inspect', {}),
+  operationOf('create_network', { network: networkSpecSchema }),
+  operationOf('create_subnet', { subnet: subnetSpecSchema }),
+  operationOf('set_placement', { placement: placementSpecSchema }),
+  operationOf('create_vm', { vm: vmSpecSchema }),
+  /** Deletes the VM, then the ports listed. A redeploy lists none, and so keeps its addresses. */
+  operationOf('delete_vm', { vm: handleSchema, ports: z.array(handleSchema) }),
+  /** Deletes all that carries the mark; with `stray`, only the one with the handle's id. */
+  operationOf('delete', {
+    what: ownedSchema.shape.kind,
+    handle: handleSchema,
+    stray: z.boolean().optional(),
+  }),
+  operationOf('attach_nic', { vm: handleSchema, nic: nicSpecSchema }),
+  /** Detaches the port and deletes it. */
+  operationOf('detach_nic', { vm: handleSchema, port: handleSchema }),
+  operationOf('move_nic', { vm: handleSchema, nic: nicSpecSchema }),
+  operationOf('power', { vm: handleSchema, action: z.enum(['start', 'stop', 'reboot']) }),
+]);
+export type Operation = z.infer<typeof operationSchema>;
+
+export const stepMessageSchema = z.object({
+  format: formatSchema,
+  id: z.string(),
+  requestId: z.string(),
+  deployment: deploymentRefSchema,
+  site: siteSchema,
+  /** What the step works on. Executors lease it, so two steps on one subject never overlap. */
+  subject: z.string(),
+  /** The deployment's extensions: name, then property, then value. */
+  extensions: z.record(z.string(), z.record(z.string(), z.string())),
+  operation: operationSchema,
+});
+export type StepMessage = z.infer<typeof stepMessageSchema>;
+
+/** What an operation found or made. Each fills the fields that concern it. */
+export const productSchema = z.object({
+  /** `check`: the project's id, every id that each lookup matches, and why a day-0 file cannot be had. */
+  projectId: z.string().optional(),
+  matches: z.array(lookupSchema.extend({ ids: z.array(z.string()) })).optional(),
+  unreadable: z.array(z.object({ file: z.string(), reason: z.string() })).optional(),
+  /** `inspect` */
+  owned: z.array(ownedSchema).optional(),
+  /** `create_network`, `create_subnet`, `set_placement` */
+  id: z.string().optional(),
+  /** `create_vm` */
+  instance: instanceSchema.optional(),
+  /** `attach_nic`, `move_nic` */
+  nic: nicSchema.optional(),
+});
+export type Product = z.infer<typeof productSchema>;
+
+const outcomeBase = stepMessageSchema.pick({
+  format: true,
+  id: true,
+  requestId: true,
+  deployment: true,
+  site: true,
+});
+
+export const outcomeSchema = z.discriminatedUnion('status', [
+  outcomeBase.extend({ status: z.literal('done'), product: productSchema }),
+  /** The VIM is still at work, or the subject is leased: send the step again soon. */
+  outcomeBase.extend({ status: z.literal('pending'), reason: z.string() }),
+  /** A fault that may pass: send the step again, later each time. */
+  outcomeBase.extend({ status: z.literal('retry'), reason: z.string() }),
+  outcomeBase.extend({ status: z.literal('failed'), reason: z.string() }),
+  /** The executor lost its lease in mid-step, so it may have made something that nobody recorded. */
+  outcomeBase.extend({ status: z.literal('overtaken') }),
+]);
+export type Outcome = z.infer<typeof outcomeSchema>;

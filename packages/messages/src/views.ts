@@ -1,0 +1,100 @@
+import { deploymentSchema } from '@refit/model';
+import { z } from 'zod';
+import { deploymentRefSchema, formatSchema } from './common.ts';
+import { nicSchema } from './resources.ts';
+import { changeSchema, plannedStepSchema } from './results.ts';
+
+export const serviceStateSchema = z.enum([
+  'SERVICE_DEPLOYING_STATE',
+  'SERVICE_ACTIVE_STATE',
+  'SERVICE_UNDEPLOYING_STATE',
+  'SERVICE_STOPPING_STATE',
+  'SERVICE_STOPPED_STATE',
+  'SERVICE_STARTING_STATE',
+  'SERVICE_REBOOTING_STATE',
+  'SERVICE_ERROR_STATE',
+]);
+export type ServiceState = z.infer<typeof serviceStateSchema>;
+
+export const vmStateSchema = z.enum([
+  'VM_DEPLOYING_STATE',
+  'VM_INERT_STATE',
+  'VM_ALIVE_STATE',
+  'VM_MONITOR_DISABLED_STATE',
+  'VM_STOPPING_STATE',
+  'VM_SHUTOFF_STATE',
+  'VM_STARTING_STATE',
+  'VM_REBOOTING_STATE',
+  'VM_UNDEPLOYING_STATE',
+  'VM_ERROR_STATE',
+]);
+export type VmState = z.infer<typeof vmStateSchema>;
+
+export const stepStatusSchema = z.enum(['waiting', 'running', 'done', 'failed', 'skipped']);
+export type StepStatus = z.infer<typeof stepStatusSchema>;
+
+export const vmViewSchema = z.object({
+  name: z.string(),
+  /** Absent while the VIM has no such VM. */
+  vm_id: z.string().optional(),
+  vm_group: z.string(),
+  vim_id: z.string(),
+  state: vmStateSchema,
+  /** What this VM was built from, which may be older than its group's configuration. */
+  image: z.string(),
+  flavor: z.string().optional(),
+  out_of_date: z.array(z.enum(['image', 'flavor', 'day0'])),
+  host_id: z.string().optional(),
+  hostname: z.string().optional(),
+  /** `network` is as the configuration names it, `network_id` as the VIM does. */
+  interfaces: z.array(nicSchema.extend({ network_id: z.string() })),
+});
+export type VmView = z.infer<typeof vmViewSchema>;
+
+export const deploymentSummarySchema = deploymentRefSchema.extend({
+  id: z.string(),
+  tenant_id: z.string().optional(),
+  state: serviceStateSchema,
+  revision: z.int(),
+  /** The request whose plan is running. */
+  running: z.string().optional(),
+});
+export type DeploymentSummary = z.infer<typeof deploymentSummarySchema>;
+
+export const deploymentViewSchema = deploymentSummarySchema.extend({
+  config: deploymentSchema,
+  /** Oldest first. */
+  vms: z.array(vmViewSchema),
+  networks: z.array(
+    z.object({
+      name: z.string(),
+      id: z.string().optional(),
+      subnets: z.array(z.object({ name: z.string(), id: z.string().optional(), cidr: z.string() })),
+    }),
+  ),
+  plan: z
+    .object({
+      requestId: z.string(),
+      phase: z.enum(['checking', 'working', 'undoing']),
+      steps: z.array(plannedStepSchema.extend({ id: z.string(), status: stepStatusSchema })),
+    })
+    .optional(),
+  /** The ids of the requests that wait their turn. */
+  queued: z.array(z.string()),
+  /** The failed or cancelled request that a retry would take up. */
+  retryable: z.string().optional(),
+});
+export type DeploymentView = z.infer<typeof deploymentViewSchema>;
+
+export const revisionSchema = z.object({
+  format: formatSchema,
+  revision: z.int(),
+  requestId: z.string(),
+  user: z.string(),
+  time: z.string(),
+  status: z.enum(['succeeded', 'failed', 'cancelled']),
+  changes: z.array(changeSchema),
+  /** Absent for an undeploy. */
+  config: deploymentSchema.optional(),
+});
+export type Revision = z.infer<typeof revisionSchema>;

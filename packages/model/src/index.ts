@@ -1,0 +1,3 @@
+export * from './path.ts';
+export * from './problem.ts';
+export * from './schema.ts';

@@ -1,0 +1,15 @@
+import type { z } from 'zod';
+
+/** A fault in how Refit was set up. The message tells the operator what to mend, so it is shown without a stack. */
+export class SetupError extends Error {}
+
+export function messageOf(thrown: unknown): string {
+  if (!(thrown instanceof Error)) return String(thrown);
+  // A refused connection to a name with several addresses is an AggregateError with no message.
+  if (thrown instanceof AggregateError && !thrown.message) return messageOf(thrown.errors[0]);
+  return thrown.message;
+}
+
+export function describeIssues(error: z.ZodError): string {
+  return error.issues.map(({ path, message }) => `${path.join('.') || '(top level)'}: ${message}`).join('; ');
+}

@@ -1,0 +1,23 @@
+import { type DestinationStream, type Logger, pino } from 'pino';
+import { messageOf } from './errors.ts';
+
+export type { Logger };
+
+/** Logs go to standard error, which leaves standard output to the commands. */
+export function createLog(level: string, destination: DestinationStream = pino.destination(2)): Logger {
+  return pino(
+    {
+      level,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      // Libraries hang requests, commands and credentials on their errors, so only these fields are kept.
+      serializers: {
+        err: (thrown: unknown) => ({
+          message: messageOf(thrown),
+          stack: (thrown as Error | undefined)?.stack,
+        }),
+      },
+    },
+    destination,
+  );
+}

@@ -1,0 +1,18 @@
+import type { Registry } from 'prom-client';
+import type { Config } from './config/config.ts';
+import type { Logger } from './log.ts';
+import type { Settings } from './settings.ts';
+
+/** What the process lends to each service in it. */
+export interface Host {
+  readonly settings: Settings;
+  readonly config: Config;
+  readonly log: Logger;
+  /** This service's own registry. */
+  readonly metrics: Registry;
+}
+
+export interface Service {
+  /** Takes no more work, and finishes or hands back what it holds. */
+  stop(): Promise<void>;
+}

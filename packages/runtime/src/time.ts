@@ -1,0 +1,18 @@
+/** Ends early, without an error, if the signal aborts. Built on the global timer, which tests can make virtual. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, ms);
+    signal?.addEventListener('abort', wake);
+  });
+}
+
+/** The pause after this many failures in a row: it doubles from `firstMs` up to `mostMs`. */
+export function backoff(failures: number, firstMs: number, mostMs: number): number {
+  return Math.min(mostMs, firstMs * 2 ** Math.max(0, failures - 1));
+}
