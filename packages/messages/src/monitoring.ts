@@ -32,8 +32,11 @@ export const watchSchema = z.object({
   site: siteSchema,
   /** When this changes, the monitor forgets what it has seen and reports afresh. */
   generation: z.int(),
-  /** Probe liveness at once and often, and report nothing until it is true. */
-  booting: z.boolean(),
+  /**
+   * The boot deadline, in epoch milliseconds. Until liveness first holds, it is probed at once and often, and no other
+   * KPI is polled. It is reported as false only by a probe made after this time, so an outage never fails a boot.
+   */
+  bootingUntil: z.number().optional(),
   kpis: z.array(watchedKpiSchema),
 });
 export type Watch = z.infer<typeof watchSchema>;

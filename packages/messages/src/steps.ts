@@ -90,7 +90,7 @@ export const outcomeSchema = z.discriminatedUnion('status', [
   /** A fault that may pass: send the step again, later each time. */
   outcomeBase.extend({ status: z.literal('retry'), reason: z.string() }),
   outcomeBase.extend({ status: z.literal('failed'), reason: z.string() }),
-  /** The executor lost its lease in mid-step, so it may have made something that nobody recorded. */
-  outcomeBase.extend({ status: z.literal('overtaken') }),
+  /** The executor lost its lease in mid-step, so it may have made something under these marks, unrecorded. */
+  outcomeBase.extend({ status: z.literal('overtaken'), marks: z.array(z.string()) }),
 ]);
 export type Outcome = z.infer<typeof outcomeSchema>;

@@ -1,0 +1,17 @@
+export * from './changes.ts';
+export * from './lease.ts';
+export * from './ledger/aliases.ts';
+export type { Copy } from './ledger/deployments.ts';
+export type { Closing, JournalEntry } from './ledger/journal.ts';
+export * from './ledger/ledger.ts';
+export { inboxOf, type Letter, type Reminder } from './ledger/mail.ts';
+export * from './ledger/monitors.ts';
+export { type ReplyAddress, requestDigest } from './ledger/requests.ts';
+export type { Admission, Ticket } from './ledger/result.ts';
+export * from './ledger/subscriptions.ts';
+export type { WatchChanges } from './ledger/watches.ts';
+export * from './memory.ts';
+export * from './position.ts';
+export * from './redis/address.ts';
+export * from './redis/redis-store.ts';
+export * from './store.ts';

@@ -1,0 +1,110 @@
+import { type DeploymentRef, deploymentKey, type Event, type NewEvent } from '@refit/messages';
+import type { Limits } from '@refit/runtime';
+import { chancesOfChange } from '../changes.ts';
+import { comparePositions, ORIGIN, positionAfter } from '../position.ts';
+import type { Entry, Store, Write } from '../store.ts';
+
+/** A request has ended for one deployment, or was refused whole. `Requests.closedBy` tells if that was its end. */
+export interface Closing {
+  readonly requestId: string;
+  readonly part: string;
+}
+
+export type JournalEntry = { readonly position: string } & (
+  | { readonly event: Event; readonly closing?: undefined }
+  | { readonly closing: Closing; readonly event?: undefined }
+);
+
+const JOURNAL = 'journal';
+const PAGE = 500;
+
+export function eventIndexKey(deployment: DeploymentRef): string {
+  return `deployment:${deploymentKey(deployment)}:events`;
+}
+
+/**
+ * Every event, and the end of every request, in the order of their commits. It is the outbox of the topics, the
+ * webhooks and the streams, each of which follows it at its own pace.
+ */
+export class Journal {
+  readonly #store: Store;
+  readonly #keep: number;
+
+  constructor(store: Store, limits: Limits) {
+    this.#store = store;
+    this.#keep = limits.log_entries;
+  }
+
+  eventWrites(deployment: DeploymentRef, events: readonly NewEvent[]): Write[] {
+    const last = events.at(-1);
+    if (!last) return [];
+    const agenda = eventIndexKey(deployment);
+    return [
+      ...events.map((event): Write => ({ ...this.#append({ event }), index: { agenda, score: event.seq } })),
+      { do: 'prune', agenda, to: last.seq - this.#keep },
+      { do: 'signal', channel: JOURNAL, text: '' },
+    ];
+  }
+
+  closingWrites(closing: Closing): Write[] {
+    return [this.#append({ closing }), { do: 'signal', channel: JOURNAL, text: '' }];
+  }
+
+  /** The position of the newest entry. */
+  async end(): Promise<string> {
+    const [[last]] = await this.#store.read([{ ask: 'latest', log: JOURNAL, limit: 1 }]);
+    return last?.position ?? ORIGIN;
+  }
+
+  async after(position: string, limit: number = PAGE): Promise<JournalEntry[]> {
+    const [entries] = await this.#store.read([
+      { ask: 'entries', log: JOURNAL, from: positionAfter(position), limit },
+    ]);
+    return entries.map(decode);
+  }
+
+  /** Pages of entries, old then new, until `stop`. Throws if the store goes away. */
+  async *follow(after: string, stop: AbortSignal): AsyncGenerator<JournalEntry[]> {
+    let position = after;
+    for await (const _ of chancesOfChange(this.#store, JOURNAL, stop)) {
+      let page: JournalEntry[];
+      do {
+        page = await this.after(position);
+        position = page.at(-1)?.position ?? position;
+        if (page.length > 0) yield page;
+      } while (page.length === PAGE && !stop.aborted);
+    }
+  }
+
+  /** One deployment's events, by `seq`; both bounds count. Those that the journal no longer holds are left out. */
+  async eventsOf(
+    deployment: DeploymentRef,
+    range: { from?: number; to?: number; limit?: number },
+  ): Promise<Event[]> {
+    const agenda = eventIndexKey(deployment);
+    const [positions, [oldest]] = await this.#store.read([
+      { ask: 'members', agenda, from: range.from, to: range.to },
+      { ask: 'entries', log: JOURNAL, limit: 1 },
+    ]);
+    const kept = positions.filter((position) => oldest && comparePositions(position, oldest.position) >= 0);
+    const wanted = kept.slice(0, range.limit);
+    if (wanted.length === 0) return [];
+    const found = await this.#store.read(
+      wanted.map((from) => ({ ask: 'entries', log: JOURNAL, from, limit: 1 }) as const),
+    );
+    return found.flatMap(([entry], at) =>
+      entry && entry.position === wanted[at] ? (decode(entry).event ?? []) : [],
+    );
+  }
+
+  #append(content: { event: NewEvent } | { closing: Closing }): Extract<Write, { do: 'append' }> {
+    return { do: 'append', log: JOURNAL, value: JSON.stringify(content), keep: this.#keep };
+  }
+}
+
+function decode({ position, value }: Entry): JournalEntry {
+  const content = JSON.parse(value) as { event: NewEvent } | { closing: Closing };
+  return 'event' in content
+    ? { position, event: { id: position, ...content.event } }
+    : { position, ...content };
+}

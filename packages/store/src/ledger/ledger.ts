@@ -1,0 +1,39 @@
+import { FORMAT } from '@refit/messages';
+import { type Limits, SetupError } from '@refit/runtime';
+import type { Store } from '../store.ts';
+import { Deployments } from './deployments.ts';
+import { Journal } from './journal.ts';
+import { Mail } from './mail.ts';
+import { Requests } from './requests.ts';
+import { Watches } from './watches.ts';
+
+/** All that Refit keeps, the same on Redis and in memory. */
+export class Ledger {
+  readonly store: Store;
+  readonly deployments: Deployments;
+  readonly journal: Journal;
+  readonly mail: Mail;
+  readonly requests: Requests;
+  readonly watches: Watches;
+
+  constructor(store: Store, limits: Limits) {
+    this.store = store;
+    this.deployments = new Deployments(store, limits);
+    this.journal = new Journal(store, limits);
+    this.mail = new Mail(store);
+    this.requests = new Requests(store, this.journal, limits);
+    this.watches = new Watches(store);
+  }
+
+  /** Stamps an empty store with this release's format, and refuses one that a later release wrote. */
+  async checkFormat(): Promise<void> {
+    const stamp = { table: 'meta', field: 'format' };
+    await this.store.write([{ do: 'put', ...stamp, value: String(FORMAT) }], stamp);
+    const [[found]] = await this.store.read([{ ask: 'fields', table: stamp.table, fields: [stamp.field] }]);
+    if (found !== String(FORMAT)) {
+      throw new SetupError(
+        `The stored data has format ${found}, and this release reads format ${FORMAT}. Upgrade Refit.`,
+      );
+    }
+  }
+}

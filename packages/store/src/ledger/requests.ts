@@ -1,0 +1,189 @@
+import { createHash } from 'node:crypto';
+import {
+  type DeploymentRef,
+  deploymentKey,
+  isFinal,
+  type RequestOptions,
+  type Result,
+} from '@refit/messages';
+import type { Limits } from '@refit/runtime';
+import type { Progress } from '@refit/workflow';
+import { chancesOfChange } from '../changes.ts';
+import type { Store, Write } from '../store.ts';
+import type { Closing, Journal } from './journal.ts';
+import { type Admission, combine, partsOf, type Ticket } from './result.ts';
+
+export interface ReplyAddress {
+  readonly replyTo: string;
+  readonly correlationId?: string;
+}
+
+export function requestDigest(body: Uint8Array, options: RequestOptions): string {
+  const significant = Object.entries(options).filter(
+    ([name, value]) => name !== 'start_by' && value !== undefined,
+  );
+  return createHash('sha256').update(JSON.stringify(significant.sort())).update(body).digest('base64url');
+}
+
+const AGES = 'requests';
+const CHANNEL = 'request';
+const WHOLE = '';
+const tableOf = (id: string): string => `request:${id}`;
+
+/** Requests and their Results, kept for `limits.result_seconds` after their last news. */
+export class Requests {
+  readonly #store: Store;
+  readonly #journal: Journal;
+  readonly #limits: Limits;
+
+  constructor(store: Store, journal: Journal, limits: Limits) {
+    this.#store = store;
+    this.#journal = journal;
+    this.#limits = limits;
+  }
+
+  /** Makes a request known before it is published. Gives the ticket that holds the id: this one, or an earlier one. */
+  async register(ticket: Ticket): Promise<Ticket> {
+    const table = tableOf(ticket.id);
+    const value = JSON.stringify(ticket);
+    const fresh = await this.#store.write([{ do: 'put', table, field: 'ticket', value }, touch(ticket.id)], {
+      table,
+      field: 'ticket',
+    });
+    return fresh ? ticket : ((await this.#field<Ticket>(ticket.id, 'ticket')) ?? ticket);
+  }
+
+  /** Forgets a request that could not be published, unless it reached the planner after all. */
+  async withdraw(id: string): Promise<void> {
+    const table = tableOf(id);
+    await this.#store.write([{ do: 'delete', key: table }], { table, field: 'admission' });
+  }
+
+  /** Records the admission together with `deliveries`, once. Gives false if this id was admitted before. */
+  async admit(
+    ticket: Ticket,
+    admission: Admission,
+    reply: ReplyAddress | undefined,
+    deliveries: readonly Write[],
+  ): Promise<boolean> {
+    const table = tableOf(ticket.id);
+    const writes: Write[] = [
+      { do: 'put', table, field: 'ticket', value: JSON.stringify(ticket) },
+      { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
+      ...(reply ? [replyWrite(ticket.id, reply)] : []),
+      ...deliveries,
+      ...('status' in admission ? this.#closingWrites(ticket.id, WHOLE) : []),
+      ...news(ticket.id),
+    ];
+    return (await this.#store.write(writes, { table, field: 'admission' })) !== undefined;
+  }
+
+  /** Another producer waits for this request's Result. */
+  async addReply(id: string, reply: ReplyAddress): Promise<void> {
+    await this.#store.write([replyWrite(id, reply), touch(id)]);
+  }
+
+  progressWrites(deployment: DeploymentRef, progress: Progress): Write[] {
+    const { requestId } = progress;
+    const part = deploymentKey(deployment);
+    return [
+      { do: 'put', table: tableOf(requestId), field: `part:${part}`, value: JSON.stringify(progress) },
+      ...(isFinal(progress.report.status) ? this.#closingWrites(requestId, part) : []),
+      ...news(requestId),
+    ];
+  }
+
+  async result(id: string): Promise<Result | undefined> {
+    const [record] = await this.#store.read([{ ask: 'table', table: tableOf(id) }]);
+    return this.#assemble(record);
+  }
+
+  /** The Result once it satisfies `enough`, or as it stands when `stop` aborts. */
+  async awaitResult(
+    id: string,
+    enough: (result: Result) => boolean,
+    stop: AbortSignal,
+  ): Promise<Result | undefined> {
+    for await (const _ of chancesOfChange(this.#store, CHANNEL, stop, (text) => text === id)) {
+      const [record] = await this.#store.read([{ ask: 'table', table: tableOf(id) }]);
+      const outline = combine(record);
+      if (!outline || enough(outline)) return this.#assemble(record);
+    }
+    return this.result(id);
+  }
+
+  /** The final Result and who asked for it, if this closing was the request's last. */
+  async closedBy({
+    requestId,
+    part,
+  }: Closing): Promise<{ result: Result; replies: ReplyAddress[] } | undefined> {
+    const [record] = await this.#store.read([{ ask: 'table', table: tableOf(requestId) }]);
+    const result = record.get('closer') === part ? await this.#assemble(record) : undefined;
+    if (!result || !isFinal(result.status)) return undefined;
+    return { result, replies: prefixed<ReplyAddress>(record, 'reply:') };
+  }
+
+  /** Drops the oldest Results: those past their time, and those beyond as many as the journal holds. */
+  async dropOld(): Promise<void> {
+    const [size, expired] = await this.#store.read([
+      { ask: 'size', agenda: AGES },
+      { ask: 'members', agenda: AGES, to: Date.now() - this.#limits.result_seconds * 1000, limit: 5000 },
+    ]);
+    const surplus = Math.min(size - this.#limits.log_entries, 5000);
+    const [ids] =
+      surplus > expired.length
+        ? await this.#store.read([{ ask: 'members', agenda: AGES, limit: surplus }])
+        : [expired];
+    if (ids.length === 0) return;
+    await this.#store.write(
+      ids.flatMap((id): Write[] => [
+        { do: 'delete', key: tableOf(id) },
+        { do: 'score', agenda: AGES, member: id },
+      ]),
+    );
+  }
+
+  ticket(id: string): Promise<Ticket | undefined> {
+    return this.#field<Ticket>(id, 'ticket');
+  }
+
+  async #field<T>(id: string, field: string): Promise<T | undefined> {
+    const [[value]] = await this.#store.read([{ ask: 'fields', table: tableOf(id), fields: [field] }]);
+    return value === undefined ? undefined : (JSON.parse(value) as T);
+  }
+
+  #closingWrites(requestId: string, part: string): Write[] {
+    return [
+      { do: 'put', table: tableOf(requestId), field: 'closer', value: part },
+      ...this.#journal.closingWrites({ requestId, part }),
+    ];
+  }
+
+  async #assemble(record: ReadonlyMap<string, string>): Promise<Result | undefined> {
+    const result = combine(record);
+    if (!result) return undefined;
+    const events = await Promise.all(
+      partsOf(record).map(({ deployment, events: range }) =>
+        range ? this.#journal.eventsOf(deployment, range) : [],
+      ),
+    );
+    return { ...result, events: events.flat().filter(({ requestId }) => requestId === result.id) };
+  }
+}
+
+function touch(id: string): Write {
+  return { do: 'score', agenda: AGES, member: id, score: Date.now() };
+}
+
+function news(id: string): Write[] {
+  return [touch(id), { do: 'signal', channel: CHANNEL, text: id }];
+}
+
+function replyWrite(id: string, reply: ReplyAddress): Write {
+  const value = JSON.stringify(reply);
+  return { do: 'put', table: tableOf(id), field: `reply:${value}`, value };
+}
+
+function prefixed<T>(record: ReadonlyMap<string, string>, prefix: string): T[] {
+  return [...record].filter(([field]) => field.startsWith(prefix)).map(([, value]) => JSON.parse(value) as T);
+}

@@ -1,0 +1,68 @@
+import { type DeploymentRef, deploymentKey, FORMAT, type Result, type Status } from '@refit/messages';
+import type { Problem } from '@refit/model';
+import { blankReport, type Progress } from '@refit/workflow';
+
+/** What is known of a request from the moment that it arrives. */
+export interface Ticket {
+  readonly id: string;
+  readonly user: string;
+  /** From `requestDigest`. It tells a repeat from another request under the same id. */
+  readonly digest: string;
+}
+
+/** What the planner made of a request: the deployments that it is for, or an answer that concerns none. */
+export type Admission =
+  | { readonly deployments: readonly DeploymentRef[] }
+  | { readonly status: 'rejected' | 'succeeded'; readonly problems: readonly Problem[] };
+
+type Part = Omit<Progress, 'requestId'> & { readonly deployment: DeploymentRef };
+
+/** A Result has the first of these that any of its deployments has. */
+const PRECEDENCE: readonly Status[] = ['running', 'queued', 'failed', 'rejected', 'cancelled', 'planned'];
+
+function parse<T>(record: ReadonlyMap<string, string>, field: string): T | undefined {
+  const value = record.get(field);
+  return value === undefined ? undefined : (JSON.parse(value) as T);
+}
+
+export function partsOf(record: ReadonlyMap<string, string>): Part[] {
+  const admission = parse<Admission>(record, 'admission');
+  if (!admission || 'status' in admission) return [];
+  return admission.deployments.map((deployment) => ({
+    deployment,
+    ...(parse<Progress>(record, `part:${deploymentKey(deployment)}`) ?? { report: blankReport('queued') }),
+  }));
+}
+
+/** A request's record as a Result, still without its events. */
+export function combine(record: ReadonlyMap<string, string>): Result | undefined {
+  const ticket = parse<Ticket>(record, 'ticket');
+  if (!ticket) return undefined;
+  const about = { format: FORMAT, id: ticket.id, user: ticket.user } as const;
+  const admission = parse<Admission>(record, 'admission') ?? { status: 'queued', problems: [] };
+  if ('status' in admission) {
+    const report = { ...blankReport(admission.status), problems: [...admission.problems] };
+    return { ...about, ...report, accepted: admission.status === 'succeeded', deployments: [], events: [] };
+  }
+
+  const parts = partsOf(record);
+  const reports = parts.map(({ report }) => report);
+  const status = PRECEDENCE.find((candidate) => reports.some((report) => report.status === candidate));
+  return {
+    ...about,
+    status: status ?? 'succeeded',
+    accepted: reports.every(({ accepted }) => accepted),
+    revision: reports.length === 1 ? reports[0]?.revision : undefined,
+    problems: reports.flatMap(({ problems }) => problems),
+    warnings: reports.flatMap(({ warnings }) => warnings),
+    changes: reports.flatMap(({ changes }) => changes),
+    steps: reports.flatMap(({ steps }) => steps),
+    drift: reports.find(({ drift }) => drift)?.drift,
+    deployments: parts.map(({ deployment, report }) => ({
+      ...deployment,
+      status: report.status,
+      revision: report.revision,
+    })),
+    events: [],
+  };
+}

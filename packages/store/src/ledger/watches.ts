@@ -1,0 +1,50 @@
+import type { Watch } from '@refit/messages';
+import { chancesOfChange } from '../changes.ts';
+import { MirroredTable } from '../mirrored-table.ts';
+import type { Store, Write } from '../store.ts';
+
+export interface WatchChanges {
+  /** `watches` is all that there are: forget the rest. */
+  readonly whole: boolean;
+  /** By VM name; absent for a VM that is no longer watched. */
+  readonly watches: ReadonlyMap<string, Watch | undefined>;
+}
+
+const WATCHES = 'watches';
+
+/** What the monitors are to watch. Planners write it in the same commit as the VMs that it describes. */
+export class Watches {
+  readonly #store: Store;
+  readonly #board: MirroredTable;
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.#board = new MirroredTable(store, WATCHES, 2000);
+  }
+
+  writes(watches: ReadonlyMap<string, Watch | undefined>): Write[] {
+    if (watches.size === 0) return [];
+    const fields = new Map([...watches].map(([vm, watch]) => [vm, watch && JSON.stringify(watch)]));
+    return [...this.#board.writes(fields), { do: 'signal', channel: WATCHES, text: '' }];
+  }
+
+  async of(vm: string): Promise<Watch | undefined> {
+    const [[value]] = await this.#store.read([{ ask: 'fields', table: WATCHES, fields: [vm] }]);
+    return parse(value);
+  }
+
+  /** All watches, then each change, until `stop`. Throws if the store goes away. */
+  async *follow(stop: AbortSignal): AsyncGenerator<WatchChanges> {
+    let position: string | undefined;
+    for await (const _ of chancesOfChange(this.#store, WATCHES, stop)) {
+      const { whole, fields, position: reached } = await this.#board.since(position);
+      if (reached !== position)
+        yield { whole, watches: new Map([...fields].map(([vm, value]) => [vm, parse(value)])) };
+      position = reached;
+    }
+  }
+}
+
+function parse(value: string | undefined): Watch | undefined {
+  return value === undefined ? undefined : (JSON.parse(value) as Watch);
+}

@@ -1,0 +1,122 @@
+import type { Answers, Entry, Guard, Query, Write } from '../store.ts';
+
+/** A Redis command. Its second word is always a key or a channel, without the namespace. */
+type Command = readonly [name: string, key: string, ...rest: (string | number)[]];
+
+/**
+ * The only script. Its argument is a JSON list of commands, which it runs as one. Two of them are its own: GUARD ends
+ * the run unless a field has the given value, and INDEX files the position that the command before it returned.
+ */
+export const SCRIPT = `
+local replies = {}
+for i, command in ipairs(cjson.decode(ARGV[2])) do
+  local name, key = command[1], ARGV[1] .. command[2]
+  if name == 'GUARD' then
+    if redis.call('HGET', key, command[3]) ~= (command[4] or false) then return false end
+    replies[i] = 1
+  elseif name == 'INDEX' then
+    replies[i] = redis.call('ZADD', key, command[3], replies[i - 1])
+  else
+    replies[i] = redis.call(name, key, unpack(command, 3))
+  end
+end
+return replies`;
+
+/** Lua can pass only so many arguments to one command. */
+const FIELDS_AT_ONCE = 4000;
+
+export function guardCommand({ table, field, value }: Guard): Command {
+  return value === undefined ? ['GUARD', table, field] : ['GUARD', table, field, value];
+}
+
+export function writeCommands(write: Write): Command[] {
+  switch (write.do) {
+    case 'put':
+      return [
+        write.value === undefined
+          ? ['HDEL', write.table, write.field]
+          : ['HSET', write.table, write.field, write.value],
+      ];
+    case 'score':
+      return [
+        write.score === undefined
+          ? ['ZREM', write.agenda, write.member]
+          : ['ZADD', write.agenda, write.score, write.member],
+      ];
+    case 'prune':
+      return [['ZREMRANGEBYSCORE', write.agenda, '-inf', write.to]];
+    case 'append': {
+      const trim = write.keep === undefined ? [] : ['MAXLEN', '~', write.keep];
+      const append: Command = ['XADD', write.log, ...trim, '*', 'v', write.value];
+      return write.index ? [append, ['INDEX', write.index.agenda, write.index.score]] : [append];
+    }
+    case 'erase':
+      return [['XDEL', write.log, write.position]];
+    case 'expire':
+      return [write.ms === undefined ? ['PERSIST', write.key] : ['PEXPIRE', write.key, Math.ceil(write.ms)]];
+    case 'delete':
+      return [['DEL', write.key]];
+    case 'signal':
+      return [['PUBLISH', write.channel, write.text]];
+  }
+}
+
+export function queryCommands(query: Query): Command[] {
+  switch (query.ask) {
+    case 'fields':
+      return Array.from({ length: Math.ceil(query.fields.length / FIELDS_AT_ONCE) }, (_, part) => [
+        'HMGET',
+        query.table,
+        ...query.fields.slice(part * FIELDS_AT_ONCE, (part + 1) * FIELDS_AT_ONCE),
+      ]);
+    case 'table':
+      return [['HGETALL', query.table]];
+    case 'members':
+      return [
+        [
+          'ZRANGEBYSCORE',
+          query.agenda,
+          query.from ?? '-inf',
+          query.to ?? '+inf',
+          'LIMIT',
+          0,
+          query.limit ?? -1,
+        ],
+      ];
+    case 'size':
+      return [['ZCARD', query.agenda]];
+    case 'entries':
+      return [['XRANGE', query.log, query.from ?? '-', '+', ...(query.limit ? ['COUNT', query.limit] : [])]];
+    case 'latest':
+      return [['XREVRANGE', query.log, '+', '-', 'COUNT', query.limit]];
+  }
+}
+
+/** `replies` are those to the query's own commands. */
+export function answerFrom(query: Query, replies: readonly unknown[]): Answers[Query['ask']] {
+  const [reply] = replies;
+  switch (query.ask) {
+    case 'fields':
+      return (replies as (string | null)[][]).flat().map((value) => value ?? undefined);
+    case 'table': {
+      const flat = reply as string[];
+      const table = new Map<string, string>();
+      for (let at = 0; at < flat.length; at += 2) table.set(flat[at] as string, flat[at + 1] as string);
+      return table;
+    }
+    case 'members':
+      return reply as string[];
+    case 'size':
+      return reply as number;
+    case 'entries':
+    case 'latest':
+      return (reply as [string, [string, string]][]).map(
+        ([position, [, value]]): Entry => ({ position, value }),
+      );
+  }
+}
+
+export function encode(commands: readonly Command[]): string {
+  // Numbers go as text, since Lua would print a timestamp with too few digits. Its JSON reader refuses lone surrogates.
+  return JSON.stringify(commands.map((command) => command.map((word) => String(word).toWellFormed())));
+}
