@@ -3,6 +3,11 @@ import type { Queue, Topic } from '@refit/messages';
 export interface Message {
   readonly body: Buffer;
   readonly contentType?: string;
+  readonly contentEncoding?: string;
+  readonly type?: string;
+  readonly appId?: string;
+  /** In seconds, as AMQP has it. */
+  readonly timestamp?: number;
   readonly messageId?: string;
   readonly correlationId?: string;
   readonly replyTo?: string;
@@ -16,16 +21,20 @@ export type Destination =
   | { readonly queue: Queue }
   /** Having no subscriber is fine. */
   | { readonly topic: Topic; readonly key: string }
-  /** Somebody else's queue, by its whole name. It may be gone, and must not hold Refit up. */
+  /** Somebody else's queue, by its whole name. It must not hold Refit up: what it cannot take is logged and dropped. */
   | { readonly replyTo: string };
 
 /**
  * Resolving acknowledges the message. Throwing `Unhandleable` parks it in the dead queue, with the reason. After any
- * other fault it is handled again, later each time. Handlers start in the queue's order.
+ * other fault it is handled again, later each time. Handlers start in the queue's order. Those of an ordered queue
+ * also run one at a time, since otherwise a message could overtake one that is waiting to be tried again.
  */
 export type Handler = (message: Message) => Promise<void>;
 
 export class Unhandleable extends Error {}
+
+/** No broker would take this message, so trying again is no use. A handler that lets this through parks its own. */
+export class Unsendable extends Unhandleable {}
 
 /** The broker cannot be reached, or did not confirm in time. The message may or may not have been kept. */
 export class BusUnavailable extends Error {}
@@ -51,5 +60,6 @@ export interface Bus {
   depth(queue: Queue): Promise<number>;
   /** Visits up to `limit` waiting messages, oldest first. Those for which `visit` gives true are removed. */
   browse(queue: Queue, limit: number, visit: (message: Message) => Promise<boolean>): Promise<void>;
+  /** Does not wait for handlers: stop the consumers first, or their messages are delivered again. */
   close(): Promise<void>;
 }

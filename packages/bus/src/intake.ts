@@ -1,0 +1,68 @@
+import type { Queue } from '@refit/messages';
+import { backoff, type Logger, sleep } from '@refit/runtime';
+import { type Bus, type Handler, type Message, Unhandleable } from './bus.ts';
+import { park } from './parked.ts';
+
+const FIRST_RETRY_MS = 100;
+const SLOWEST_RETRY_MS = 5000;
+
+export interface Delivery {
+  readonly message: Message;
+  /** Aborts when the consumer stops or loses its channel. The broker then hands the message out again. */
+  readonly over: AbortSignal;
+  /** Does nothing once the channel is lost. */
+  ack(): void;
+}
+
+/**
+ * Sees each of a consumer's deliveries through to an acknowledgement. A failing message is tried again in place, for as
+ * long as it takes: handing it back would reorder the queue, and giving up would park good messages in an outage.
+ */
+export class Intake {
+  private readonly unsettled = new Set<Promise<void>>();
+  private last = Promise.resolve();
+
+  constructor(
+    private readonly bus: Bus,
+    private readonly queue: Queue,
+    private readonly handler: Handler,
+    private readonly log: Logger,
+  ) {}
+
+  take(delivery: Delivery): void {
+    const settled = this.queue.ordered ? this.last.then(() => this.settle(delivery)) : this.settle(delivery);
+    this.last = settled;
+    this.unsettled.add(settled);
+    void settled.then(() => this.unsettled.delete(settled));
+  }
+
+  async idle(): Promise<void> {
+    await Promise.all(this.unsettled);
+  }
+
+  private async settle({ message, over, ack }: Delivery): Promise<void> {
+    for (let failures = 1; !over.aborted; failures += 1) {
+      try {
+        await this.handleOrPark(message);
+        return ack();
+      } catch (err) {
+        this.log.warn({ err, failures, ...this.about(message) }, 'A message failed, and will be tried again');
+        await sleep(backoff(failures, FIRST_RETRY_MS, SLOWEST_RETRY_MS), over);
+      }
+    }
+  }
+
+  private async handleOrPark(message: Message): Promise<void> {
+    try {
+      await this.handler(message);
+    } catch (err) {
+      if (!(err instanceof Unhandleable)) throw err;
+      await park(this.bus, this.queue, message, err.message);
+      this.log.warn({ reason: err.message, ...this.about(message) }, 'A message was parked');
+    }
+  }
+
+  private about({ messageId }: Message): object {
+    return { queue: this.queue.name, messageId };
+  }
+}

@@ -1,0 +1,31 @@
+import { type Logger, messageOf } from '@refit/runtime';
+import { BusUnavailable, type Destination, Unsendable } from './bus.ts';
+
+/** A queue that the message was routed to turned it down, most likely because it is full. */
+export class Declined extends BusUnavailable {}
+
+/** Throws `BusUnavailable` if the work takes longer. The work itself goes on. */
+export function within<T>(ms: number, awaited: string, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(new BusUnavailable(`${awaited} did not come within ${ms} ms.`)),
+      ms,
+    );
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
+/** Swallows a failure that lies with somebody else's queue: its sender would otherwise try again for ever. */
+export function excuseStranger(to: Destination, err: unknown, log: Logger): void {
+  const excused = err instanceof Declined ? !('queue' in to) : err instanceof Unsendable && 'replyTo' in to;
+  if (!excused) throw err;
+  log.warn({ to, reason: messageOf(err) }, "A message was not delivered to somebody else's queue");
+}
+
+export function nobodyAnswers(queue: string): BusUnavailable {
+  return new BusUnavailable(`Nobody answers questions on ${queue}. Is its service running?`);
+}
+
+export function answerFailed(queue: string, cause: string): BusUnavailable {
+  return new BusUnavailable(`The question on ${queue} could not be answered. ${cause}`);
+}

@@ -1,0 +1,108 @@
+import { createHash } from 'node:crypto';
+import { deadQueue, type Queue, requestQueue } from '@refit/messages';
+import { type Bus, type Message, Unsendable } from './bus.ts';
+import { isOwnQueue, MOST_PARKED, ROUTING_HEADERS } from './rules.ts';
+
+const REASON = 'x-refit-reason';
+const QUEUE = 'x-refit-queue';
+const PARKED_AT = 'x-refit-parked-at';
+const SENDER = 'x-refit-sender';
+const BROKER_HEADERS = /^x-(death|(first|last)-death-.*|(delivery|acquired)-count)$/;
+const MOST_REASON_LENGTH = 1000;
+
+export interface Parked {
+  /** The same in every listing. */
+  readonly id: string;
+  /** Where it came from, without the namespace. Unknown if somebody published it straight to the dead queue. */
+  readonly queue?: string;
+  readonly reason: string;
+  /** An ISO 8601 time. */
+  readonly parkedAt?: string;
+  /** The `userId` that it came with. This is for people to read, and grants nothing. */
+  readonly sender?: string;
+  /** Without the headers that parking added. */
+  readonly message: Message;
+}
+
+/** The message as the dead queue shows it. Whatever its sender wrote in these headers is replaced. */
+export function labelled(message: Message, queue: string, reason: string, at: number): Message {
+  const labels = {
+    [REASON]: reason.slice(0, MOST_REASON_LENGTH),
+    [QUEUE]: queue,
+    [PARKED_AT]: new Date(at).toISOString(),
+    ...(message.userId !== undefined && { [SENDER]: message.userId }),
+  };
+  return { ...message, headers: { ...unlabelled(message).headers, ...labels } };
+}
+
+export async function park(bus: Bus, queue: Queue, message: Message, reason: string): Promise<void> {
+  try {
+    await forward(bus, deadQueue, labelled(message, queue.name, reason, Date.now()));
+  } catch (err) {
+    if (!(err instanceof Unsendable)) throw err;
+    // Properties that cannot be sent on must not keep a bad message at the head of its queue.
+    const explained = `Only the body could be kept. ${reason}`;
+    await forward(bus, deadQueue, labelled({ body: message.body }, queue.name, explained, Date.now()));
+  }
+}
+
+/** Oldest first. They stay parked. */
+export async function listParked(bus: Bus, limit: number): Promise<Parked[]> {
+  const found: Parked[] = [];
+  await bus.browse(deadQueue, limit, async (message) => {
+    found.push(readParked(message));
+    return false;
+  });
+  return found;
+}
+
+/** Moves the chosen messages back to their queues, and gives those that it moved. Any that cannot go stay parked. */
+export async function resendParked(bus: Bus, filter: (parked: Parked) => boolean): Promise<Parked[]> {
+  const resent: Parked[] = [];
+  await bus.browse(deadQueue, MOST_PARKED.messages, async (message) => {
+    const parked = readParked(message);
+    const { queue: name = '' } = parked;
+    if (!isOwnQueue(name) || !filter(parked)) return false;
+    try {
+      await forward(bus, name === requestQueue.name ? requestQueue : { name }, parked.message);
+    } catch (err) {
+      if (err instanceof Unsendable) return false;
+      throw err;
+    }
+    resent.push(parked);
+    return true;
+  });
+  return resent;
+}
+
+/** Refit cannot sign for another account, and must not lend its own, so another's message goes on unsigned. */
+function forward(bus: Bus, queue: Queue, { userId, ...unsigned }: Message): Promise<void> {
+  return bus.publish({ queue }, userId === bus.account ? { ...unsigned, userId } : unsigned);
+}
+
+function readParked(message: Message): Parked {
+  const [reason, queue, parkedAt, sender] = [REASON, QUEUE, PARKED_AT, SENDER]
+    .map((name) => message.headers?.[name])
+    .map((value) => (typeof value === 'string' ? value : undefined));
+  const id = createHash('sha256')
+    .update(JSON.stringify([queue, parkedAt, message.messageId]))
+    .update(message.body)
+    .digest('hex')
+    .slice(0, 12);
+  return {
+    id,
+    queue,
+    reason: reason ?? 'No reason was given.',
+    parkedAt,
+    sender,
+    message: unlabelled(message),
+  };
+}
+
+function unlabelled(message: Message): Message {
+  const dropped = [REASON, QUEUE, PARKED_AT, SENDER, ...ROUTING_HEADERS];
+  const kept = Object.entries(message.headers ?? {}).filter(
+    ([name]) => !dropped.includes(name) && !BROKER_HEADERS.test(name),
+  );
+  return { ...message, headers: Object.fromEntries(kept) };
+}
