@@ -1,3 +1,25 @@
+export type { Action } from './datamodel.ts';
+export * from './diff.ts';
+export * from './edit/apply.ts';
+export {
+  type DeploymentEdit,
+  type Edit,
+  removalEdit,
+  removesDeployment,
+  replacementEdit,
+} from './edit/edit.ts';
+export * from './limits.ts';
+export * from './namespaces.ts';
+export { container, leafList, list } from './nodes.ts';
 export * from './path.ts';
-export * from './problem.ts';
+export * from './print.ts';
+export { type Problem, problemSchema, UnreadableError } from './problem.ts';
+export type { Command } from './read/command.ts';
+export * from './read/request.ts';
 export * from './schema.ts';
+export { canonicalIp, canonicalMac } from './spelling.ts';
+export { decode as decodeBody } from './syntax/decode.ts';
+export type { Attribute as XmlAttribute } from './syntax/element.ts';
+export * from './syntax/xml.ts';
+export { isInert } from './tree.ts';
+export * from './yang.ts';

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { canonicalIp, canonicalMac } from './spelling.ts';
 
 /** What zod alone cannot say about a node of the data model. */
 export interface Traits {
@@ -8,6 +9,12 @@ export interface Traits {
   readonly aliases?: readonly string[];
   /** Kept character for character; other text loses the white space around it. */
   readonly verbatim?: true;
+  /** Turns each of a value's spellings into the one that is stored, so that equal values compare equal. */
+  readonly canonical?: (text: string) => string;
+  /** The order of this leaf-list's values has a meaning. */
+  readonly ordered?: true;
+  /** Of the siblings that share this name, only one can be set: setting it clears the others. */
+  readonly choice?: string;
   /** Never shown in a plan, an event or a log. */
   readonly secret?: true;
   /** Stored and returned, with a warning: the VM is the same without it. */
@@ -37,10 +44,23 @@ export function leafList<Leaf extends z.ZodType>(leaf: Leaf): z.ZodOptional<z.Zo
   return z.array(leaf).optional();
 }
 
+export function inert<Node extends z.ZodType>(node: Node): z.ZodOptional<Node> {
+  return having(node, { inert: true }).optional();
+}
+
+export function refused(reason: string): z.ZodOptional<z.ZodNever> {
+  return having(z.never(), { refused: reason }).optional();
+}
+
 export const name = z.string().min(1).max(256);
 export const reference = z.string().min(1).max(1024);
 export const text = z.string();
 export const flag = z.boolean();
 export const count = z.int().min(0);
-export const ipAddress = z.union([z.ipv4(), z.ipv6()]);
-export const macAddress = z.string().regex(/^[0-9a-fA-F]{2}(:[0-9a-fA-F]{2}){5}$/);
+export const ipAddress = having(z.union([z.ipv4(), z.ipv6()], 'must be an IPv4 or IPv6 address'), {
+  canonical: canonicalIp,
+});
+export const macAddress = having(
+  z.string().regex(/^[0-9a-fA-F]{2}(:[0-9a-fA-F]{2}){5}$/, 'must be a MAC address such as fa:16:3e:00:00:01'),
+  { canonical: canonicalMac },
+);

@@ -25,3 +25,28 @@ export const problemSchema = z.object({
   column: z.int().optional(),
 });
 export type Problem = z.infer<typeof problemSchema>;
+
+/** Thrown for a problem past which a document cannot be read. */
+export class UnreadableError extends Error {
+  readonly problem: Problem;
+
+  constructor(code: Problem['code'], message: string, position?: Pick<Problem, 'line' | 'column'>) {
+    super(message);
+    this.name = 'UnreadableError';
+    this.problem = { path: '/', message, code, ...position };
+  }
+}
+
+/** Enough of a user's text to recognise it in a message. */
+export function excerpt(text: string, length = 60): string {
+  return text.length > length ? `${text.slice(0, length).replace(/\p{Cs}$/u, '')}…` : text;
+}
+
+/** Ends a list of problems that was cut short. */
+export function tooManyProblems(): Problem {
+  return {
+    path: '/',
+    message: 'There are more problems. Fix these and send the request again.',
+    code: 'too-big',
+  };
+}

@@ -4,19 +4,33 @@ import {
   count,
   flag,
   having,
+  inert,
   ipAddress,
   leafList,
   list,
   macAddress,
   name,
   reference,
+  refused,
   text,
 } from './nodes.ts';
+import { canonicalAction, canonicalIp, canonicalMetric } from './spelling.ts';
 
 const nicid = z.int().min(0).max(127);
 const affinity = z.enum(['affinity', 'anti_affinity']);
 const enforcement = z.enum(['strict', 'loose']);
 const secretText = having(text, { verbatim: true, secret: true });
+
+const netmask = having(name, { canonical: canonicalIp });
+
+const providerSetting = refused(
+  "Refit creates only plain tenant networks. Create this one on the VIM, and give its name as an interface's network",
+);
+const volumeSetting = refused('Refit does not create or attach volumes. Choose a flavor with enough disk');
+const day0Source = refused('Refit takes day-0 text only from data or file. Use one of those');
+const registeredService = refused(
+  'Refit has no registered services. Give each vm_group an image and a flavor',
+);
 
 const locator = container({
   vim_id: name.optional(),
@@ -25,16 +39,9 @@ const locator = container({
 });
 const locators = container({ datacenter: name.optional() });
 
+const properties = container({ property: list(['name'], container({ name, value: text.optional() })) });
 const extensions = container({
-  extension: list(
-    ['name'],
-    container({
-      name,
-      properties: container({
-        property: list(['name'], container({ name, value: text.optional() })),
-      }).optional(),
-    }),
-  ),
+  extension: list(['name'], container({ name, properties: properties.optional() })),
 });
 
 export const subnetSchema = container({
@@ -43,7 +50,7 @@ export const subnetSchema = container({
   dhcp: flag.optional(),
   address: ipAddress,
   /** Dotted, or a prefix length. */
-  netmask: name,
+  netmask,
   gateway: ipAddress.optional(),
 });
 
@@ -52,7 +59,25 @@ export const networkSchema = container({
   locator: locator.optional(),
   shared: flag.optional(),
   admin_state: flag.optional(),
+  vlanid: count.max(0, 'must be 0: create a VLAN network on the VIM, and refer to it by name').optional(),
+  provider_network_type: providerSetting,
+  provider_physical_network: providerSetting,
+  provider_segmentation_id: providerSetting,
+  router_external: providerSetting,
   subnet: list(['name'], subnetSchema),
+});
+
+const portForwarding = container({
+  port: list(
+    ['type'],
+    container({
+      type: name,
+      protocol: name.optional(),
+      vnf_port: count.optional(),
+      source_bridge: name.optional(),
+      external_port_range: list(['start', 'end'], container({ start: count, end: count })),
+    }),
+  ),
 });
 
 export const interfaceSchema = container({
@@ -71,16 +96,18 @@ export const interfaceSchema = container({
   }).optional(),
   allowed_address_pairs: container({
     network: list(['name'], container({ name: reference })),
-    address: list(['ip_address'], container({ ip_address: ipAddress, netmask: name.optional() })),
+    address: list(['ip_address'], container({ ip_address: ipAddress, netmask: netmask.optional() })),
   }).optional(),
   security_groups: container({ security_group: leafList(name) }).optional(),
   port_security_enabled: flag.optional(),
+  port_forwarding: inert(portForwarding),
+  anycast_address: refused('Refit does not assign anycast addresses. List it under allowed_address_pairs'),
 });
 
 const ipPool = container({
   network: reference,
   gateway: ipAddress.optional(),
-  netmask: name.optional(),
+  netmask: netmask.optional(),
   ip_address_range: list(['start', 'end'], container({ start: ipAddress, end: ipAddress })),
   ip_address: leafList(ipAddress),
 });
@@ -101,24 +128,39 @@ export const kpiSchema = container({
   metric_occurrences_true: z.int().min(1).optional(),
   metric_occurrences_false: z.int().min(1).optional(),
   metric_collector: container({
-    type: name,
+    type: having(name, { canonical: canonicalMetric }),
     nicid: nicid.optional(),
     poll_frequency: z.int().min(1).optional(),
     polling_unit: z.enum(['seconds', 'minutes']).optional(),
     continuous_alarm: flag.optional(),
+    properties: inert(properties),
   }),
 });
 
 /** An action is stored as `TRUE|FALSE|ALWAYS name`: unquoted, single spaces, the name in lower case. */
+const action = having(
+  name.regex(/^(TRUE|FALSE|ALWAYS) .+$/, 'must be TRUE, FALSE or ALWAYS and then a name, as in "ALWAYS log"'),
+  { canonical: canonicalAction },
+);
 const ruleSet = container({
-  rule: list(['event_name'], container({ event_name: name, action: leafList(name) })),
+  rule: list(['event_name'], container({ event_name: name, action: leafList(action) })),
 });
 
 export const day0Schema = container({
   dst: reference,
-  file: reference.optional(),
-  data: secretText.optional(),
-  variable: list(['name'], container({ name, val: leafList(secretText) })),
+  file: having(reference, { choice: 'source' }).optional(),
+  data: having(secretText, { choice: 'source' }).optional(),
+  encrypted_data: day0Source,
+  file_locator_name: day0Source,
+  file_locators: day0Source,
+  variable: list(
+    ['name'],
+    container({
+      name,
+      val: leafList(having(secretText, { ordered: true })),
+      encrypted_val: refused('Refit cannot decrypt values. Use val, which is never shown in a plan or a log'),
+    }),
+  ),
 });
 
 const lifecyclePolicy = container({
@@ -130,10 +172,22 @@ const lifecyclePolicy = container({
       container({
         name,
         type: name.optional(),
-        properties: extensions.shape.extension.unwrap().element.shape.properties,
+        properties: properties.optional(),
       }),
     ),
   }).optional(),
+});
+
+const lifecyclePolicies = list(['name'], having(lifecyclePolicy, { inert: true }));
+
+const volume = container({
+  name: having(name, { aliases: ['volname'] }),
+  volid: count.optional(),
+  size: volumeSetting,
+  sizeunit: volumeSetting,
+  bus: volumeSetting,
+  type: volumeSetting,
+  boot_index: volumeSetting,
 });
 
 export const vmGroupSchema = container({
@@ -143,6 +197,8 @@ export const vmGroupSchema = container({
   locators: locators.optional(),
   image: reference,
   flavor: reference.optional(),
+  vm_flavor: refused('Refit does not create flavors. Create one on the VIM, and give its name as flavor'),
+  software_version: inert(name),
   /** Seconds; -1 leaves the VM unmonitored. */
   bootup_time: z.int().min(-1).optional(),
   reboot_time: count.optional(),
@@ -155,7 +211,7 @@ export const vmGroupSchema = container({
   }).optional(),
   interfaces: container({ interface: list(['nicid'], interfaceSchema) }).optional(),
   /** On vCenter a volume's name chooses the datastore. */
-  volumes: container({ volume: list(['name'], container({ name, volid: count.optional() })) }).optional(),
+  volumes: container({ volume: list(['name'], volume) }).optional(),
   placement: list(
     ['type'],
     container({
@@ -169,18 +225,24 @@ export const vmGroupSchema = container({
     min_active: count.optional(),
     max_active: count.optional(),
     elastic: flag.optional(),
+    min_standby: inert(count),
+    max_standby: inert(count),
+    standby_ratio: inert(count),
     static_ip_address_pool: list(['network'], ipPool),
     static_mac_address_pool: list(['network'], macPool),
   }).optional(),
   kpi_data: container({ enabled: flag.optional(), kpi: list(['event_name'], kpiSchema) }).optional(),
   rules: container({ admin_rules: ruleSet.optional(), user_rules: ruleSet.optional() }).optional(),
   config_data: container({ configuration: list(['dst'], day0Schema) }).optional(),
-  policies: container({ policy: list(['name'], lifecyclePolicy) }).optional(),
+  policies: container({ policy: lifecyclePolicies }).optional(),
   extensions: extensions.optional(),
 });
 
 export const deploymentSchema = container({
   name: having(name, { aliases: ['deployment_name'] }),
+  version: inert(name),
+  service_name: registeredService,
+  service_version: registeredService,
   locators: locators.optional(),
   policies: container({
     placement: list(
@@ -203,7 +265,7 @@ export const deploymentSchema = container({
         depends_on: list(['vm_group_ref'], container({ vm_group_ref: name, kpi_event_ref: name.optional() })),
       }),
     ),
-    policy: list(['name'], lifecyclePolicy),
+    policy: lifecyclePolicies,
   }).optional(),
   extensions: extensions.optional(),
   networks: container({ network: list(['name'], networkSchema) }).optional(),

@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { container, count, flag, having, list, name, reference, refused, text } from './nodes.ts';
+import { deploymentSchema } from './schema.ts';
+
+function outOfScope(things: string): z.ZodOptional<z.ZodNever> {
+  return refused(
+    `Managing ${things} is out of scope for Refit. Create them on the VIM, and refer to them by name`,
+  );
+}
+
+const tenant = container({
+  name,
+  managed_resource: flag.optional(),
+  vim_mapping: flag.optional(),
+  networks: outOfScope('networks outside a deployment'),
+  deployments: container({ deployment: list(['name'], deploymentSchema) }).optional(),
+});
+
+/** What surrounds the deployments. None of it is stored. */
+export const datamodelSchema = container({
+  version: text.optional(),
+  tenants: container({ tenant: list(['name'], tenant) }).optional(),
+  images: outOfScope('images'),
+  flavors: outOfScope('flavors'),
+  networks: outOfScope('networks outside a deployment'),
+  volumes: outOfScope('volumes'),
+  opdata: refused('Operational data is read-only. Leave it out'),
+});
+
+const actionType = z.enum(['STOP', 'START', 'REBOOT', 'DISABLE_MONITOR', 'ENABLE_MONITOR', 'RECOVER']);
+export type Action = z.infer<typeof actionType>;
+
+/** The inputs of ESC's RPCs. */
+export const escActions = {
+  serviceAction: container({
+    actionType,
+    tenantName: name,
+    serviceName: text.optional(),
+    serviceVersion: text.optional(),
+    depName: name,
+  }),
+  vmAction: container({ actionType, vmName: reference, force: flag.optional() }),
+  recoveryVmAction: container({ actionType: z.enum(['DO']), vmName: reference }),
+};
+
+export const refitActions = {
+  cancel: container({ requestId: reference }),
+  retry: container({ requestId: reference }),
+  revert: container({ tenantName: name, depName: name, revision: count }),
+  drift: container({ tenantName: name, depName: name, repair: flag.optional() }),
+};
+
+const otherDatastore = refused('The only datastore is running. Name that one');
+
+/** Whatever may stand at the top of a request, or inside `rpc`, `edit-config` or `config`. */
+export const requestSchema = container({
+  esc_datamodel: datamodelSchema,
+  deployment: list(['name'], deploymentSchema),
+  esc_system_config: refused(
+    "Managing VIM connectors by request is out of scope for Refit. List them under vims in Refit's configuration file",
+  ),
+  ...escActions,
+  ...refitActions,
+  target: having(
+    container({
+      running: container({}),
+      candidate: otherDatastore,
+      startup: otherDatastore,
+      url: otherDatastore,
+    }),
+    { aliases: ['source'] },
+  ),
+  'default-operation': z.enum(['merge', 'replace', 'none']),
+  'test-option': z.enum(['test-then-set', 'set', 'test-only']),
+  'error-option': z.enum(['stop-on-error', 'continue-on-error', 'rollback-on-error']),
+  url: refused('Refit does not fetch edits. Send the edit inside config'),
+});

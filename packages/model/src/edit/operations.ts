@@ -1,0 +1,132 @@
+import { formatPath, type Path } from '../path.ts';
+import type { Problem } from '../problem.ts';
+import { type Data, entrySegment, identify, type Scalar, type SchemaNode, valueSegment } from '../tree.ts';
+import { type Edit, type EditItem, isRemoval, type Operation, operationOf, scalarOf } from './edit.ts';
+
+/** Where an edit is being applied. */
+export interface Site {
+  readonly path: Path;
+  /** What applies unless the node has its own. */
+  readonly operation: Operation;
+  readonly problems: Problem[];
+}
+
+/**
+ * RFC 6241, section 7.2, for one container, leaf, list entry or leaf-list value. Undefined stands for "absent", and
+ * whatever comes out unchanged is the very object that went in.
+ */
+export function applyItem(node: SchemaNode, current: unknown, item: EditItem, site: Site): unknown {
+  const operation = operationOf(item) ?? site.operation;
+  if (current !== undefined && operation === 'create') {
+    report(site, 'data-exists', `This ${node.name} exists already. Use merge or replace to change it.`);
+    return current;
+  }
+  if (current === undefined && operation === 'delete') {
+    report(
+      site,
+      'data-missing',
+      `There is no such ${node.name} to delete. Check the path, or use remove, which allows that.`,
+    );
+  }
+  if (isRemoval(operation)) return undefined;
+  if (node.kind === 'leaf' || node.kind === 'leaf-list')
+    return operation === 'none' ? current : scalarOf(item);
+  if (current === undefined && operation === 'none' && node.kind === 'list') {
+    report(
+      site,
+      'data-missing',
+      `There is no such ${node.name}, and the default operation is none. Use merge or create to add it.`,
+    );
+    return undefined;
+  }
+  return applyChildren(node, current as Data | undefined, item as Edit, { ...site, operation });
+}
+
+function applyChildren(
+  node: SchemaNode,
+  current: Data | undefined,
+  edit: Edit,
+  site: Site,
+): Data | undefined {
+  const result: Record<string, unknown> = {};
+  for (const child of node.children) {
+    const old = current?.[child.name];
+    const childEdit = edit[child.name];
+    const kept = site.operation === 'replace' ? undefined : old;
+    const value = childEdit === undefined ? kept : applyChild(child, old, childEdit, site);
+    if (value !== undefined) result[child.name] = value;
+  }
+  settleChoices(node, result, edit, site);
+  if (Object.keys(result).length === 0) return undefined;
+
+  for (const { name, mandatory } of node.children) {
+    if (!mandatory || result[name] !== undefined) continue;
+    const message = current
+      ? `Every ${node.name} needs its ${name}, and this edit would take it away. Keep it, or give another.`
+      : `This ${node.name} does not exist yet, and a new one needs ${name}. Add it, or check the names in the path.`;
+    report({ ...site, path: [...site.path, { name }] }, 'missing-element', message);
+  }
+  return node.children.every(({ name }) => result[name] === current?.[name]) ? current : result;
+}
+
+function applyChild(
+  node: SchemaNode,
+  current: unknown,
+  edit: NonNullable<Edit[string]>,
+  parent: Site,
+): unknown {
+  if (Array.isArray(edit)) return applyItems(node, current as readonly unknown[] | undefined, edit, parent);
+  return applyItem(node, current, edit as EditItem, {
+    ...parent,
+    path: [...parent.path, { name: node.name }],
+  });
+}
+
+/** A list or leaf-list. What is there keeps its place and the rest follows, unless the parent is being replaced. */
+function applyItems(
+  node: SchemaNode,
+  current: readonly unknown[] | undefined,
+  items: readonly EditItem[],
+  parent: Site,
+): readonly unknown[] | undefined {
+  const isList = node.kind === 'list';
+  const keyOf = (item: unknown): unknown =>
+    isList ? identify(node, item as Data) : scalarOf(item as EditItem);
+  const before = new Map(current?.map((entry) => [keyOf(entry), entry]));
+  const after = new Map(parent.operation === 'replace' ? [] : before);
+  for (const item of items) {
+    const key = keyOf(item);
+    const segment = isList ? entrySegment(node, item as Data) : valueSegment(node, key as Scalar);
+    const value = applyItem(node, before.get(key), item, { ...parent, path: [...parent.path, segment] });
+    if (value === undefined) after.delete(key);
+    else after.set(key, value);
+  }
+
+  if (after.size === 0) return undefined;
+  const unchanged =
+    after.size === before.size &&
+    [...after].every(([key, value], index) => value === (node.ordered ? current?.[index] : before.get(key)));
+  return unchanged ? current : [...after.values()];
+}
+
+/** As in a YANG choice, the case that the edit sets displaces the one that was there. */
+function settleChoices(node: SchemaNode, result: Record<string, unknown>, edit: Edit, site: Site): void {
+  for (const chosen of node.children) {
+    if (!chosen.choice || edit[chosen.name] === undefined || result[chosen.name] === undefined) continue;
+    for (const rival of node.children) {
+      if (rival === chosen || rival.choice !== chosen.choice || result[rival.name] === undefined) continue;
+      if (edit[rival.name] !== undefined) {
+        report(
+          site,
+          'invalid-value',
+          `A ${node.name} takes ${chosen.name} or ${rival.name}, not both. Keep one.`,
+        );
+      }
+      delete result[rival.name];
+    }
+  }
+}
+
+function report({ path, problems }: Site, code: Problem['code'], message: string): void {
+  problems.push({ path: formatPath(path), message, code });
+}

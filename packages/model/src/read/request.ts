@@ -1,0 +1,122 @@
+import { requestSchema } from '../datamodel.ts';
+import { type Edit, type EditItem, scalarOf } from '../edit/edit.ts';
+import { REQUEST_LIMITS } from '../limits.ts';
+import { type Problem, UnreadableError } from '../problem.ts';
+import { decode } from '../syntax/decode.ts';
+import { type Element, Source } from '../syntax/element.ts';
+import { parseJson } from '../syntax/json.ts';
+import { parseXml } from '../syntax/xml.ts';
+import { describe } from '../tree.ts';
+import { type Command, isAction, toAction } from './command.ts';
+import { splitByDeployment } from './deployments.ts';
+import { readChildren } from './elements.ts';
+import { unwrap } from './envelope.ts';
+import { Findings, inReadingOrder } from './findings.ts';
+
+export type DefaultOperation = 'merge' | 'replace' | 'none';
+
+export interface ReadOptions {
+  /** Only its charset counts: the content shows whether it is XML or JSON. */
+  contentType?: string;
+  /** Applies from each deployment down, unless an `edit-config` in the body has its own. */
+  defaultOperation?: DefaultOperation;
+  maxBytes?: number;
+}
+
+/** What an `edit-config` in the body asks for with `test-only` or `rollback-on-error`, as the request's options. */
+export interface BodyOptions {
+  dry_run?: true;
+  on_failure?: 'rollback';
+}
+
+export type Reading =
+  | { ok: true; command: Command; warnings: Problem[]; options?: BodyOptions }
+  | { ok: false; problems: Problem[] };
+
+const requestNode = describe('a request', requestSchema);
+
+/** Reads a request in any of the forms that users send. It never throws. */
+export function readRequest(body: Uint8Array | string, options: ReadOptions = {}): Reading {
+  const findings = new Findings();
+  try {
+    const request = readChildren(requestNode, unwrap(parse(body, options), findings), [], findings);
+    const defaultOperation = (parameter(request, 'default-operation') ??
+      options.defaultOperation) as DefaultOperation;
+    const command =
+      findings.problems.length === 0 && toCommand(request, defaultOperation ?? 'merge', findings);
+    if (command && findings.problems.length === 0) {
+      return { ok: true, command, warnings: inReadingOrder(findings.warnings), ...bodyOptions(request) };
+    }
+  } catch (error) {
+    const cause =
+      error instanceof UnreadableError
+        ? error
+        : new UnreadableError(
+            'malformed-message',
+            'The request cannot be read. Check that it is well-formed XML or JSON.',
+          );
+    findings.problems.push(cause.problem);
+  }
+  return { ok: false, problems: inReadingOrder(findings.problems) };
+}
+
+function parse(
+  body: Uint8Array | string,
+  { contentType, maxBytes = REQUEST_LIMITS.bytes }: ReadOptions,
+): Element {
+  const size = Buffer.byteLength(body);
+  if (size > maxBytes) {
+    const cure = 'Split it, or give large day-0 text as a file.';
+    throw new UnreadableError(
+      'too-big',
+      `The request has ${size} bytes, and the limit is ${maxBytes}. ${cure}`,
+    );
+  }
+  const text = typeof body === 'string' ? body : decode(body, contentType);
+  const first = /\S/.exec(text)?.[0];
+  if (first === '<') return parseXml(text);
+  if (first === '{' || first === '[') return parseJson(text);
+
+  const source = new Source(text);
+  const cause = first ? 'The request is neither XML nor JSON' : 'The request is empty';
+  throw source.malformed(
+    Math.max(source.text.search(/\S/), 0),
+    `${cause}. Send a document that begins with "<" or "{".`,
+  );
+}
+
+function toCommand(
+  request: Edit,
+  defaultOperation: DefaultOperation,
+  findings: Findings,
+): Command | undefined {
+  const asked = requestNode.children.filter(
+    (node) => node.name in request && (isAction(node) || node.name === 'esc_datamodel'),
+  );
+  const [node, another] = asked;
+  if (!node) {
+    const message = 'The request asks for nothing. Send an esc_datamodel, a deployment or an action.';
+    findings.refuse([], undefined, 'missing-element', message);
+    return undefined;
+  }
+  if (another) {
+    const message = `The request holds both ${node.name} and ${another.name}. Send each by itself.`;
+    findings.refuse([{ name: another.name }], undefined, 'operation-not-supported', message);
+    return undefined;
+  }
+  const content = request[node.name] as Edit;
+  return isAction(node)
+    ? toAction(node, content, findings)
+    : splitByDeployment(content, defaultOperation, findings);
+}
+
+function parameter(request: Edit, name: string): unknown {
+  return scalarOf(request[name] as EditItem);
+}
+
+function bodyOptions(request: Edit): { options?: BodyOptions } {
+  const options: BodyOptions = {};
+  if (parameter(request, 'test-option') === 'test-only') options.dry_run = true;
+  if (parameter(request, 'error-option') === 'rollback-on-error') options.on_failure = 'rollback';
+  return Object.keys(options).length > 0 ? { options } : {};
+}

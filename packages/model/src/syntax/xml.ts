@@ -1,0 +1,128 @@
+import { XMLParser, XMLValidator } from 'fast-xml-parser';
+import { NETCONF_NAMESPACE } from '../namespaces.ts';
+import { excerpt, UnreadableError } from '../problem.ts';
+import { decodeReferences } from './characters.ts';
+import { type Attribute, type Element, type Position, type QualifiedName, Source } from './element.ts';
+import { survey } from './xml-survey.ts';
+
+export interface XmlElement extends Element {
+  readonly children: readonly XmlElement[];
+  /** The namespaces in scope, by prefix. The default one is under `''`. */
+  readonly namespaces: Namespaces;
+}
+/** Has no prototype but the enclosing element's namespaces, so list it with `for…in`. */
+type Namespaces = Readonly<Record<string, string | undefined>>;
+
+/** ESC's own examples use `nc` without declaring it. */
+const PREDECLARED: Namespaces = Object.assign(Object.create(null), {
+  xml: 'http://www.w3.org/XML/1998/namespace',
+  nc: NETCONF_NAMESPACE,
+});
+
+/** Put before each name while the library holds it, since it refuses or renames `constructor` and the like. */
+const MARK = '<';
+
+/** Every conversion is off: the defaults trim text, turn `1.10` into 1.1 and leave `&#233;` undecoded. */
+const parser = new XMLParser({
+  preserveOrder: true,
+  ignoreAttributes: false,
+  attributeNamePrefix: MARK,
+  transformTagName: (name) => (name.startsWith(MARK) ? name : MARK + name),
+  ignoreDeclaration: true,
+  ignorePiTags: true,
+  cdataPropName: '#cdata',
+  parseTagValue: false,
+  trimValues: false,
+  processEntities: false,
+  jPath: false,
+});
+
+/** The library's node: text, CDATA, or an element's content under its marked name. */
+interface Parsed {
+  readonly '#text'?: string;
+  readonly '#cdata'?: readonly Parsed[];
+  readonly ':@'?: Readonly<Record<string, string>>;
+  readonly [name: `${typeof MARK}${string}`]: readonly Parsed[];
+}
+
+/** Reads a document's root element. Throws an `UnreadableError`, with line and column, for broken XML or a DOCTYPE. */
+export function parseXml(text: string): XmlElement {
+  // The declaration has done its work by now, and blanking it lets blank lines come before it.
+  const source = new Source(text.replace(/^\s*<\?xml\s[^<>]*\?>/, (found) => found.replace(/[^\r\n]/g, ' ')));
+  const starts = survey(source).values();
+  validate(source);
+  const root = (parser.parse(source.text) as Parsed[]).find((node) => node['#text'] === undefined);
+  return toElement(root ?? {}, PREDECLARED, () => source.position(starts.next().value ?? 0));
+}
+
+function validate(source: Source): void {
+  const verdict = XMLValidator.validate(source.text);
+  if (verdict === true) return;
+  const { msg, line, col = 1 } = verdict.err;
+  // With several elements open, the validator gives their names as JSON and no place.
+  const innermost = /^Invalid '\[.*"(.+)"\s*\]' found/.exec(msg)?.[1];
+  if (innermost !== undefined) {
+    const message = `The XML ends while ${excerpt(innermost)} is still open. Close it, or check that the file is whole.`;
+    throw source.malformed(source.text.trimEnd().length, message);
+  }
+  throw new UnreadableError('malformed-message', `The XML is broken. ${excerpt(msg, 200)}`, {
+    line,
+    column: col,
+  });
+}
+
+function toElement(parsed: Parsed, inherited: Namespaces, nextPosition: () => Position): XmlElement {
+  const position = nextPosition();
+  const tag = Object.keys(parsed)[0] as `<${string}`;
+
+  const declared: Record<string, string | undefined> = Object.create(inherited);
+  let namespaces = inherited;
+  const written: [string, string][] = [];
+  for (const [marked, raw] of Object.entries(parsed[':@'] ?? {})) {
+    const name = marked.slice(MARK.length);
+    const value = decodeReferences(raw.replace(/[\t\n]/g, ' '));
+    if (name === 'xmlns' || name.startsWith('xmlns:')) {
+      declared[name.slice('xmlns:'.length)] = value || undefined;
+      namespaces = declared;
+    } else written.push([name, value]);
+  }
+  const { name, prefix, namespace = namespaces[''] } = resolve(tag.slice(MARK.length), namespaces, position);
+  const attributes = written.map(
+    ([key, value]): Attribute => ({ ...resolve(key, namespaces, position), value }),
+  );
+
+  const children: XmlElement[] = [];
+  let text = '';
+  for (const node of parsed[tag] ?? []) {
+    if (node['#text'] !== undefined) text += decodeReferences(node['#text']);
+    else if (node['#cdata']) text += node['#cdata'][0]?.['#text'] ?? '';
+    else children.push(toElement(node, namespaces, nextPosition));
+  }
+  return {
+    name,
+    prefix,
+    namespace,
+    namespaces,
+    attributes,
+    children,
+    text,
+    line: position.line,
+    column: position.column,
+  };
+}
+
+function resolve(qualified: string, namespaces: Namespaces, position: Position): QualifiedName {
+  const colon = qualified.indexOf(':');
+  if (colon < 1) return { name: qualified };
+  const prefix = qualified.slice(0, colon);
+  const namespace = namespaces[prefix];
+  if (namespace !== undefined) return { name: qualified.slice(colon + 1), prefix, namespace };
+  const cure = qualified.endsWith(':operation')
+    ? 'Write nc:operation.'
+    : `Declare it with xmlns:${excerpt(prefix)}, or remove it.`;
+  throw new UnreadableError(
+    'malformed-message',
+    `The prefix of ${excerpt(qualified)} is not declared. ${cure}`,
+    position,
+  );
+}
