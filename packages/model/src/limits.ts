@@ -5,6 +5,8 @@ export const REQUEST_LIMITS = {
   depth: 64,
   /** Attributes count too. */
   elements: 200_000,
+  /** The characters of one XML tag, with its attributes. */
+  tag: 16_384,
   /** How many are reported. The same goes for warnings. */
   problems: 100,
 } as const;

@@ -1,10 +1,13 @@
 import ipaddr from 'ipaddr.js';
+import { z } from 'zod';
+
+const ipv6 = z.ipv6();
 
 // Each of these leaves text that it does not recognise as it is, for the schema to judge.
 
 /** RFC 5952: lower case, with the longest run of zeros left out. */
 export function canonicalIp(text: string): string {
-  if (!text.includes(':') || !ipaddr.IPv6.isValid(text)) return text;
+  if (!text.includes(':') || !ipv6.safeParse(text).success) return text;
   // ipaddr.js would read `::192.0.2.1` as `::ffff:192.0.2.1`, which is another address.
   return ipaddr.IPv6.parse(text.replace(/^::(?=\d+\.)/, '0::')).toRFC5952String();
 }

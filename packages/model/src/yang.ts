@@ -87,6 +87,7 @@ function typeStatement(schema: z.core.JSONSchema.BaseSchema): Statement {
     return ['type', 'int64', range === 'min..max' ? [] : [['range', range]]];
   }
   if (schema.enum) return ['type', 'enumeration', schema.enum.map((option) => ['enum', String(option)])];
+  if (schema.type !== 'string') throw new Error(`YANG has no type for ${JSON.stringify(schema)}`);
 
   const limits: Statement[] = [];
   if (schema.minLength ?? schema.maxLength)

@@ -26,7 +26,7 @@ function convert(type: z.ZodType, text: string): Scalar {
   switch (type.def.type) {
     case 'number':
       // Adding zero turns -0 into 0.
-      return /^[+-]?\d+$/.test(text) ? Number(text) + 0 : text;
+      return /^[+-]?\d+(\.0+)?$/.test(text) ? Number(text) + 0 : text;
     case 'boolean':
       return /^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : text;
     case 'enum': {

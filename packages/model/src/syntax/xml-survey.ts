@@ -1,8 +1,11 @@
+import { REQUEST_LIMITS } from '../limits.ts';
+import { UnreadableError } from '../problem.ts';
 import { codePointName, decodeReferences, NOT_XML, REFERENCE } from './characters.ts';
 import type { Source } from './element.ts';
 
 const AS_TEXT = 'or put the text inside <![CDATA[ ]]>';
-const TAG_NAME = /<\/?[^\s<>"'=/]+/y;
+const CLOSING_TAG = /<\/[^\s<>"'=/]+\s*>/y;
+const TAG_NAME = /<[^\s<>"'=/]+/y;
 const ATTRIBUTE = /\s+[^\s<>"'=/]+\s*=\s*(?:"[^<"]*"|'[^<']*')/y;
 const TAG_END = /\s*\/?>/y;
 const REFERENCE_HERE = new RegExp(REFERENCE.source, 'y');
@@ -27,20 +30,20 @@ export function survey(source: Source): number[] {
       if (ampersand !== -1 && ampersand < end) ampersand = text.indexOf('&', end);
     } else if (kind === 'text') {
       end = endOfText(source, at, depth);
+    } else if (kind === '/') {
+      end = endOfClosingTag(source, at);
+      depth -= 1;
     } else {
-      end = endOfTag(source, at);
-      if (kind === '/') depth -= 1;
-      else {
-        if (depth === 0 && starts.length > 0) {
-          throw source.malformed(
-            at,
-            'XML has one root element, and this is a second. Look for an early closing tag.',
-          );
-        }
-        source.admit(at, depth + 1);
-        starts.push(at);
-        if (text[end - 2] !== '/') depth += 1;
+      if (depth === 0 && starts.length > 0) {
+        throw source.malformed(
+          at,
+          'XML has one root element, and this is a second. Look for an early closing tag.',
+        );
       }
+      source.admit(at, depth + 1);
+      starts.push(at);
+      end = endOfTag(source, at);
+      if (text[end - 2] !== '/') depth += 1;
     }
     for (; ampersand !== -1 && ampersand < end; ampersand = text.indexOf('&', ampersand + 1)) {
       checkReference(source, ampersand);
@@ -73,6 +76,7 @@ function endOfTag(source: Source, at: number): number {
     throw source.malformed(at, `This "<" does not begin a tag. Write it as &lt; ${AS_TEXT}.`);
   for (;;) {
     const closed = endOfMatch(TAG_END, source.text, end);
+    limitTag(source, at, closed ?? end);
     if (closed !== undefined) return closed;
     source.admit(end, 0);
     const next = endOfMatch(ATTRIBUTE, source.text, end);
@@ -85,6 +89,19 @@ function endOfTag(source: Source, at: number): number {
     }
     end = next;
   }
+}
+
+function endOfClosingTag(source: Source, at: number): number {
+  const end = endOfMatch(CLOSING_TAG, source.text, at);
+  if (end === undefined) throw source.malformed(at, 'This closing tag is broken. Write it as </name>.');
+  limitTag(source, at, end);
+  return end;
+}
+
+function limitTag(source: Source, start: number, end: number): void {
+  if (end - start <= REQUEST_LIMITS.tag) return;
+  const message = `This tag is longer than ${REQUEST_LIMITS.tag} characters. Look for a missing quote or ">".`;
+  throw new UnreadableError('too-big', message, source.position(start));
 }
 
 function endOfSection(source: Source, at: number, depth: number): number {
@@ -105,6 +122,7 @@ function endOfSection(source: Source, at: number, depth: number): number {
 
 function endOfInstruction(source: Source, at: number): number {
   const end = endOf(source, at, '<?', '?>');
+  limitTag(source, at, end);
   // fast-xml-parser would follow an open quote past the end, and skip the elements on its way.
   if (/["']/.test(source.text.slice(at, end).replace(/"[^"]*"|'[^']*'/g, ''))) {
     throw source.malformed(at, 'A quote is left open between "<?" and "?>". Close it.');
@@ -127,6 +145,7 @@ function checkReference(source: Source, at: number): void {
       `This "&" does not begin a reference: ${known}. Write it as &amp; ${AS_TEXT}.`,
     );
   }
+  if (source.text[at + 1] !== '#') return;
   const character = decodeReferences(source.text.slice(at, end));
   if (NOT_XML.test(character)) throw source.malformed(at, cannotHold(character));
 }

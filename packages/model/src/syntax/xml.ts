@@ -19,6 +19,8 @@ const PREDECLARED: Namespaces = Object.assign(Object.create(null), {
   nc: NETCONF_NAMESPACE,
 });
 
+const DECLARATION = /<\?xml(?<=^\s*<\?xml)\s[^<>]{0,256}\?>/;
+
 /** Put before each name while the library holds it, since it refuses or renames `constructor` and the like. */
 const MARK = '<';
 
@@ -48,7 +50,7 @@ interface Parsed {
 /** Reads a document's root element. Throws an `UnreadableError`, with line and column, for broken XML or a DOCTYPE. */
 export function parseXml(text: string): XmlElement {
   // The declaration has done its work by now, and blanking it lets blank lines come before it.
-  const source = new Source(text.replace(/^\s*<\?xml\s[^<>]*\?>/, (found) => found.replace(/[^\r\n]/g, ' ')));
+  const source = new Source(text.replace(DECLARATION, (found) => found.replace(/[^\r\n]/g, ' ')));
   const starts = survey(source).values();
   validate(source);
   const root = (parser.parse(source.text) as Parsed[]).find((node) => node['#text'] === undefined);
@@ -75,17 +77,17 @@ function toElement(parsed: Parsed, inherited: Namespaces, nextPosition: () => Po
   const position = nextPosition();
   const tag = Object.keys(parsed)[0] as `<${string}`;
 
-  const declared: Record<string, string | undefined> = Object.create(inherited);
-  let namespaces = inherited;
+  let declared: Record<string, string | undefined> | undefined;
   const written: [string, string][] = [];
   for (const [marked, raw] of Object.entries(parsed[':@'] ?? {})) {
     const name = marked.slice(MARK.length);
     const value = decodeReferences(raw.replace(/[\t\n]/g, ' '));
     if (name === 'xmlns' || name.startsWith('xmlns:')) {
+      declared ??= Object.create(inherited) as Namespaces;
       declared[name.slice('xmlns:'.length)] = value || undefined;
-      namespaces = declared;
     } else written.push([name, value]);
   }
+  const namespaces = declared ?? inherited;
   const { name, prefix, namespace = namespaces[''] } = resolve(tag.slice(MARK.length), namespaces, position);
   const attributes = written.map(
     ([key, value]): Attribute => ({ ...resolve(key, namespaces, position), value }),
