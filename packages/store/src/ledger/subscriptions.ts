@@ -1,1 +1,240 @@
-export {};
+import { createHmac } from 'node:crypto';
+import type { Event, EventType } from '@refit/messages';
+import { keptSecret, type Settings } from '@refit/runtime';
+import { chancesOfChange } from '../changes.ts';
+import type { Lease } from '../lease.ts';
+import { type CatchUp, MirroredTable } from '../mirrored-table.ts';
+import { comparePositions, ORIGIN, positionBefore } from '../position.ts';
+import type { Store, Write } from '../store.ts';
+import type { JournalEntry } from './journal.ts';
+import type { Ledger } from './ledger.ts';
+
+/** What is left out matches all. */
+export interface EventFilter {
+  readonly tenant?: string;
+  readonly deployment?: string;
+  readonly types?: readonly EventType[];
+}
+
+export function passes({ tenant, deployment, types }: EventFilter, { escEvent }: Event): boolean {
+  return (
+    (tenant ?? escEvent.tenant) === escEvent.tenant &&
+    (deployment ?? escEvent.depname) === escEvent.depname &&
+    (types?.includes(escEvent.event.type) ?? true)
+  );
+}
+
+export type Subscription = EventFilter & {
+  readonly id: string;
+  readonly owner: string;
+  readonly url: string;
+  readonly format: 'json' | 'xml';
+  /** Epoch milliseconds. */
+  readonly created: number;
+  /** The journal's end when it was made. It gets only what came later. */
+  readonly after: string;
+} & (
+    | { readonly kind: 'webhook'; readonly keyId: string }
+    /** ESC's `Callback`, which ends with its request. */
+    | { readonly kind: 'esc-request'; readonly internalId: string; readonly requestId: string }
+    /** ESC's `Callback-ESC-Events`, for the work that Refit starts by itself. */
+    | { readonly kind: 'esc-events'; readonly internalId: string }
+  );
+
+/** How far a subscriber has got. */
+export interface Standing {
+  /** The last entry that is done with. */
+  readonly cursor?: string;
+  /** Entries that left the journal before the subscriber took them. */
+  readonly missed: number;
+  /** Present from a failed call until the next good one. */
+  readonly failing?: { readonly calls: number; readonly retryAt: number };
+  readonly lastError?: { readonly at: number; readonly message: string };
+}
+
+export interface Backlog {
+  readonly subscription: Subscription;
+  readonly standing: Standing;
+  /** The oldest positions that wait, and how many wait in all. */
+  readonly positions: readonly string[];
+  readonly size: number;
+}
+
+const SUBSCRIPTIONS = 'subscriptions';
+const DUE = 'subscriptions:due';
+/** Each subscription's newest filed position. */
+const NEWEST = 'subscriptions:newest';
+const standingOf = (id: string): string => `subscription:${id}:standing`;
+const backlogOf = (id: string): string => `subscription:${id}:backlog`;
+
+/** Members with one score sort as text, so positions are padded to one length. */
+const padded = (position: string): string => position.replace(/\d+/g, (digits) => digits.padStart(15, '0'));
+const unpadded = (member: string): string => member.replace(/\b0+(?=\d)/g, '');
+
+/**
+ * Who wants to be called, and what each still has coming. One notifier files journal positions into the backlogs, so
+ * the journal is read once however many subscribe, and any notifier works a backlog off.
+ */
+export class Subscriptions {
+  readonly #store: Store;
+  readonly #table: MirroredTable;
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.#table = new MirroredTable(store, SUBSCRIPTIONS, 1000);
+  }
+
+  /** One that replaces another under the same id takes over its backlog. */
+  async put(subscription: Subscription): Promise<void> {
+    await this.#store.write(this.#table.writes(new Map([[subscription.id, JSON.stringify(subscription)]])));
+  }
+
+  /** Does nothing if it has been replaced since it was read. */
+  async remove(subscription: Subscription): Promise<void> {
+    const { id } = subscription;
+    const writes = [...this.#table.writes(new Map([[id, undefined]])), ...clearing(id)];
+    await this.#store.write(writes, { table: SUBSCRIPTIONS, field: id, value: JSON.stringify(subscription) });
+  }
+
+  /** Oldest first. */
+  async list(): Promise<Subscription[]> {
+    const [table] = await this.#store.read([{ ask: 'table', table: SUBSCRIPTIONS }]);
+    return [...table.values()]
+      .map((value) => JSON.parse(value) as Subscription)
+      .sort((a, b) => a.created - b.created);
+  }
+
+  /** For keeping a copy. The values are subscriptions as JSON. */
+  since(position: string | undefined): Promise<CatchUp> {
+    return this.#table.since(position);
+  }
+
+  async backlog(id: string, limit = 1): Promise<Backlog | undefined> {
+    const [[subscription], [standing], members, size] = await this.#store.read([
+      { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
+      { ask: 'fields', table: standingOf(id), fields: ['standing'] },
+      { ask: 'members', agenda: backlogOf(id), limit },
+      { ask: 'size', agenda: backlogOf(id) },
+    ]);
+    if (subscription === undefined) return undefined;
+    return {
+      subscription: JSON.parse(subscription) as Subscription,
+      standing: standing === undefined ? { missed: 0 } : (JSON.parse(standing) as Standing),
+      positions: members.map(unpadded),
+      size,
+    };
+  }
+
+  filingWrites(id: string, positions: readonly string[]): Write[] {
+    return [
+      ...positions.map((at): Write => ({ do: 'score', agenda: backlogOf(id), member: padded(at), score: 0 })),
+      { do: 'put', table: NEWEST, field: id, value: positions.at(-1) },
+      { do: 'score', agenda: DUE, member: id, score: 0 },
+      { do: 'signal', channel: DUE, text: '' },
+    ];
+  }
+
+  /** The subscriptions that have work, each time that there may be new ones. Throws if the store goes away. */
+  async *due(stop: AbortSignal): AsyncGenerator<string[]> {
+    for await (const _ of chancesOfChange(this.#store, DUE, stop)) {
+      const [ids] = await this.#store.read([{ ask: 'members', agenda: DUE, to: Date.now() }]);
+      yield ids;
+    }
+  }
+
+  /** Takes `done` off the backlog. Gives false, with nothing written, if the lease was lost. */
+  async record(id: string, standing: Standing, done: readonly string[], lease: Lease): Promise<boolean> {
+    const writes: Write[] = [
+      ...done.map((position): Write => ({ do: 'score', agenda: backlogOf(id), member: padded(position) })),
+      { do: 'put', table: standingOf(id), field: 'standing', value: JSON.stringify(standing) },
+      { do: 'score', agenda: DUE, member: id, score: standing.failing?.retryAt ?? 0 },
+    ];
+    return (await this.#store.write(writes, lease.guard)) !== undefined;
+  }
+
+  /** Marks an empty backlog as no longer due, and clears what was written for a subscription after its removal. */
+  async retire(id: string): Promise<void> {
+    const [[subscription], [newest], size] = await this.#store.read([
+      { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
+      { ask: 'fields', table: NEWEST, fields: [id] },
+      { ask: 'size', agenda: backlogOf(id) },
+    ]);
+    if (subscription === undefined)
+      await this.#store.write(clearing(id), { table: SUBSCRIPTIONS, field: id });
+    else if (size === 0)
+      await this.#store.write([{ do: 'score', agenda: DUE, member: id }], {
+        table: NEWEST,
+        field: id,
+        value: newest,
+      });
+  }
+}
+
+function clearing(id: string): Write[] {
+  return [
+    { do: 'delete', key: standingOf(id) },
+    { do: 'delete', key: backlogOf(id) },
+    { do: 'put', table: NEWEST, field: id },
+    { do: 'score', agenda: DUE, member: id },
+  ];
+}
+
+/** How far one of the journal's followers has got. */
+export class Cursor {
+  readonly #store: Store;
+  readonly #place: { table: string; field: string };
+
+  constructor(store: Store, follower: string) {
+    this.#store = store;
+    this.#place = { table: 'cursors', field: follower };
+  }
+
+  async read(): Promise<string> {
+    const { table, field } = this.#place;
+    const [[position]] = await this.#store.read([{ ask: 'fields', table, fields: [field] }]);
+    return position ?? ORIGIN;
+  }
+
+  /** Moves on, together with `writes`. Gives false, with nothing written, if the lease was lost. */
+  async advance(position: string, lease: Lease, writes: readonly Write[] = []): Promise<boolean> {
+    const all: Write[] = [...writes, { do: 'put', ...this.#place, value: position }];
+    return (await this.#store.write(all, lease.guard)) !== undefined;
+  }
+}
+
+/** Whether the journal has been trimmed past this position, so that reading on from it may skip entries. */
+export async function missesEntries({ journal }: Ledger, position: string): Promise<boolean> {
+  const [oldest] = position === ORIGIN ? [] : await journal.after(ORIGIN, 1);
+  return oldest !== undefined && comparePositions(oldest.position, position) > 0;
+}
+
+/** The entry at this position, if the journal still has it. */
+export async function entryAt({ journal }: Ledger, position: string): Promise<JournalEntry | undefined> {
+  const [ms = 0, counter = 0] = position.split('-').map(Number);
+  const [entry] = await journal.after(counter > 0 ? `${ms}-${counter - 1}` : positionBefore(ms), 1);
+  return entry?.position === position ? entry : undefined;
+}
+
+/** Each webhook's secret is derived from this key and its id. The store holds neither the key nor a secret. */
+export class WebhookKey {
+  /** Tells whether two processes hold the same key. */
+  readonly id: string;
+  readonly #key: string;
+
+  private constructor(key: string) {
+    this.#key = key;
+    this.id = this.#derive('id').toString('hex', 0, 8);
+  }
+
+  static async load(settings: Settings): Promise<WebhookKey> {
+    return new WebhookKey(await keptSecret(settings.REFIT_STATE_DIR, 'webhook-key'));
+  }
+
+  secretOf(subscriptionId: string): Buffer {
+    return this.#derive(`secret:${subscriptionId}`);
+  }
+
+  #derive(purpose: string): Buffer {
+    return createHmac('sha256', this.#key).update(purpose).digest();
+  }
+}

@@ -1,0 +1,77 @@
+import type { Destination, Message } from '@refit/bus';
+import { type Event, escapeWord, type Result } from '@refit/messages';
+import { printNotification } from '@refit/model';
+import type { ReplyAddress } from '@refit/store';
+
+export type Publication = readonly [to: Destination, message: Message];
+
+const KEY_BYTES = 255;
+/** Half of what a broker takes by default. */
+const RESULT_BYTES = 8 * 2 ** 20;
+const PROBLEMS_KEPT = 100;
+
+export const asJson = (event: Event): string => JSON.stringify(event);
+export const asXml = ({ eventTime, escEvent }: Event): string => printNotification(eventTime, escEvent);
+
+export function eventPublications(event: Event): Publication[] {
+  const {
+    status,
+    tenant,
+    depname,
+    event: { type },
+  } = event.escEvent;
+  const key = routingKey(`${type}.${status}`, tenant, depname);
+  const about = { messageId: event.id, correlationId: event.requestId, type };
+  return [
+    [
+      { topic: 'events', key },
+      { ...about, contentType: 'application/json', body: Buffer.from(asJson(event)) },
+    ],
+    [
+      { topic: 'events.xml', key },
+      { ...about, contentType: 'application/xml', body: Buffer.from(asXml(event)) },
+    ],
+  ];
+}
+
+export function resultPublications(result: Result, replies: readonly ReplyAddress[]): Publication[] {
+  const [only, another] = result.deployments;
+  const key = only && !another ? routingKey(result.status, only.tenant, only.name) : result.status;
+  const message = { messageId: result.id, contentType: 'application/json', body: encode(result) };
+  return [
+    [{ topic: 'results', key }, message],
+    ...replies.map(({ replyTo, correlationId }): Publication => [{ replyTo }, { ...message, correlationId }]),
+  ];
+}
+
+/** If the names are too long for AMQP, each may keep half the room, so that the key still has all its words. */
+export function routingKey(head: string, tenant: string, name: string): string {
+  const room = KEY_BYTES - head.length - 2;
+  const first = fit(tenant, Math.max(room >> 1, room - Buffer.byteLength(escapeWord(name))));
+  return `${head}.${first}.${fit(name, room - Buffer.byteLength(first))}`;
+}
+
+/** Never cuts inside a character or an escape. */
+function fit(text: string, bytes: number): string {
+  let word = escapeWord(text);
+  for (const characters = [...text]; Buffer.byteLength(word) > bytes; ) {
+    word = word.slice(0, -escapeWord(characters.pop() ?? '').length);
+  }
+  return word;
+}
+
+/** A Result that no broker would take goes without its long lists: its status must still arrive. */
+function encode(result: Result): Buffer {
+  const whole = Buffer.from(JSON.stringify(result));
+  if (whole.length <= RESULT_BYTES) return whole;
+  const message = 'This Result is too large for a message, so its lists are cut. Read it whole by HTTP.';
+  const abridged: Result = {
+    ...result,
+    problems: result.problems.slice(0, PROBLEMS_KEPT),
+    warnings: [{ path: '/', code: 'too-big', message }],
+    changes: [],
+    steps: [],
+    events: [],
+  };
+  return Buffer.from(JSON.stringify(abridged));
+}
