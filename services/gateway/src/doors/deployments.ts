@@ -1,0 +1,62 @@
+import type { DeploymentRef, DeploymentSummary, DeploymentView, Principal, Revision } from '@refit/messages';
+import type { Ledger } from '@refit/store';
+import { demand, mayRead, noSuchVm } from './access.ts';
+import { Refusal } from './refusal.ts';
+
+/** The deployments that a user may read. */
+export class Deployments {
+  readonly #ledger: Ledger;
+
+  constructor(ledger: Ledger) {
+    this.#ledger = ledger;
+  }
+
+  async list(user: Principal): Promise<DeploymentSummary[]> {
+    return (await this.#ledger.deployments.list()).filter(({ tenant }) => mayRead(user, tenant));
+  }
+
+  async find(user: Principal, ref: DeploymentRef): Promise<DeploymentView | undefined> {
+    demand(user, { to: 'read', tenant: ref.tenant });
+    return this.#ledger.deployments.view(ref);
+  }
+
+  async view(user: Principal, ref: DeploymentRef): Promise<DeploymentView> {
+    const view = await this.find(user, ref);
+    if (!view) throw noSuchDeployment(ref);
+    return view;
+  }
+
+  /** Newest first. It outlasts the deployment. */
+  async history(user: Principal, ref: DeploymentRef): Promise<Revision[]> {
+    demand(user, { to: 'read', tenant: ref.tenant });
+    const revisions = await this.#ledger.deployments.history(ref);
+    if (revisions.length === 0) await this.view(user, ref);
+    return revisions;
+  }
+
+  async revision(user: Principal, ref: DeploymentRef, number: number): Promise<Revision> {
+    demand(user, { to: 'read', tenant: ref.tenant });
+    const revision = await this.#ledger.deployments.revision(ref, number);
+    if (revision) return revision;
+    throw new Refusal(
+      'absent',
+      `"${ref.name}" has no revision ${number}. Its history lists those that are kept.`,
+    );
+  }
+
+  /** The VM's deployment, which must be as `expected` says. */
+  async ownerOfVm(
+    user: Principal,
+    vm: string,
+    expected: Partial<DeploymentRef> = {},
+  ): Promise<DeploymentRef> {
+    const owner = await this.#ledger.deployments.ownerOfVm(vm);
+    const { tenant = owner?.tenant, name = owner?.name } = expected;
+    if (owner && owner.tenant === tenant && owner.name === name && mayRead(user, owner.tenant)) return owner;
+    throw new Refusal('absent', noSuchVm(vm));
+  }
+}
+
+function noSuchDeployment({ tenant, name }: DeploymentRef): Refusal {
+  return new Refusal('absent', `The tenant "${tenant}" has no deployment "${name}".`);
+}

@@ -1,0 +1,172 @@
+import { randomUUID } from 'node:crypto';
+import { BusUnavailable } from '@refit/bus';
+import {
+  FORMAT,
+  type Principal,
+  type RequestOptions,
+  type Result,
+  requestQueue,
+  USER_HEADER,
+} from '@refit/messages';
+import { type Problem, type Reading, readRequest } from '@refit/model';
+import { requestDigest, StoreUnavailable, type Ticket } from '@refit/store';
+import { blankReport } from '@refit/workflow';
+import { mayReadResult, noSuchRequest, objections } from './access.ts';
+import type { Parts } from './index.ts';
+import { Refusal } from './refusal.ts';
+
+export interface Submission {
+  readonly user: Principal;
+  /** From `requestId`; by default, a new one. */
+  readonly id?: string;
+  readonly body: Buffer;
+  readonly contentType?: string;
+  readonly options: RequestOptions;
+  /** From `read`, if the door has read the body already. */
+  readonly reading?: Reading;
+}
+
+export interface Receipt {
+  /** `queued` or `rejected`; for a repeat, as the first one stands. */
+  readonly result: Result;
+  /** By its options or by its body. */
+  readonly dryRun: boolean;
+}
+
+/** The client's own key if it gave one, and otherwise a new id. */
+export function requestId(key?: string): string {
+  if (key === undefined) return randomUUID();
+  if (!/^[!-~]([ -~]{0,253}[!-~])?$/.test(key))
+    throw new Refusal(
+      'invalid',
+      'The Idempotency-Key cannot be used. Give 1 to 255 printable ASCII characters.',
+    );
+  if (key.startsWith('auto-'))
+    throw new Refusal(
+      'invalid',
+      'Ids that begin with "auto-" are for Refit\'s own work. Use another Idempotency-Key.',
+    );
+  return key;
+}
+
+/** The Result of a request that no planner has seen. */
+export function earlyResult(id: string, user: string | undefined, problems?: readonly Problem[]): Result {
+  const report = problems ? { ...blankReport('rejected'), problems: [...problems] } : blankReport('queued');
+  return { format: FORMAT, id, user, ...report, deployments: [], events: [] };
+}
+
+/** A body that asks for an action, a cancel, a retry, a revert or a drift check, or that is an edit in JSON. */
+export function jsonBody(content: object): Pick<Submission, 'body' | 'contentType'> {
+  return { body: Buffer.from(JSON.stringify(content)), contentType: 'application/json' };
+}
+
+export class Requests {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  read({ body, contentType, options }: Pick<Submission, 'body' | 'contentType' | 'options'>): Reading {
+    const maxBytes = this.#parts.host.config.limits.request_bytes;
+    return readRequest(body, { contentType, defaultOperation: options.default_operation, maxBytes });
+  }
+
+  /** Resolves once the broker has the request, or the ledger has its rejection. */
+  async submit(submission: Submission): Promise<Receipt> {
+    const { user, options, reading = this.read(submission) } = submission;
+    const dryRun = Boolean(options.dry_run || (reading.ok && reading.options?.dry_run));
+    const problems = reading.ok
+      ? await objections(this.#parts.ledger, user, reading.command, dryRun)
+      : reading.problems;
+    const result =
+      problems.length > 0 ? await this.reject(submission, problems) : await this.#publish(submission);
+    return { result, dryRun };
+  }
+
+  /** Records a rejection, so that it can be read again and reaches the results topic. */
+  async reject(submission: Submission, problems: readonly Problem[]): Promise<Result> {
+    const { host, ledger } = this.#parts;
+    const { ticket, repeat } = await this.#register(submission);
+    const { id, user } = ticket;
+    if (!(await ledger.requests.admit(ticket, { status: 'rejected', problems }, undefined, [])))
+      return this.result(submission.user, id);
+    host.log.info({ requestId: id, user, repeat, code: problems[0]?.code }, 'A request was rejected');
+    return earlyResult(id, user, problems);
+  }
+
+  async result(user: Principal, id: string): Promise<Result> {
+    return visible(user, id, await this.#parts.ledger.requests.result(id));
+  }
+
+  /** The Result once it satisfies `enough`, or as it stands when `stop` aborts. */
+  async awaitResult(
+    user: Principal,
+    id: string,
+    enough: (result: Result) => boolean,
+    stop: AbortSignal,
+  ): Promise<Result> {
+    const done = (result: Result): boolean => !mayReadResult(user, result) || enough(result);
+    return visible(user, id, await this.#parts.ledger.requests.awaitResult(id, done, stop));
+  }
+
+  /** As `awaitResult`, for a request that was just taken. It runs even if Redis goes away, so that is no error. */
+  async follow(
+    user: Principal,
+    known: Result,
+    enough: (result: Result) => boolean,
+    stop: AbortSignal,
+  ): Promise<Result> {
+    if (enough(known)) return known;
+    try {
+      return await this.awaitResult(user, known.id, enough, stop);
+    } catch (err) {
+      if (err instanceof StoreUnavailable) return known;
+      throw err;
+    }
+  }
+
+  async #publish(submission: Submission): Promise<Result> {
+    const { host, bus, ledger } = this.#parts;
+    const { body, contentType, options } = submission;
+    if (!bus.ready()) throw new BusUnavailable('The broker cannot be reached.');
+    const { ticket, repeat } = await this.#register(submission);
+    const { id, user } = ticket;
+    // A ticket alone does not prove that the first try reached the broker, and the planner ignores a second copy.
+    const earlier = repeat ? await this.result(submission.user, id) : undefined;
+    if (earlier && (earlier.status !== 'queued' || earlier.deployments.length > 0)) return earlier;
+
+    const given = Object.entries(options).filter(([, value]) => value !== undefined);
+    const headers = { ...Object.fromEntries(given), [USER_HEADER]: user };
+    try {
+      await bus.publish(
+        { queue: requestQueue },
+        { body, contentType, messageId: id, userId: bus.account, headers },
+      );
+    } catch (err) {
+      // If Redis is away too, the ticket goes when it is old.
+      if (!repeat) await ledger.requests.withdraw(id).catch(() => {});
+      throw err;
+    }
+    host.log.info({ requestId: id, user, repeat }, 'A request was queued');
+    return earlyResult(id, user);
+  }
+
+  async #register({
+    id = requestId(),
+    user,
+    body,
+    options,
+  }: Submission): Promise<{ ticket: Ticket; repeat: boolean }> {
+    const ticket = { id, user: user.name, digest: requestDigest(body, options) };
+    const holder = await this.#parts.ledger.requests.register(ticket);
+    if (holder.user !== ticket.user || holder.digest !== ticket.digest)
+      throw new Refusal('conflict', `The id "${id}" belongs to another request. Use a new Idempotency-Key.`);
+    return { ticket, repeat: holder !== ticket };
+  }
+}
+
+function visible(user: Principal, id: string, result: Result | undefined): Result {
+  if (result && mayReadResult(user, result)) return result;
+  throw new Refusal('absent', noSuchRequest(id));
+}

@@ -1,0 +1,117 @@
+import { type Event, eventSchema, eventTypeSchema, type Principal } from '@refit/messages';
+import { type EventFilter, isPosition, ORIGIN } from '@refit/store';
+import { Gauge } from 'prom-client';
+import { z } from 'zod';
+import { demand } from '../doors/access.ts';
+import type { After } from '../doors/events.ts';
+import type { Doors } from '../doors/index.ts';
+import { Refusal } from '../doors/refusal.ts';
+import { checked, header, preferred } from '../http/input.ts';
+import { type Answer, type Call, JSON_TYPE, json, type Route, route } from '../http/route.ts';
+import { eventStream, STREAM_TYPE } from './event-stream.ts';
+
+const afterSchema = z
+  .string()
+  .refine((text) => isPosition(text) || /^\d{1,15}$/.test(text), "Give an event's id or its seq")
+  .transform((text): After => (isPosition(text) ? text : Number(text)));
+
+const querySchema = z.strictObject({
+  tenant: z.string().optional(),
+  deployment: z.string().optional(),
+  type: z
+    .string()
+    .transform((types) => types.toUpperCase().split(','))
+    .pipe(z.array(eventTypeSchema))
+    .optional()
+    .describe('Event types, separated by commas'),
+  after: afterSchema.optional().describe("An event's `id`, or a `seq`"),
+  limit: z.coerce.number().int().min(1).max(10_000).default(1000),
+});
+
+const pageSchema = z.object({
+  events: z.array(eventSchema),
+  next: z.string().optional().describe('There are more: pass this as `after`'),
+  gap: z.literal(true).optional().describe('The log no longer reaches back to `after`'),
+});
+
+export function eventRoutes(doors: Doors): Route[] {
+  const streams = new Streams(doors);
+  return [
+    route({
+      method: 'GET',
+      path: '/v1/events',
+      summary: 'Read the event log, or follow it',
+      query: querySchema,
+      headers: { 'Last-Event-ID': 'Where a stream resumes. It outranks `after`' },
+      answers: {
+        200: ['Oldest first', { ...json(pageSchema), [STREAM_TYPE]: 'Each event as JSON, under its id' }],
+      },
+      async handle(call) {
+        const { tenant, deployment, type: types, after, limit } = call.query;
+        const filter = { tenant, deployment, types };
+        if (preferred(call.headers, [JSON_TYPE, STREAM_TYPE]) === STREAM_TYPE)
+          return streams.open(call, filter, after);
+        return { body: await readPage(doors, call.user, filter, after ?? ORIGIN, limit) };
+      },
+    }),
+  ];
+}
+
+async function readPage(
+  doors: Doors,
+  user: Principal,
+  filter: EventFilter,
+  after: After,
+  limit: number,
+): Promise<z.infer<typeof pageSchema>> {
+  const [end, hasGap] = await Promise.all([doors.events.end(), doors.events.hasGap(after)]);
+  const gap = hasGap || undefined;
+  const events: Event[] = [];
+  for await (const event of doors.events.past(user, filter, after, end)) {
+    if (events.length === limit) return { events, next: events.at(-1)?.id, gap };
+    events.push(event);
+  }
+  return { events, gap };
+}
+
+/** The open streams, of which there may be `limits.sessions`. */
+class Streams {
+  readonly #doors: Doors;
+  readonly #gauge: Gauge;
+  #count = 0;
+
+  constructor(doors: Doors) {
+    this.#doors = doors;
+    this.#gauge = new Gauge({
+      name: 'refit_event_streams',
+      help: 'Open streams of server-sent events',
+      registers: [doors.host.metrics],
+    });
+  }
+
+  async open(
+    { user, id, headers, signal }: Call<never>,
+    filter: EventFilter,
+    asked: After | undefined,
+  ): Promise<Answer> {
+    const { events, host } = this.#doors;
+    if (filter.tenant !== undefined) demand(user, { to: 'read', tenant: filter.tenant });
+    const resumption = { 'Last-Event-ID': header(headers, 'Last-Event-ID') || undefined };
+    const given =
+      checked(z.object({ 'Last-Event-ID': afterSchema.optional() }), resumption, 'header')['Last-Event-ID'] ??
+      asked;
+    // Read in any case, so that a stream that could not be served gets a 503.
+    const end = await events.end();
+    const opening = given === undefined ? { startsAt: end } : { gap: await events.hasGap(given) };
+
+    const most = host.config.limits.sessions;
+    if (this.#count >= most)
+      throw new Refusal('busy', `All ${most} streams are in use. Close one, or raise limits.sessions.`);
+    this.#gauge.set(++this.#count);
+    const log = host.log.child({ requestId: id, user: user.name });
+    const body = eventStream(events.follow(user, filter, given ?? end, signal), opening, signal, log);
+    body.once('close', () => this.#gauge.set(--this.#count));
+    // The header stops nginx from holding events back.
+    return { type: STREAM_TYPE, headers: { 'x-accel-buffering': 'no' }, body };
+  }
+}

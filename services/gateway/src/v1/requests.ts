@@ -1,0 +1,67 @@
+import { type Result, resultSchema } from '@refit/messages';
+import type { Doors } from '../doors/index.ts';
+import { jsonBody } from '../doors/requests.ts';
+import { type Call, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
+import { answerWith, hasEnded, submit, submitSchema, submitting, waitSchema } from './submitting.ts';
+
+export const REQUEST_CONTENT = {
+  [XML_TYPE]: 'An esc_datamodel edit, bare or inside config, edit-config or rpc; or an action',
+  [JSON_TYPE]: 'The same, as JSON',
+};
+
+export function requestRoutes(doors: Doors): Route[] {
+  const { requests } = doors;
+  return [
+    route({
+      ...submitting(doors),
+      path: '/v1/requests',
+      summary: 'Deploy, update or undeploy',
+      query: submitSchema,
+      takes: REQUEST_CONTENT,
+      handle: (call) => submit(doors, call, { body: call.bytes, contentType: call.contentType }),
+    }),
+    route({
+      method: 'GET',
+      path: '/v1/requests/{id}',
+      summary: "Read a request's Result",
+      query: waitSchema,
+      answers: { 200: ['The Result, whatever its status', json(resultSchema)] },
+      handle: async ({ user, params, query, signal }) => ({
+        body: await (query.wait
+          ? requests.awaitResult(user, params.id, hasEnded, signal)
+          : requests.result(user, params.id)),
+      }),
+    }),
+    route({
+      ...submitting(doors),
+      path: '/v1/requests/{id}/cancel',
+      summary: 'Cancel a queued or running request, and read its Result',
+      query: waitSchema,
+      handle: async (call) => answerWith(await cancel(doors, call)),
+    }),
+    route({
+      ...submitting(doors),
+      path: '/v1/requests/{id}/retry',
+      summary: 'Take up a failed or cancelled request where it stopped',
+      query: submitSchema,
+      async handle(call) {
+        await requests.result(call.user, call.params.id);
+        return submit(doors, call, jsonBody({ retry: { requestId: call.params.id } }));
+      },
+    }),
+  ];
+}
+
+/** Gives the cancelled request's Result, unless the cancellation itself is rejected. */
+async function cancel({ requests }: Doors, call: Call<'id', { wait?: boolean }>): Promise<Result> {
+  const { user, id, params, query, signal } = call;
+  await requests.result(user, params.id);
+  const content = jsonBody({ cancel: { requestId: params.id } });
+  const receipt = await requests.submit({ user, id, options: {}, ...content });
+  const own = await requests.follow(user, receipt.result, hasEnded, signal);
+  const target = await requests.result(user, params.id);
+  const denied = own.problems.some(({ code }) => code === 'access-denied');
+  // A request that ended first is no fault of the caller's: its Result says how it ended.
+  if (own.status === 'rejected' && (denied || !hasEnded(target))) return own;
+  return query.wait ? requests.follow(user, target, hasEnded, signal) : target;
+}
