@@ -2,4 +2,5 @@ export * from './bus.ts';
 export { MemoryBroker } from './memory/broker.ts';
 export { MemoryBus } from './memory/bus.ts';
 export { listParked, type Parked, resendParked } from './parked.ts';
+export { connectRabbit, type RabbitOptions } from './rabbit/bus.ts';
 export * from './typed.ts';

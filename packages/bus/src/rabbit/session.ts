@@ -1,0 +1,107 @@
+import { type Logger, messageOf } from '@refit/runtime';
+import type { Channel, ChannelModel, ConfirmChannel } from 'amqplib';
+import { BusUnavailable, Unsendable } from '../bus.ts';
+import { within } from '../outcomes.ts';
+import { Lane, Returned } from './lane.ts';
+import type { Declaration } from './topology.ts';
+import type { Envelope } from './wire.ts';
+
+/** One connection, and all that is true only while it lasts. */
+export class Session {
+  /** Why the broker takes no messages for now, if so. */
+  blocked?: string;
+  private readonly declared = new Map<string, Promise<unknown>>();
+  private readonly own = new Lane(async () => {
+    // The broker closes the channel over a missing exchange.
+    return (await this.openConfirming()).on('close', () => this.declared.clear());
+  });
+  /** Apart, so that whatever a stranger's address does to its channel spares Refit's own messages. */
+  private readonly replies = new Lane(() => this.openConfirming());
+
+  constructor(
+    private readonly connection: ChannelModel,
+    private readonly log: Logger,
+    private readonly patienceMs: number,
+  ) {
+    connection.on('blocked', (reason) => {
+      this.blocked = reason;
+      log.warn({ reason }, 'The broker takes no messages for now');
+    });
+    connection.on('unblocked', () => {
+      this.blocked = undefined;
+      log.info('The broker takes messages again');
+    });
+  }
+
+  /** Publishes to a queue or an exchange of Refit's own, declaring it first if this connection has not. */
+  publish(target: Declaration, envelope: Envelope): Promise<void> {
+    const sent = this.ensure(target)
+      .then(() => this.own.send(envelope))
+      .catch((err) => {
+        if (err instanceof Returned) this.declared.delete(target.name);
+        throw err;
+      });
+    return this.bounded("The broker's confirm", sent);
+  }
+
+  reply(envelope: Envelope): Promise<void> {
+    return this.bounded("The broker's confirm", this.replies.send(envelope));
+  }
+
+  ensure(target: Declaration): Promise<unknown> {
+    let declaring = this.declared.get(target.name);
+    if (!declaring) {
+      declaring = this.withChannel(target.declare);
+      this.declared.set(target.name, declaring);
+      declaring.catch(() => this.declared.delete(target.name));
+    }
+    return declaring;
+  }
+
+  /** Declares it even if that was done before, and gives what the broker says of it. */
+  inspect<Reply>(target: Declaration<Reply>): Promise<Reply> {
+    return this.call(this.withChannel(target.declare));
+  }
+
+  /** Lends a channel of its own, so that a refusal closes no other. */
+  async withChannel<T>(use: (channel: Channel) => Promise<T>): Promise<T> {
+    const opening = this.connection.createChannel().then((channel) => this.watch(channel));
+    const close = (): Promise<void> => opening.then((channel) => channel.close()).catch(() => {});
+    const channel = await this.call(opening).catch((err) => {
+      void close();
+      throw err;
+    });
+    try {
+      return await use(channel);
+    } finally {
+      await this.call(close()).catch(() => {});
+    }
+  }
+
+  async openConfirming(): Promise<ConfirmChannel> {
+    return this.watch(await this.connection.createConfirmChannel());
+  }
+
+  /** Gives a call to the broker a time limit, and its failure the form that callers expect. */
+  call<T>(work: Promise<T>): Promise<T> {
+    return this.bounded("The broker's reply", work);
+  }
+
+  private bounded<T>(awaited: string, work: Promise<T>): Promise<T> {
+    return within(this.patienceMs, awaited, work).catch((err) => {
+      throw asBusError(err);
+    });
+  }
+
+  private watch<C extends Channel>(channel: C): C {
+    return channel.on('error', (err) =>
+      this.log.warn({ reason: messageOf(err) }, 'The broker closed a channel'),
+    );
+  }
+}
+
+export function asBusError(err: unknown): Error {
+  return err instanceof BusUnavailable || err instanceof Unsendable
+    ? err
+    : new BusUnavailable(messageOf(err));
+}
