@@ -199,6 +199,14 @@ describe('members follow the groups', () => {
   const member = (content: string) =>
     `<policies><placement_group><name>apart</name>${content}</placement_group></policies>`;
 
+  it('so that an edit which removes a group and still lists it can be repeated', () => {
+    const body = edge(
+      `${member('<vm_group>lb</vm_group>')}<vm_group nc:operation="remove"><name>lb</name></vm_group>`,
+    );
+    const once = after(placed, body);
+    expect(after(once, body)).toBe(once);
+  });
+
   it.each([
     ['left out', ''],
     ['deleted as well', member('<vm_group nc:operation="delete">lb</vm_group>')],

@@ -1,3 +1,4 @@
+import { diff } from '../diff.ts';
 import { REQUEST_LIMITS } from '../limits.ts';
 import { deploymentPath } from '../path.ts';
 import { type Problem, tooManyProblems } from '../problem.ts';
@@ -29,13 +30,17 @@ export function applyEdit(current: Deployment | undefined, { tenant, name, edit 
   if (problems.length > REQUEST_LIMITS.problems)
     problems.splice(REQUEST_LIMITS.problems, Infinity, tooManyProblems());
   if (problems.length > 0) return { config: current, problems };
-  if (!current || !config) return { config, problems };
 
   const resized = resizedGroups(current, config);
-  if (resized.size > 0) {
+  if (current && resized.size > 0) {
     // Applied to empty pools, the edit leaves in them just the addresses that it lists.
     config = apply(config, poolEdit(apply(withEmptyPools(current, resized), edit), resized));
   }
   const membership = membershipEdit(config, edit);
-  return { config: membership ? apply(config, membership) : config, problems };
+  if (membership) {
+    config = apply(config, membership);
+    // The edit may have done no more than name, as a member, the group that it removes.
+    if (diff(current, config).length === 0) config = current;
+  }
+  return { config, problems };
 }

@@ -5,12 +5,12 @@ import type { Edit } from './edit.ts';
 // that it lists for one of the group's pools replace the old ones.
 
 /** The groups that had pools and whose size limits have changed. */
-export function resizedGroups(before: Deployment, after: Deployment): Set<string> {
-  const pooled = before.vm_group?.filter(
+export function resizedGroups(before: Deployment | undefined, after: Deployment | undefined): Set<string> {
+  const pooled = before?.vm_group?.filter(
     ({ scaling }) => scaling?.static_ip_address_pool ?? scaling?.static_mac_address_pool,
   );
   const old = new Map(pooled?.map(({ name, scaling }) => [name, scaling]));
-  const resized = after.vm_group?.filter(({ name, scaling }) => {
+  const resized = after?.vm_group?.filter(({ name, scaling }) => {
     const was = old.get(name);
     return was && (was.min_active !== scaling?.min_active || was.max_active !== scaling?.max_active);
   });

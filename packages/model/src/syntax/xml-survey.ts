@@ -8,6 +8,7 @@ const CLOSING_TAG = /<\/[^\s<>"'=/]+\s*>/y;
 const TAG_NAME = /<[^\s<>"'=/]+/y;
 const ATTRIBUTE = /\s+[^\s<>"'=/]+\s*=\s*(?:"[^<"]*"|'[^<']*')/y;
 const TAG_END = /\s*\/?>/y;
+const INSTRUCTION = /<\?(?!xml[\s?])[a-z_][\w.-]*(?:\s|\?>)/iy;
 const REFERENCE_HERE = new RegExp(REFERENCE.source, 'y');
 
 /**
@@ -65,8 +66,12 @@ function endOfMatch(pattern: RegExp, text: string, at: number): number | undefin
 function endOfText(source: Source, at: number, depth: number): number {
   const next = source.text.indexOf('<', at);
   const end = next === -1 ? source.text.length : next;
-  const stray = depth > 0 ? -1 : source.text.slice(at, end).search(/[^ \t\n]/);
-  if (stray !== -1) throw source.malformed(at + stray, 'There is text outside the root element. Remove it.');
+  const [forbidden, message] =
+    depth > 0
+      ? [/]]>/, 'This "]]>" closes no CDATA section. As text, write it as ]]&gt; outside any such section.']
+      : [/[^ \t\n]/, 'There is text outside the root element. Remove it.'];
+  const stray = source.text.slice(at, end).search(forbidden);
+  if (stray !== -1) throw source.malformed(at + stray, message);
   return end;
 }
 
@@ -106,7 +111,7 @@ function limitTag(source: Source, start: number, end: number): void {
 
 function endOfSection(source: Source, at: number, depth: number): number {
   const { text } = source;
-  if (text.startsWith('<!--', at)) return endOf(source, at, '<!--', '-->');
+  if (text.startsWith('<!--', at)) return endOfComment(source, at);
   if (text.startsWith('<![CDATA[', at) && depth > 0) return endOf(source, at, '<![CDATA[', ']]>');
   if (text.slice(at, at + 9).toUpperCase() === '<!DOCTYPE') {
     throw source.malformed(
@@ -120,7 +125,21 @@ function endOfSection(source: Source, at: number, depth: number): number {
   );
 }
 
+function endOfComment(source: Source, at: number): number {
+  const end = endOf(source, at, '<!--', '-->');
+  const dashes = source.text.indexOf('--', at + '<!--'.length);
+  if (dashes + '-->'.length < end) throw source.malformed(dashes, 'A comment cannot hold "--". Remove it.');
+  return end;
+}
+
 function endOfInstruction(source: Source, at: number): number {
+  if (endOfMatch(INSTRUCTION, source.text, at) === undefined) {
+    const example = '<?xml version="1.0" encoding="UTF-8"?>';
+    throw source.malformed(
+      at,
+      `This "<?" is broken or out of place. A declaration comes first, as ${example}.`,
+    );
+  }
   const end = endOf(source, at, '<?', '?>');
   limitTag(source, at, end);
   // fast-xml-parser would follow an open quote past the end, and skip the elements on its way.

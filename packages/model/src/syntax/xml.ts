@@ -19,7 +19,8 @@ const PREDECLARED: Namespaces = Object.assign(Object.create(null), {
   nc: NETCONF_NAMESPACE,
 });
 
-const DECLARATION = /<\?xml(?<=^\s*<\?xml)\s[^<>]{0,256}\?>/;
+const DECLARATION =
+  /<\?xml(?<=^\s*<\?xml)(?:\s+(?:version|encoding|standalone)\s*=\s*(["'])[\w.-]+\1){1,3}\s*\?>/;
 
 /** Put before each name while the library holds it, since it refuses or renames `constructor` and the like. */
 const MARK = '<';
@@ -50,7 +51,9 @@ interface Parsed {
 /** Reads a document's root element. Throws an `UnreadableError`, with line and column, for broken XML or a DOCTYPE. */
 export function parseXml(text: string): XmlElement {
   // The declaration has done its work by now, and blanking it lets blank lines come before it.
-  const source = new Source(text.replace(DECLARATION, (found) => found.replace(/[^\r\n]/g, ' ')));
+  const source = new Source(
+    text.replace(DECLARATION, (found) => found.replace(/.+/g, (line) => ' '.repeat(line.length))),
+  );
   const starts = survey(source).values();
   validate(source);
   const root = (parser.parse(source.text) as Parsed[]).find((node) => node['#text'] === undefined);
