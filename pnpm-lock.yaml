@@ -146,6 +146,9 @@ importers:
       '@refit/store':
         specifier: workspace:*
         version: link:../store
+      '@refit/workflow':
+        specifier: workspace:*
+        version: link:../workflow
       ipaddr.js:
         specifier: ^2.5.0
         version: 2.5.0

@@ -59,7 +59,7 @@ export class Requests {
     await this.#store.write([{ do: 'delete', key: table }], { table, field: 'admission' });
   }
 
-  /** Records the admission together with `deliveries`, once. Gives false if this id was admitted before. */
+  /** Records the admission together with `deliveries`, once. Gives false if the id was admitted before, or is another's. */
   async admit(
     ticket: Ticket,
     admission: Admission,
@@ -75,6 +75,9 @@ export class Requests {
       ...('status' in admission ? this.#closingWrites(ticket.id, WHOLE) : []),
       ...news(ticket.id),
     ];
+    if (await this.#store.write(writes, { table, field: 'ticket' })) return true;
+    const registered = await this.ticket(ticket.id);
+    if (registered?.digest !== ticket.digest || registered.user !== ticket.user) return false;
     return (await this.#store.write(writes, { table, field: 'admission' })) !== undefined;
   }
 

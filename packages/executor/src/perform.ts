@@ -1,0 +1,118 @@
+import type { Operation, Product } from '@refit/messages';
+import type { Connector, Host } from '@refit/runtime';
+import { readDay0File, renderDay0 } from './day0/index.ts';
+import type { Driver, Job } from './driver.ts';
+import { VimError } from './errors.ts';
+
+/** A VIM, and the driver that speaks to it. */
+export interface Vim {
+  readonly connector: Connector;
+  readonly driver: Driver;
+}
+
+/** Carries out an operation with a driver's calls. */
+export async function perform(
+  host: Host,
+  { connector, driver }: Vim,
+  job: Job,
+  operation: Operation,
+): Promise<Product> {
+  const lacking = (): never => {
+    throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);
+  };
+  switch (operation.kind) {
+    case 'check': {
+      const projectId = await driver.projectId(job.site);
+      const matches = await all(
+        operation.lookups.map(async (lookup) => ({ ...lookup, ids: await driver.find(job, lookup) })),
+      );
+      const unreadable = await all(operation.day0Files.map((file) => tryFile(host, connector, file)));
+      return { projectId, matches, unreadable: unreadable.flat() };
+    }
+    case 'inspect':
+      return { owned: await driver.inspect(job) };
+    case 'create_network':
+      return { id: await (driver.ensureNetwork?.(job, operation.network) ?? lacking()) };
+    case 'create_subnet':
+      return { id: await (driver.ensureSubnet?.(job, operation.subnet) ?? lacking()) };
+    case 'set_placement':
+      return { id: await driver.ensurePlacement(job, operation.placement) };
+    case 'create_vm': {
+      const { vm } = operation;
+      const nics = await all(
+        vm.nics.map(async (spec) => ({ spec, port: await driver.ensurePort(job, spec) })),
+      );
+      const day0 = await renderDay0(
+        host,
+        vm,
+        nics.map(({ port }) => port),
+        connector,
+      );
+      return { instance: await driver.ensureVm(job, { ...vm, nics, day0 }) };
+    }
+    case 'delete_vm':
+      await driver.remove(job, 'vm', operation.vm);
+      await all(operation.ports.map((port) => driver.remove(job, 'port', port)));
+      return {};
+    case 'delete':
+      await driver.remove(
+        job,
+        operation.what,
+        operation.handle,
+        operation.stray ? operation.handle.id : undefined,
+      );
+      return {};
+    case 'attach_nic': {
+      const nic = await driver.ensurePort(job, operation.nic);
+      await (driver.attachPort?.(job, operation.vm, nic) ?? lacking());
+      return { nic };
+    }
+    case 'detach_nic':
+      await (driver.detachPort?.(job, operation.vm, operation.port) ?? lacking());
+      await driver.remove(job, 'port', operation.port);
+      return {};
+    case 'move_nic':
+      return { nic: await (driver.moveNic?.(job, operation.vm, operation.nic) ?? lacking()) };
+    case 'power':
+      await driver.power(job, operation.vm, operation.action);
+      return {};
+  }
+}
+
+/** The marks under which an operation may make something. */
+export function marksMadeBy(operation: Operation): string[] {
+  switch (operation.kind) {
+    case 'create_network':
+      return [operation.network.mark];
+    case 'create_subnet':
+      return [operation.subnet.mark];
+    case 'set_placement':
+      return [operation.placement.mark];
+    case 'create_vm':
+      return [operation.vm, ...operation.vm.nics].map(({ mark }) => mark);
+    case 'attach_nic':
+      return [operation.nic.mark];
+    default:
+      return [];
+  }
+}
+
+async function tryFile(
+  host: Host,
+  connector: Connector,
+  file: string,
+): Promise<NonNullable<Product['unreadable']>> {
+  try {
+    await readDay0File(host, file, connector);
+    return [];
+  } catch (thrown) {
+    if (thrown instanceof VimError) return [{ file, reason: thrown.message }];
+    throw thrown;
+  }
+}
+
+/** Unlike `Promise.all`, waits for every call, so that none is still under way when the lease is given up. */
+async function all<T>(calls: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(calls);
+  return Promise.all(calls);
+}

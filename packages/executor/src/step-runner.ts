@@ -1,0 +1,97 @@
+import { type Bus, send } from '@refit/bus';
+import { deploymentKey, FORMAT, feedbackQueue, type Outcome, type StepMessage } from '@refit/messages';
+import { backoff, type Host, type Logger, messageOf, sleep } from '@refit/runtime';
+import { Lease, type Ledger, StoreUnavailable } from '@refit/store';
+import { Histogram } from 'prom-client';
+import { Attempt } from './attempt.ts';
+import { Interruption, VimError } from './errors.ts';
+import { marksMadeBy, perform, type Vim } from './perform.ts';
+
+type Ending = Outcome extends infer Each
+  ? Each extends Outcome
+    ? Omit<Each, keyof StepMessage>
+    : never
+  : never;
+
+/** Runs steps and reports their outcomes. It keeps nothing between them: when to try again is for the planner to say. */
+export class StepRunner {
+  readonly #host: Host;
+  readonly #bus: Bus;
+  readonly #ledger: Ledger;
+  readonly #stopping: AbortSignal;
+  readonly #seconds: Histogram;
+
+  constructor(host: Host, bus: Bus, ledger: Ledger, stopping: AbortSignal) {
+    this.#host = host;
+    this.#bus = bus;
+    this.#ledger = ledger;
+    this.#stopping = stopping;
+    this.#seconds = new Histogram({
+      name: 'refit_step_seconds',
+      help: 'Attempts at steps, by how they ended',
+      labelNames: ['vim', 'operation', 'status'],
+      buckets: [0.01, 0.1, 0.5, 1, 2.5, 5, 10, 20, 60],
+      registers: [host.metrics],
+    });
+  }
+
+  async run(vim: Vim, step: StepMessage): Promise<void> {
+    const { id, requestId, deployment, site, subject, operation } = step;
+    const log = this.#host.log.child({ requestId, deployment, step: id, operation: operation.kind, subject });
+    const finished = this.#seconds.startTimer({ vim: site.vim, operation: operation.kind });
+    // In this order: once a step is found to be awaited, whatever follows it on this subject has to wait for the lease.
+    const [lease, awaited] = await Promise.all([
+      Lease.take(
+        this.#ledger.store,
+        `step:${deploymentKey(deployment)}:${subject}`,
+        this.#host.config.limits.lease_seconds * 1000,
+      ),
+      this.#ledger.deployments.awaits(step),
+    ]);
+    if (!awaited) {
+      log.debug('no plan waits for this step any more');
+      await lease?.release();
+      return;
+    }
+
+    const ending: Ending = lease
+      ? await lease.during(() => this.#attempt(vim, step, lease, log))
+      : { status: 'pending', reason: 'Another executor was still at work on it.' };
+    finished({ status: ending.status });
+    const level = ending.status === 'pending' ? 'debug' : ending.status === 'done' ? 'info' : 'warn';
+    log[level]({ reason: 'reason' in ending ? ending.reason : undefined }, `step ${ending.status}`);
+    await this.#report({ format: FORMAT, id, requestId, deployment, site, ...ending });
+  }
+
+  async #attempt(vim: Vim, step: StepMessage, lease: Lease, log: Logger): Promise<Ending> {
+    const attempt = new Attempt(this.#host, this.#ledger.store, step, lease, log, this.#stopping);
+    const ending = await perform(this.#host, vim, attempt, step.operation).then(
+      (product): Ending => ({ status: 'done', product }),
+      (thrown) => endingOf(thrown, log),
+    );
+    return attempt.acted && !lease.held()
+      ? { status: 'overtaken', marks: marksMadeBy(step.operation) }
+      : ending;
+  }
+
+  /** Running the step again would give any other outcome again, so only `overtaken` has to be got through. */
+  async #report(outcome: Outcome): Promise<void> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await send(this.#bus, feedbackQueue, outcome);
+      } catch (thrown) {
+        if (outcome.status !== 'overtaken' || this.#stopping.aborted) throw thrown;
+        await sleep(backoff(failures, 100, 2000), this.#stopping);
+      }
+    }
+  }
+}
+
+function endingOf(thrown: unknown, log: Logger): Ending {
+  const reason = messageOf(thrown);
+  if (thrown instanceof Interruption || thrown instanceof StoreUnavailable)
+    return { status: 'pending', reason };
+  if (thrown instanceof VimError) return { status: thrown.transient ? 'retry' : 'failed', reason };
+  log.error({ err: thrown }, 'the driver failed');
+  return { status: 'failed', reason: `The executor met an unexpected fault: ${reason}` };
+}

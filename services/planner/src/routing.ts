@@ -1,0 +1,126 @@
+import { randomUUID } from 'node:crypto';
+import { type DeploymentRef, denial, deploymentKey, isFinal, type Principal } from '@refit/messages';
+import {
+  type Command,
+  deploymentPath,
+  type Edit,
+  formatPath,
+  type Problem,
+  removalEdit,
+  replacementEdit,
+} from '@refit/model';
+import type { Ledger } from '@refit/store';
+import type { Input, Intent, Request } from '@refit/workflow';
+
+type Envelope = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
+
+interface Letter {
+  readonly deployment: DeploymentRef;
+  readonly input: Input;
+}
+
+export type Routing = { readonly letters: readonly Letter[] } | { readonly problems: readonly Problem[] };
+
+const missing = (message: string): Routing => ({ problems: [{ path: '/', message, code: 'data-missing' }] });
+
+/** Finds the deployments that a command is for. Each runs its part by itself, but one that is forbidden stops all. */
+export async function route(ledger: Ledger, envelope: Envelope, command: Command): Promise<Routing> {
+  const forbidden = tenantsOf(command).flatMap(
+    (tenant) => denial(envelope.user, { to: 'read', tenant }) ?? [],
+  );
+  if (forbidden.length > 0) return { problems: forbidden };
+
+  const letter = ({ tenant, name }: DeploymentRef, intent: Intent, warnings = envelope.warnings): Letter => ({
+    deployment: { tenant, name },
+    input: { kind: 'request', request: { ...envelope, warnings, seed: randomUUID(), intent } },
+  });
+  const editing = (ref: DeploymentRef, edit: Edit): Letter =>
+    letter(ref, { kind: 'edit', edit: { tenant: ref.tenant, name: ref.name, edit } });
+  // What belongs to a tenant that the user may not see is answered as if it did not exist.
+  const visible = ({ tenant }: DeploymentRef): boolean => !denial(envelope.user, { to: 'read', tenant });
+
+  switch (command.kind) {
+    case 'edit': {
+      const { edits, deletedTenants } = command;
+      const all = deletedTenants.length > 0 ? await ledger.deployments.list() : [];
+      const doomed = all.filter(({ tenant }) => deletedTenants.includes(tenant));
+      const letters = [
+        ...edits.map((edit, at) =>
+          letter(edit, { kind: 'edit', edit }, warningsFor(envelope.warnings, edits, at)),
+        ),
+        ...doomed.map((ref) => editing(ref, removalEdit(ref.name))),
+      ];
+      return { letters: [...new Map(letters.map((one) => [deploymentKey(one.deployment), one])).values()] };
+    }
+    case 'serviceAction':
+      return { letters: [letter(command, { kind: 'action', action: command.action })] };
+    case 'vmAction': {
+      const { vm, action, force } = command;
+      const owner = await ledger.deployments.ownerOfVm(vm);
+      if (!owner || !visible(owner))
+        return missing(`No VM is named ${vm}. A deployment's status lists its VMs' names.`);
+      return { letters: [letter(owner, { kind: 'action', action, vm, force })] };
+    }
+    case 'drift':
+      return { letters: [letter(command, { kind: 'drift', repair: command.repair })] };
+    case 'revert': {
+      const revision = await ledger.deployments.revision(command, command.revision);
+      if (!revision?.config)
+        return missing(
+          `The history holds no configuration for revision ${command.revision}. Choose one that it lists.`,
+        );
+      return { letters: [editing(command, replacementEdit(revision.config))] };
+    }
+    case 'cancel':
+    case 'retry': {
+      const { requestId: target } = command;
+      const result = await ledger.requests.result(target);
+      if (!result?.deployments.every(visible))
+        return missing(`No request has the id ${target}. It may be too old.`);
+      const cancelling = command.kind === 'cancel';
+      const parts = result.deployments.filter(({ status }) =>
+        cancelling ? !isFinal(status) : status === 'failed' || status === 'cancelled',
+      );
+      if (parts.length === 0)
+        return {
+          problems: [
+            {
+              path: '/',
+              message: `Request ${target} is ${result.status}, so there is nothing to ${command.kind}.`,
+            },
+          ],
+        };
+      const input: Input = { kind: 'cancel', requestId: envelope.id, target, user: envelope.user };
+      return {
+        letters: parts.map(({ tenant, name }) =>
+          cancelling
+            ? { deployment: { tenant, name }, input }
+            : letter({ tenant, name }, { kind: 'retry', requestId: target }),
+        ),
+      };
+    }
+  }
+}
+
+function tenantsOf(command: Command): string[] {
+  if (command.kind === 'edit')
+    return [...new Set([...command.edits.map(({ tenant }) => tenant), ...command.deletedTenants])];
+  return 'tenant' in command ? [command.tenant] : [];
+}
+
+/** Each deployment reports the warnings under its own path, and the first also those under nobody's. */
+function warningsFor(
+  warnings: readonly Problem[],
+  deployments: readonly DeploymentRef[],
+  at: number,
+): readonly Problem[] {
+  if (warnings.length === 0) return warnings;
+  const paths = deployments.map(({ tenant, name }) => formatPath(deploymentPath(tenant, name)));
+  return warnings.filter(
+    ({ path }) =>
+      Math.max(
+        0,
+        paths.findIndex((prefix) => path.startsWith(prefix)),
+      ) === at,
+  );
+}
