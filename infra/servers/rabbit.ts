@@ -65,6 +65,8 @@ export function rabbitConfig(host: string, { port, tlsPort }: Ports, options: Ra
 }
 
 export function rabbitEnv({ password, advanced = {} }: RabbitOptions): Record<string, string> {
+  // RabbitMQ would store any other as something else, and then refuse it.
+  if (password && /[^ -~]/.test(password)) throw new Error("A private broker's password must be ASCII.");
   const settings = Object.entries(advanced).map(([key, value]) => `-rabbit ${key} ${value}`);
   return {
     RABBITMQ_LOGS: '-',
@@ -105,6 +107,7 @@ export async function startRabbitCluster(size: number, options: RabbitOptions = 
 
 async function prepareNode(name: string, cluster: Cluster, options: RabbitOptions): Promise<Rabbit> {
   const binary = required(findRabbit());
+  const common = rabbitEnv(options);
   const ports = await freePorts();
   const folder = await claimFolder(options.folder, 'rabbit');
   const file = (base: string): string => join(folder.path, base);
@@ -112,7 +115,7 @@ async function prepareNode(name: string, cluster: Cluster, options: RabbitOption
   await writeFile(file('enabled_plugins'), '[].\n');
   await writeFile(file('.erlang.cookie'), cluster.cookie, { mode: 0o600 });
   const env = {
-    ...rabbitEnv(options),
+    ...common,
     PATH: process.env.PATH,
     HOME: folder.path,
     LANG: 'C.UTF-8',

@@ -47,6 +47,14 @@ export async function ownRedis(options: ServerOptions = {}): Promise<Server> {
   return containers ? containers.redisContainer(options) : startRedis(options);
 }
 
+/**
+ * Call this between declaring queues and `kill()`. RabbitMQ 3.10 saves its register of quorum queues a moment after it
+ * answers. Killed before then, it comes back with a queue that is empty and never elects a leader.
+ */
+export async function saveQueueRegister(rabbit: Rabbit): Promise<void> {
+  await rabbit.ctl('eval', '[dets:sync(Table) || Table <- dets:all()].');
+}
+
 /** Its nodes find each other on loopback, so containers will not do. */
 export async function ownRabbitCluster(size: number, options: RabbitOptions = {}): Promise<Rabbit[]> {
   await ensure('RabbitMQ', findRabbit, SERVER_PACKAGES);

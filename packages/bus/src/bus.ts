@@ -19,7 +19,7 @@ export interface Message {
 export type Destination =
   /** One of Refit's queues. A message that reaches no queue counts as not sent. */
   | { readonly queue: Queue }
-  /** Having no subscriber is fine. */
+  /** Having no subscriber is fine. One that keeps declining messages fails a few tries, and is then passed over. */
   | { readonly topic: Topic; readonly key: string }
   /** Somebody else's queue, by its whole name. It must not hold Refit up: what it cannot take is logged and dropped. */
   | { readonly replyTo: string };

@@ -1,8 +1,16 @@
 import { type Logger, messageOf } from '@refit/runtime';
 import { BusUnavailable, type Destination, Unsendable } from './bus.ts';
 
-/** A queue that the message was routed to turned it down, most likely because it is full. */
-export class Declined extends BusUnavailable {}
+/** A queue turned the message down. It is either full or choosing a new leader, and only time tells which. */
+export class Declined extends BusUnavailable {
+  constructor(
+    key: string,
+    /** Messages have been declined for longer than choosing a leader takes. */
+    readonly lasting: boolean,
+  ) {
+    super(`A queue for ${key} declined the message.`);
+  }
+}
 
 /** Throws `BusUnavailable` if the work takes longer. The work itself goes on. */
 export function within<T>(ms: number, awaited: string, work: Promise<T>): Promise<T> {
@@ -17,7 +25,8 @@ export function within<T>(ms: number, awaited: string, work: Promise<T>): Promis
 
 /** Swallows a failure that lies with somebody else's queue: its sender would otherwise try again for ever. */
 export function excuseStranger(to: Destination, err: unknown, log: Logger): void {
-  const excused = err instanceof Declined ? !('queue' in to) : err instanceof Unsendable && 'replyTo' in to;
+  const excused =
+    err instanceof Declined ? err.lasting && !('queue' in to) : err instanceof Unsendable && 'replyTo' in to;
   if (!excused) throw err;
   log.warn({ to, reason: messageOf(err) }, "A message was not delivered to somebody else's queue");
 }

@@ -4,43 +4,39 @@ import { BusUnavailable, Unsendable } from '../bus.ts';
 import { Declined } from '../outcomes.ts';
 import type { Envelope } from './wire.ts';
 
+/** Declines that come closer together than this belong to one spell. */
+const SPELL_MS = 60_000;
+const RENEW_EVERY_MS = 1000;
+
 /** The broker confirmed the message, but no queue took it. */
 export class Returned extends BusUnavailable {}
 
 /** A channel for publishing with confirms. It opens when first needed, and again after the broker has closed it. */
 export class Lane {
   private opened?: Promise<ConfirmChannel>;
+  private renewedAt = 0;
   /** By routing key. A return does not say which message it is, so it fails all that are in flight to its queue. */
   private readonly returns = new Map<string, number>();
+  /** By exchange. */
+  private readonly spells = new Map<string, { readonly since: number; readonly last: number }>();
 
-  constructor(private readonly open: () => Promise<ConfirmChannel>) {}
+  constructor(
+    private readonly patienceMs: number,
+    private readonly open: () => Promise<ConfirmChannel>,
+  ) {}
 
   channel(): Promise<ConfirmChannel> {
-    this.opened ??= this.open().then(
-      (channel) =>
-        channel
-          .on('return', ({ fields: { routingKey } }) => {
-            this.returns.set(routingKey, (this.returns.get(routingKey) ?? 0) + 1);
-          })
-          .on('close', () => {
-            this.opened = undefined;
-          }),
-      (err) => {
-        this.opened = undefined;
-        throw err;
-      },
-    );
-    return this.opened;
+    return this.opened ?? this.adopt(this.open());
   }
 
   /** Messages leave in the order of the calls, and none waits for the confirm of another. */
-  async send({ exchange, key, body, options }: Envelope): Promise<void> {
+  async send(envelope: Envelope): Promise<void> {
+    const { exchange, key, body, options } = envelope;
     const channel = await this.channel();
     const returnsBefore = this.returns.get(key);
     return new Promise((resolve, reject) => {
       const confirmed = (err: Error | null): void => {
-        if (err?.message === 'message nacked')
-          reject(new Declined(`A queue for ${key} declined the message.`));
+        if (err?.message === 'message nacked') reject(this.declined(envelope));
         else if (err) reject(new BusUnavailable('The channel to the broker closed before it confirmed.'));
         else if (this.returns.get(key) !== returnsBefore)
           reject(new Returned(`The queue ${key} was missing.`));
@@ -53,5 +49,42 @@ export class Lane {
         reject(unencodable ? new Unsendable(`The message cannot be encoded. ${messageOf(err)}`) : err);
       }
     });
+  }
+
+  private adopt(opening: Promise<ConfirmChannel>): Promise<ConfirmChannel> {
+    const forget = (): void => {
+      if (this.opened === opened) this.opened = undefined;
+    };
+    const opened = opening.then((channel) =>
+      channel.on('close', forget).on('return', ({ fields: { routingKey } }) => {
+        this.returns.set(routingKey, (this.returns.get(routingKey) ?? 0) + 1);
+      }),
+    );
+    opened.catch(forget);
+    this.opened = opened;
+    return opened;
+  }
+
+  private declined({ exchange, key }: Envelope): Declined {
+    const now = Date.now();
+    const spell = this.spells.get(exchange);
+    const since = spell && now - spell.last < SPELL_MS ? spell.since : now;
+    this.spells.set(exchange, { since, last: now });
+    if (now - this.renewedAt >= RENEW_EVERY_MS) {
+      this.renewedAt = now;
+      this.renew();
+    }
+    return new Declined(key, now - since >= this.patienceMs);
+  }
+
+  /** On RabbitMQ 3.10, a channel that first meets a quorum queue while its leader is dead is declined for good. */
+  private renew(): void {
+    const flushed = this.opened?.then((old) => {
+      // It stays for the confirms that it still owes.
+      setTimeout(() => old.close().catch(() => {}), this.patienceMs).unref();
+      // Any reply shows that its messages have gone to their queues, so those of the new channel come after them.
+      return old.prefetch(0);
+    });
+    if (flushed) this.adopt(flushed.then(this.open, this.open));
   }
 }

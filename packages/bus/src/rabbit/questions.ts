@@ -3,7 +3,7 @@ import { messageOf } from '@refit/runtime';
 import type { ConsumeMessage } from 'amqplib';
 import { BusUnavailable, type Message } from '../bus.ts';
 import { answerFailed, nobodyAnswers, within } from '../outcomes.ts';
-import { Lane } from './lane.ts';
+import type { Lane } from './lane.ts';
 import { asBusError, type Session } from './session.ts';
 import type { QueueDeclaration } from './topology.ts';
 import type { Envelope } from './wire.ts';
@@ -19,19 +19,14 @@ export class Asker {
   private readonly lane: Lane;
 
   constructor(session: Session) {
-    this.lane = new Lane(async () => {
-      const channel = await session.openConfirming();
+    const hear = (answer: ConsumeMessage | null): void => {
+      if (answer) this.waiting.get(answer.properties.correlationId)?.(answer);
+    };
+    this.lane = session.lane((channel) => {
       channel.on('close', () => {
         for (const settle of this.waiting.values()) settle(undefined);
       });
-      await channel.consume(
-        DIRECT_REPLY,
-        (answer) => answer && this.waiting.get(answer.properties.correlationId)?.(answer),
-        {
-          noAck: true,
-        },
-      );
-      return channel;
+      return channel.consume(DIRECT_REPLY, hear, { noAck: true });
     });
   }
 

@@ -11,18 +11,18 @@ export class Session {
   /** Why the broker takes no messages for now, if so. */
   blocked?: string;
   private readonly declared = new Map<string, Promise<unknown>>();
-  private readonly own = new Lane(async () => {
-    // The broker closes the channel over a missing exchange.
-    return (await this.openConfirming()).on('close', () => this.declared.clear());
-  });
+  private readonly own: Lane;
   /** Apart, so that whatever a stranger's address does to its channel spares Refit's own messages. */
-  private readonly replies = new Lane(() => this.openConfirming());
+  private readonly replies: Lane;
 
   constructor(
     private readonly connection: ChannelModel,
     private readonly log: Logger,
     private readonly patienceMs: number,
   ) {
+    // The broker closes the channel over a missing exchange.
+    this.own = this.lane((channel) => channel.on('error', () => this.declared.clear()));
+    this.replies = this.lane(() => {});
     connection.on('blocked', (reason) => {
       this.blocked = reason;
       log.warn({ reason }, 'The broker takes no messages for now');
@@ -78,8 +78,13 @@ export class Session {
     }
   }
 
-  async openConfirming(): Promise<ConfirmChannel> {
-    return this.watch(await this.connection.createConfirmChannel());
+  /** `prepare` runs on each channel that the lane opens. */
+  lane(prepare: (channel: ConfirmChannel) => unknown): Lane {
+    return new Lane(this.patienceMs, async () => {
+      const channel = this.watch(await this.connection.createConfirmChannel());
+      await prepare(channel);
+      return channel;
+    });
   }
 
   /** Gives a call to the broker a time limit, and its failure the form that callers expect. */
