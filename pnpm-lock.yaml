@@ -7,6 +7,10 @@ settings:
 importers:
 
   .:
+    dependencies:
+      zod:
+        specifier: ^4.6.7
+        version: 4.6.7
     devDependencies:
       '@biomejs/biome':
         specifier: ^2.6.11
@@ -263,15 +267,16 @@ importers:
       ipaddr.js:
         specifier: ^2.5.0
         version: 2.5.0
-      undici:
-        specifier: ^7.30.4
-        version: 7.30.5
       yaml:
         specifier: ^2.9.1
         version: 2.9.1
       zod:
         specifier: ^4.6.7
         version: 4.6.7
+    devDependencies:
+      prom-client:
+        specifier: ^15.1.3
+        version: 15.1.3
 
   services/executor-sim:
     dependencies:
@@ -396,18 +401,12 @@ importers:
       '@refit/messages':
         specifier: workspace:*
         version: link:../../packages/messages
-      '@refit/model':
-        specifier: workspace:*
-        version: link:../../packages/model
       '@refit/runtime':
         specifier: workspace:*
         version: link:../../packages/runtime
       '@refit/store':
         specifier: workspace:*
         version: link:../../packages/store
-      ipaddr.js:
-        specifier: ^2.5.0
-        version: 2.5.0
       net-snmp:
         specifier: ^3.29.2
         version: 3.29.2
@@ -417,12 +416,10 @@ importers:
       prom-client:
         specifier: ^15.1.3
         version: 15.1.3
-      undici:
-        specifier: ^7.30.4
-        version: 7.30.5
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
+    devDependencies:
+      '@types/net-snmp':
+        specifier: ^3.23.0
+        version: 3.23.0
 
   services/notifier:
     dependencies:
@@ -1042,11 +1039,17 @@ packages:
   '@types/estree@1.0.11':
     resolution: {integrity: sha512-YBdNe5JcjYR0sPhJW1QIeRCmI11YhYvaRuGCs9+WCeTTb+Yhb2BE2XMe5/wAqF10FK5g3+q1PDhQABfT7aX0gg==}
 
+  '@types/net-snmp@3.23.0':
+    resolution: {integrity: sha512-54Y5NLlQ8isegHTUZdEaIFhR1iz/qlRkQlpkuXfsWjWDVLNfStLmvraaj9ZS7tmcZEltFkb4ZeDBjnSYeFc3+w==}
+
   '@types/node@18.19.130':
     resolution: {integrity: sha512-GRaXQx6jGfL8sKfaIDD6OupbIHBr9jv7Jnaml9tB7l4v068PAOXqfcujMMo5PhbIs6ggR1XODELqahT2R8v0fg==}
 
   '@types/node@20.19.43':
     resolution: {integrity: sha512-6oYBAi5ikg4Pl+kGsoYtawUMBT2zZMCvPNF7pVLnHZfd1zf38DRiWn/gT01RYCdUqkv7Fhr+C9ot4/tb+2sVvA==}
+
+  '@types/node@24.19.5':
+    resolution: {integrity: sha512-ec/rFZqAUZi/EC7ULlCz+5PA1LhVyJRuKosNWxIwxqmTBl2s3HrNfHePxJboPKzzjPl4POoSp1b0bSyrjz2sRQ==}
 
   '@types/ssh2-streams@0.1.13':
     resolution: {integrity: sha512-faHyY3brO9oLEA0QlcO8N2wT7R0+1sHWZvQ+y3rMLwdY1ZyS1z0W3t65j9PqT4HmQ6ALzNe7RZlNuCNE0wBSWA==}
@@ -2091,6 +2094,9 @@ packages:
   undici-types@6.21.0:
     resolution: {integrity: sha512-iwDZqg0QAGrg9Rav5H4n0M64c3mkR59cJ6wQp+7C4nI0gsmExaedaYLNO44eT4AtBBwjbTiGPMlt2Md0T9H9JQ==}
 
+  undici-types@7.24.6:
+    resolution: {integrity: sha512-WRNW+sJgj5OBN4/0JpHFqtqzhpbnV0GuB+OozA9gCL7a993SmU+1JBZCzLNxYsbMfIeDL+lTsphD5jN5N+n0zg==}
+
   undici@7.30.5:
     resolution: {integrity: sha512-i3Q7zyqV+qOwVSWUtILr0mXTQt0oUevFobbyCKiQ2MZKgYufbel4+RtdTcfvFt89g0kIaLkTzuYsNZNrUNnwHA==}
     engines: {node: '>=20.18.1'}
@@ -2538,6 +2544,10 @@ snapshots:
 
   '@types/estree@1.0.11': {}
 
+  '@types/net-snmp@3.23.0':
+    dependencies:
+      '@types/node': 24.19.5
+
   '@types/node@18.19.130':
     dependencies:
       undici-types: 5.26.5
@@ -2545,6 +2555,10 @@ snapshots:
   '@types/node@20.19.43':
     dependencies:
       undici-types: 6.21.0
+
+  '@types/node@24.19.5':
+    dependencies:
+      undici-types: 7.24.6
 
   '@types/ssh2-streams@0.1.13':
     dependencies:
@@ -3600,6 +3614,8 @@ snapshots:
   undici-types@5.26.5: {}
 
   undici-types@6.21.0: {}
+
+  undici-types@7.24.6: {}
 
   undici@7.30.5: {}
 

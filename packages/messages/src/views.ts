@@ -62,6 +62,8 @@ export const deploymentSummarySchema = deploymentRefSchema.extend({
 export type DeploymentSummary = z.infer<typeof deploymentSummarySchema>;
 
 export const deploymentViewSchema = deploymentSummarySchema.extend({
+  /** The `seq` of its last event. Following from here misses nothing that this view lacks. */
+  seq: z.int(),
   config: deploymentSchema,
   /** Oldest first. */
   vms: z.array(vmViewSchema),

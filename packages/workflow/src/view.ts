@@ -21,6 +21,7 @@ export function viewOf(state: State): DeploymentView | undefined {
   const run = records.run.find();
   return {
     ...summary,
+    seq: records.head.seq,
     config,
     vms: records.vmsOf('all').map((vm) => vmView(records, vm)),
     networks: resources

@@ -84,7 +84,8 @@ export class RedisStore implements Store {
 
   /** The server's settings that could lose Refit's records, each with its cure. */
   async unsafeSettings(): Promise<string[]> {
-    const info = await this.#redis.info();
+    // Some hosted services withhold INFO.
+    const info = await this.#redis.info().catch(() => '');
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
     return [
       /^aof_enabled:0/m.test(info) &&

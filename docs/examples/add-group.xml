@@ -1,0 +1,29 @@
+<!-- Adds a VM group. What an edit leaves out stays as it is. -->
+<esc_datamodel xmlns="http://www.cisco.com/esc/esc">
+  <tenants>
+    <tenant>
+      <name>demo</name>
+      <deployments>
+        <deployment>
+          <name>edge</name>
+          <vm_group>
+            <name>firewall</name>
+            <image>cirros</image>
+            <flavor>m1.tiny</flavor>
+            <bootup_time>120</bootup_time>
+            <interfaces>
+              <interface>
+                <nicid>0</nicid>
+                <network>mgmt</network>
+              </interface>
+              <interface>
+                <nicid>1</nicid>
+                <network>data-b</network>
+              </interface>
+            </interfaces>
+          </vm_group>
+        </deployment>
+      </deployments>
+    </tenant>
+  </tenants>
+</esc_datamodel>

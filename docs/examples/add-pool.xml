@@ -1,0 +1,31 @@
+<!-- Adds a static IP pool, and an interface that takes its addresses from it. -->
+<esc_datamodel xmlns="http://www.cisco.com/esc/esc">
+  <tenants>
+    <tenant>
+      <name>demo</name>
+      <deployments>
+        <deployment>
+          <name>edge</name>
+          <vm_group>
+            <name>router</name>
+            <interfaces>
+              <interface>
+                <nicid>3</nicid>
+                <network>spare</network>
+              </interface>
+            </interfaces>
+            <scaling>
+              <static_ip_address_pool>
+                <network>spare</network>
+                <ip_address_range>
+                  <start>198.51.100.10</start>
+                  <end>198.51.100.19</end>
+                </ip_address_range>
+              </static_ip_address_pool>
+            </scaling>
+          </vm_group>
+        </deployment>
+      </deployments>
+    </tenant>
+  </tenants>
+</esc_datamodel>

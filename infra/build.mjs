@@ -1,0 +1,60 @@
+// Builds the package into dist/: the command, the console and the client, each with its dependencies.
+import { execFileSync } from 'node:child_process';
+import { cp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { dirname, join, relative, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const common = { absWorkingDir: root, bundle: true, format: 'esm', logLevel: 'warning' };
+
+/** `entryPoints` adds to the package's own. */
+export async function bundle(outdir, entryPoints = {}) {
+  await rm(outdir, { recursive: true, force: true });
+  await build({
+    ...common,
+    entryPoints: {
+      refit: 'packages/cli/src/main.ts',
+      client: 'packages/client/src/index.ts',
+      ...entryPoints,
+    },
+    outdir,
+    platform: 'node',
+    target: 'node20',
+    // Each service is a chunk of its own, so that a process loads only the one that it runs.
+    splitting: true,
+    // Native speed-ups that ssh2 does without.
+    external: ['*.node', 'cpu-features'],
+    // For the dependencies that are CommonJS.
+    banner: {
+      js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url), __dirname = import.meta.dirname;`,
+    },
+  });
+  await bundleConsole(join(outdir, 'console'));
+}
+
+export async function bundleConsole(outdir) {
+  const source = join(root, 'packages/console/src');
+  const entryPoints = ['main.tsx', 'console.css'].map((file) => ({ in: join(source, file), out: 'console' }));
+  await build({ ...common, entryPoints, outdir, minify: true });
+  await cp(join(source, 'index.html'), join(outdir, 'index.html'));
+}
+
+/** The client's types come from the workspace's packages, whose names mean nothing outside it. */
+async function declareClient(outdir) {
+  const tsc = join(root, 'node_modules/typescript/bin/tsc');
+  execFileSync(process.execPath, [tsc, '-p', join(root, 'packages/client'), '--outDir', outdir], {
+    stdio: 'inherit',
+  });
+  for (const name of await readdir(outdir, { recursive: true })) {
+    if (!name.endsWith('.d.ts')) continue;
+    const file = join(outdir, name);
+    const located = (_, folder) => `'./${relative(dirname(file), join(outdir, folder, 'src/index.ts'))}'`;
+    await writeFile(file, (await readFile(file, 'utf8')).replaceAll(/['"]@refit\/(\w+)['"]/g, located));
+  }
+}
+
+if (resolve(process.argv[1] ?? '') === fileURLToPath(import.meta.url)) {
+  await bundle(join(root, 'dist'));
+  await declareClient(join(root, 'dist/types'));
+}

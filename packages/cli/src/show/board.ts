@@ -1,0 +1,62 @@
+import { clearScreenDown, moveCursor } from 'node:readline';
+import type { DeploymentView, StepStatus } from '@refit/messages';
+import { paint, print, type Style } from './text.ts';
+
+type Step = NonNullable<DeploymentView['plan']>['steps'][number];
+
+const LOOKS: Record<StepStatus, readonly [mark: string, style: Style]> = {
+  running: ['>', 'cyan'],
+  failed: ['x', 'red'],
+  waiting: ['.', 'dim'],
+  skipped: ['-', 'dim'],
+  done: ['✓', 'green'],
+};
+const URGENCY = Object.keys(LOOKS);
+
+/** A line for each VM of a running plan, redrawn in place below the events. */
+export class Board {
+  #lines: string[] = [];
+
+  show(views: readonly DeploymentView[], requestId: string): void {
+    const steps = views.flatMap(({ plan }) => (plan?.requestId === requestId ? plan.steps : []));
+    const ahead = views.find(({ queued }) => queued.includes(requestId))?.running;
+    const subjects = new Map<string, Step>();
+    for (const step of steps) {
+      const other = subjects.get(step.vm ?? step.id);
+      if (!other || other.status === 'done' || urgency(step) < urgency(other))
+        subjects.set(step.vm ?? step.id, step);
+    }
+    const { rows = 24, columns = 80 } = process.stdout;
+    const room = Math.max(1, rows - 4);
+    const all = [...subjects.values()];
+    const fitting = all.length <= room ? all : all.sort((a, b) => urgency(a) - urgency(b)).slice(0, room);
+    const done = steps.filter(({ status }) => status === 'done').length;
+    const footer = ahead ? `Waiting for request ${ahead} to end` : `${done} of ${steps.length} steps done`;
+    // A line that wrapped would throw off the count of lines to clear.
+    const fit = (style: Style, text: string): string => paint(style, text.slice(0, (columns || 80) - 1));
+    this.clear();
+    this.#lines = [
+      ...fitting.map(({ status, summary }) => fit(LOOKS[status][1], `  ${LOOKS[status][0]} ${summary}`)),
+      fit('dim', `  ${footer}`),
+    ];
+    print(...this.#lines);
+  }
+
+  printAbove(line: string): void {
+    const lines = this.#lines;
+    this.clear();
+    this.#lines = lines;
+    print(line, ...lines);
+  }
+
+  clear(): void {
+    if (this.#lines.length === 0) return;
+    moveCursor(process.stdout, 0, -this.#lines.length);
+    clearScreenDown(process.stdout);
+    this.#lines = [];
+  }
+}
+
+function urgency({ status }: Step): number {
+  return URGENCY.indexOf(status);
+}

@@ -1,0 +1,83 @@
+import type { DeploymentSummary, DeploymentView, Revision, ServiceState, VmState } from '@refit/messages';
+import { count, paint, plain, table } from './text.ts';
+
+export function showState(state: ServiceState | VmState): string {
+  if (state.includes('ERROR')) return paint('red', state);
+  return paint(state === 'VM_ALIVE_STATE' || state === 'SERVICE_ACTIVE_STATE' ? 'green' : 'yellow', state);
+}
+
+export function showDeployments(deployments: readonly DeploymentSummary[]): string[] {
+  if (deployments.length === 0) return ['Nothing is deployed. "refit apply FILE" deploys something.'];
+  return table(
+    ['DEPLOYMENT', 'STATE', 'REVISION', 'RUNNING'],
+    deployments.map(({ tenant, name, state, revision, running = '' }) => [
+      plain(`${tenant}/${name}`),
+      showState(state),
+      String(revision),
+      plain(running),
+    ]),
+  );
+}
+
+export function showDeployment({
+  tenant,
+  name,
+  state,
+  revision,
+  vms,
+  plan,
+  queued,
+  retryable,
+}: DeploymentView): string[] {
+  const done = plan?.steps.filter(({ status }) => status === 'done').length;
+  return [
+    `${paint('bold', `${tenant}/${name}`)}  ${showState(state)}  revision ${revision}`,
+    ...(plan
+      ? [
+          plain(
+            `Request ${plan.requestId} is ${plan.phase}: ${done} of ${count(plan.steps.length, 'step')} done.`,
+          ),
+        ]
+      : []),
+    ...(queued.length > 0 ? [plain(`Waiting: ${queued.join(', ')}`)] : []),
+    ...(retryable
+      ? [plain(`Request ${retryable} did not finish. "refit retry" with that id takes it up again.`)]
+      : []),
+    ...table(
+      [
+        'VM',
+        'GROUP',
+        'STATE',
+        'IMAGE',
+        'INTERFACES',
+        vms.some((vm) => vm.out_of_date.length > 0) ? 'OUT OF DATE' : '',
+      ],
+      vms.map((vm) => [
+        plain(vm.name),
+        plain(vm.vm_group),
+        showState(vm.state),
+        plain(vm.image),
+        plain(
+          vm.interfaces
+            .map(({ network, ip_address }) => (ip_address ? `${network}=${ip_address}` : network))
+            .join(' '),
+        ),
+        paint('yellow', vm.out_of_date.join(', ')),
+      ]),
+    ),
+  ];
+}
+
+export function showHistory(revisions: readonly Revision[]): string[] {
+  return table(
+    ['REVISION', 'TIME', 'USER', 'STATUS', 'CHANGES', 'REQUEST'],
+    revisions.map(({ revision, time, user, status, changes, requestId }) => [
+      String(revision),
+      time,
+      plain(user),
+      paint(status === 'succeeded' ? 'green' : 'red', status),
+      String(changes.length),
+      plain(requestId),
+    ]),
+  );
+}

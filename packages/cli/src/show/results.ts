@@ -1,0 +1,117 @@
+import type { Change, PlannedStep, Result } from '@refit/messages';
+import type { Problem } from '@refit/model';
+import { count, paint, plain, type Style } from './text.ts';
+
+const SIGNS = {
+  add: ['+', 'green'],
+  creates: ['+', 'green'],
+  update: ['~', 'yellow'],
+  interrupts: ['!', 'yellow'],
+  delete: ['-', 'red'],
+  removes: ['-', 'red'],
+} as const satisfies Record<string, readonly [string, Style]>;
+
+function sign(kind: keyof typeof SIGNS | undefined): string {
+  return kind ? paint(SIGNS[kind][1], SIGNS[kind][0]) : ' ';
+}
+
+/** Drops the part of a path that only names the deployment. */
+function within(path: string): string {
+  const literal = `(?:'[^']*'|"[^"]*")`;
+  const root = new RegExp(
+    `^/esc_datamodel/tenants/tenant\\[name=${literal}\\]/deployments/(deployment\\[name=${literal}\\]/)?`,
+  );
+  return path.replace(root, '');
+}
+
+function valueText(value: unknown): string {
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** A whole entry that comes or goes, as indented `name: value` lines. */
+function outline(value: unknown, indent: string): string[] {
+  return Object.entries(value as object).flatMap(([name, inner]) => {
+    const entries: unknown[] = Array.isArray(inner) && typeof inner[0] === 'object' ? inner : [inner];
+    return entries.flatMap((entry) => {
+      const nested = Object.values(typeof entry === 'object' ? (entry as object) : {}).some(
+        (part) => typeof part === 'object',
+      );
+      if (nested) return [`${indent}${name}:`, ...outline(entry, `${indent}  `)];
+      if (typeof entry !== 'object' || Array.isArray(entry)) return `${indent}${name}: ${valueText(entry)}`;
+      return `${indent}${name}: ${Object.entries(entry as object)
+        .map(([key, part]) => `${key}=${valueText(part)}`)
+        .join(' ')}`;
+    });
+  });
+}
+
+export function showChanges(
+  changes: readonly (Omit<Change, 'effect'> & Partial<Change>)[],
+  wholePaths = false,
+): string[] {
+  return changes.flatMap(({ op, path, old, new: current, effect }) => {
+    const value = op === 'delete' ? old : current;
+    const entry = op !== 'update' && typeof value === 'object' && !Array.isArray(value);
+    const values =
+      op === 'update' ? `: ${valueText(old)} -> ${valueText(current)}` : entry ? '' : `: ${valueText(value)}`;
+    const later = effect === 'redeploy' ? paint('cyan', '  (at the next redeploy or scale-out)') : '';
+    const details = entry && op === 'add' ? outline(value, '      ').map((line) => paint('dim', line)) : [];
+    return [`  ${sign(op)} ${plain((wholePaths ? path : within(path)) + values)}${later}`, ...details];
+  });
+}
+
+function showStep({ impact, summary, irreversible }: PlannedStep): string {
+  return `  ${sign(impact)} ${plain(summary)}${irreversible ? paint('red', '  (cannot be undone)') : ''}`;
+}
+
+function showProblems(label: string, style: Style, problems: readonly Problem[]): string[] {
+  return problems.flatMap(({ path, message, line, column }) => {
+    const position =
+      line === undefined || message.includes(`ine ${line}`) ? [] : [`line ${line}, column ${column}`];
+    const place = [...position, ...(path === '/' || path === '' ? [] : [path])].join(', ');
+    return [
+      `${paint(style, `${label}:`)} ${plain(message)}`,
+      ...(place ? [paint('dim', `  at ${place}`)] : []),
+    ];
+  });
+}
+
+function showDrift({ drift }: Result): string[] {
+  if (!drift) return [];
+  if (drift.length === 0) return ['No drift: the VIM agrees with the record.'];
+  return drift.map(({ finding, message }) => `${paint('yellow', finding.padEnd(9))}  ${plain(message)}`);
+}
+
+export function showPlan(result: Result): string[] {
+  const { changes, steps, warnings, deployments, revision } = result;
+  const vms = (impact: PlannedStep['impact']): number =>
+    steps.filter((step) => step.vm && step.impact === impact).length;
+  const names = deployments.map(({ tenant, name }) => `${tenant}/${name}`).join(', ');
+  const summary = `${count(vms('creates'), 'VM')} to create, ${vms('interrupts')} to interrupt, ${vms('removes')} to delete.`;
+  const guard =
+    revision === undefined ? '' : ` To apply only while this plan holds, add --if-revision ${revision}.`;
+  return [
+    paint('bold', `Plan for ${names}`),
+    ...showDrift(result),
+    ...(changes.length > 0 ? ['Changes:', ...showChanges(changes, deployments.length > 1)] : []),
+    ...(steps.length > 0 ? ['Steps:', ...steps.map(showStep)] : []),
+    ...showProblems('warning', 'yellow', warnings),
+    changes.length + steps.length === 0 ? 'Nothing would change.' : summary + guard,
+  ];
+}
+
+export function showEnding(result: Result): string[] {
+  const { id, status, problems, warnings, revision, changes, steps, drift } = result;
+  const idle =
+    status === 'succeeded' && changes.length + steps.length === 0 && !drift && revision !== undefined;
+  const at = revision && status !== 'rejected' ? `, at revision ${revision}` : '';
+  return [
+    ...showDrift(result),
+    ...showProblems('warning', 'yellow', warnings),
+    ...showProblems('error', 'red', problems),
+    paint(
+      problems.length > 0 ? 'red' : 'bold',
+      `Request ${id} ${status}${at}.${idle ? ' Nothing had to change.' : ''}`,
+    ),
+  ];
+}

@@ -1,0 +1,132 @@
+import { randomUUID } from 'node:crypto';
+import type { RequestOptions, Result } from '@refit/messages';
+import type { ConfirmChannel, ConsumeMessage } from 'amqplib';
+import type { Link } from './link.ts';
+
+/** XML or JSON as text or bytes, or an object to be sent as JSON. */
+export type Edit = string | Uint8Array | object;
+
+export interface SendOptions extends RequestOptions {
+  /** The idempotency key: a request sent twice under one id runs once. By default, a new UUID. */
+  readonly id?: string;
+}
+
+interface Outgoing {
+  readonly id: string;
+  readonly body: Buffer;
+  readonly headers: RequestOptions;
+}
+
+interface Awaited extends Outgoing {
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+export class Producer {
+  readonly #queue: string;
+  readonly #account: string;
+  /** By correlation id. */
+  readonly #awaited = new Map<string, Awaited>();
+  readonly #returned = new Set<string>();
+  #open: { readonly channel: ConfirmChannel; readonly replyTo: string } | undefined;
+
+  private constructor(namespace: string, account: string) {
+    this.#queue = `${namespace}.requests`;
+    this.#account = account;
+  }
+
+  static async open(link: Link, namespace: string, account: string): Promise<Producer> {
+    const producer = new Producer(namespace, account);
+    await link.keep((channel) => producer.#setUp(channel));
+    return producer;
+  }
+
+  async submit(edit: Edit, options: SendOptions = {}): Promise<string> {
+    const outgoing = prepare(edit, options);
+    if ((await this.#publish(outgoing, randomUUID(), false)) === 'confirmed') return outgoing.id;
+    throw new Error(`The broker did not confirm request ${outgoing.id}. Send it again under the same id.`);
+  }
+
+  request(
+    edit: Edit,
+    { signal, ...options }: SendOptions & { readonly signal?: AbortSignal } = {},
+  ): Promise<Result> {
+    const correlationId = randomUUID();
+    const abort = (): void => this.#awaited.get(correlationId)?.reject(signal?.reason);
+    return new Promise<Result>((resolve, reject) => {
+      signal?.throwIfAborted();
+      signal?.addEventListener('abort', abort);
+      const awaited = { ...prepare(edit, options), resolve, reject };
+      this.#awaited.set(correlationId, awaited);
+      this.#ask(correlationId, awaited);
+    }).finally(() => {
+      this.#awaited.delete(correlationId);
+      signal?.removeEventListener('abort', abort);
+    });
+  }
+
+  abandon(): void {
+    for (const { id, reject } of this.#awaited.values())
+      reject(new Error(`The client was closed before request ${id} ended.`));
+  }
+
+  async #setUp(channel: ConfirmChannel): Promise<void> {
+    const { queue: replyTo } = await channel.assertQueue('', { exclusive: true, autoDelete: true });
+    const onReply = (reply: ConsumeMessage | null): void => {
+      if (reply)
+        this.#awaited.get(reply.properties.correlationId)?.resolve(JSON.parse(reply.content.toString()));
+    };
+    await channel.consume(replyTo, onReply, { noAck: true });
+    channel.setMaxListeners(0).on('return', ({ properties }) => this.#returned.add(properties.correlationId));
+    channel.once('close', () => {
+      this.#open = undefined;
+    });
+    this.#open = { channel, replyTo };
+    // The old reply queue went with the old channel. Refit takes a repeat as a request for the Result.
+    for (const [correlationId, awaited] of this.#awaited) this.#ask(correlationId, awaited);
+  }
+
+  #ask(correlationId: string, awaited: Awaited): void {
+    this.#publish(awaited, correlationId, true).catch(awaited.reject);
+  }
+
+  /** `lost` if the channel went first. A refusal by the broker throws. */
+  #publish(
+    { id, body, headers }: Outgoing,
+    correlationId: string,
+    wantsReply: boolean,
+  ): Promise<'confirmed' | 'lost'> {
+    const open = this.#open;
+    if (!open) return Promise.resolve('lost');
+    const properties = {
+      messageId: id,
+      correlationId,
+      headers,
+      userId: this.#account,
+      replyTo: wantsReply ? open.replyTo : undefined,
+    };
+    return new Promise((resolve, reject) => {
+      open.channel.once('error', reject);
+      open.channel.sendToQueue(
+        this.#queue,
+        body,
+        { ...properties, persistent: true, mandatory: true },
+        (failure) => {
+          open.channel.off('error', reject);
+          if (this.#returned.delete(correlationId))
+            reject(
+              new Error(`The queue ${this.#queue} does not exist. Start Refit, or check the namespace.`),
+            );
+          else if (failure?.message.includes('nacked'))
+            reject(new Error(`The broker refused request ${id}. Its queue may be full.`));
+          else resolve(failure ? 'lost' : 'confirmed');
+        },
+      );
+    });
+  }
+}
+
+function prepare(edit: Edit, { id = randomUUID(), ...headers }: SendOptions): Outgoing {
+  if (edit instanceof Uint8Array) return { id, headers, body: Buffer.from(edit) };
+  return { id, headers, body: Buffer.from(typeof edit === 'string' ? edit : JSON.stringify(edit)) };
+}

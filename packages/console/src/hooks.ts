@@ -1,0 +1,86 @@
+import type { DeploymentRef, Event } from '@refit/messages';
+import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
+import type { Api, ApiError } from './api.ts';
+
+export interface Loaded<T> {
+  /** The last good answer, which stays through an outage. */
+  readonly value?: T;
+  readonly error?: ApiError;
+  reload(): void;
+}
+
+/** However many events arrive, one thing is fetched no more often than this. */
+const FASTEST_MS = 300;
+const EVENTS_KEPT = 200;
+
+const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Fetches a path now, after `restMs`, and whenever `reload` is called. */
+export function useLoaded<T>(api: Api, path: string, restMs: (value: T | undefined) => number): Loaded<T> {
+  const [state, setState] = useState<{ path?: string; value?: T; error?: ApiError }>({});
+  const wake = useRef(() => {});
+  const rest = useRef(restMs);
+  rest.current = restMs;
+
+  useEffect(() => {
+    const stop = new AbortController();
+    void (async () => {
+      let value: T | undefined;
+      while (!stop.signal.aborted) {
+        const woken = new Promise<void>((resolve) => {
+          wake.current = resolve;
+        });
+        let error: ApiError | undefined;
+        try {
+          value = await api.get<T>(path, {}, stop.signal);
+        } catch (thrown) {
+          error = thrown as ApiError;
+          if (error.status === 404 || error.status === 403) value = undefined;
+        }
+        if (!stop.signal.aborted) setState({ path, value, error });
+        await Promise.all([pause(FASTEST_MS), Promise.race([woken, pause(rest.current(value))])]);
+      }
+    })();
+    return () => stop.abort();
+  }, [api, path]);
+
+  const reload = useCallback(() => wake.current(), []);
+  return state.path === path ? { ...state, reload } : { reload };
+}
+
+/** A deployment's latest events, oldest first, kept up as more come. `lastSeq` says where "latest" begins. */
+export function useEvents(api: Api, { tenant, name }: DeploymentRef, lastSeq: number): Event[] {
+  const [events, setEvents] = useState<Event[]>([]);
+  const start = useRef(Math.max(0, lastSeq - EVENTS_KEPT));
+  useEffect(() => {
+    const stop = new AbortController();
+    let after = start.current;
+    const add = (more: Event[]): void => {
+      after = more.at(-1)?.seq ?? after;
+      setEvents((known) => [...known, ...more].slice(-EVENTS_KEPT));
+    };
+    void (async () => {
+      while (!stop.signal.aborted) {
+        // The page's own polling tells of an outage.
+        await api.stream({ tenant, deployment: name, after }, stop.signal, add).catch(() => {});
+        await pause(1000);
+      }
+    })();
+    return () => stop.abort();
+  }, [api, tenant, name]);
+  return events;
+}
+
+/** Runs one thing at a time for a button, and keeps its error to show. */
+export function useTask(): { busy: boolean; error?: string; run(work: () => Promise<void>): void } {
+  const [state, setState] = useState<{ busy: boolean; error?: string }>({ busy: false });
+  const run = (work: () => Promise<void>): void => {
+    if (state.busy) return;
+    setState({ busy: true });
+    work().then(
+      () => setState({ busy: false }),
+      (thrown: Error) => setState({ busy: false, error: thrown.message }),
+    );
+  };
+  return { ...state, run };
+}

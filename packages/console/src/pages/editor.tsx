@@ -1,0 +1,87 @@
+import type { DeploymentRef } from '@refit/messages';
+import type { JSX } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import { type Api, routeOf } from '../api.ts';
+import { Fault } from '../parts/problems.tsx';
+import { type Ask, Proposal } from '../parts/proposal.tsx';
+
+interface Props {
+  readonly api: Api;
+  /** The deployment whose configuration the text starts from. */
+  readonly deployment?: DeploymentRef;
+  readonly operates: boolean;
+}
+
+export function Editor({ api, deployment, operates }: Props): JSX.Element {
+  const form = useRef<HTMLFormElement>(null);
+  const [text, setText] = useState('');
+  const [fault, setFault] = useState<string>();
+  const [ask, setAsk] = useState<Ask>();
+
+  useEffect(() => {
+    if (deployment) api.xml(routeOf(deployment)).then(setText, (thrown: Error) => setFault(thrown.message));
+  }, [api]);
+
+  function plan(fields: FormData): void {
+    const query = {
+      rollout: String(fields.get('rollout')) || undefined,
+      on_failure: fields.has('rollback') ? 'rollback' : undefined,
+      default_operation: fields.has('replace') ? 'replace' : undefined,
+    };
+    setAsk({ title: 'Plan', path: 'v1/requests', body: text, query });
+  }
+
+  return (
+    <>
+      <h1>{deployment ? `Edit ${deployment.name}` : 'New request'}</h1>
+      <Fault message={fault} />
+      <div class="columns">
+        <form
+          ref={form}
+          class="card editor"
+          // A plan speaks only for the text and the options that it was made from.
+          onInput={() => setAsk(undefined)}
+          onSubmit={(event) => {
+            event.preventDefault();
+            plan(new FormData(event.currentTarget));
+          }}
+        >
+          <textarea
+            aria-label="Request"
+            placeholder="An esc_datamodel edit, as XML or JSON"
+            spellcheck={false}
+            required
+            value={text}
+            onInput={(event) => setText(event.currentTarget.value)}
+            onKeyDown={(event) =>
+              event.key === 'Enter' && (event.ctrlKey || event.metaKey) && form.current?.requestSubmit()
+            }
+          />
+          <label class="option">
+            <input type="checkbox" name="replace" defaultChecked={deployment !== undefined} />
+            This is the whole deployment: delete what it leaves out
+          </label>
+          <label class="option">
+            <input type="checkbox" name="rollback" />
+            Roll back if a step fails
+          </label>
+          <label class="option">
+            Replace out-of-date VMs, <input type="number" name="rollout" min={1} placeholder="none" /> at a
+            time
+          </label>
+          <div class="actions">
+            <button type="submit" class="primary">
+              Show the plan
+            </button>
+            <span class="quiet">Ctrl+Enter. It changes nothing.</span>
+          </div>
+        </form>
+        {ask ? (
+          <Proposal api={api} ask={ask} operates={operates} />
+        ) : (
+          <p class="card empty">The plan will be shown here, before anything changes.</p>
+        )}
+      </div>
+    </>
+  );
+}

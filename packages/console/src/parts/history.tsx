@@ -1,0 +1,65 @@
+import type { DeploymentView, Revision } from '@refit/messages';
+import type { JSX } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { type Api, routeOf } from '../api.ts';
+import { useLoaded } from '../hooks.ts';
+import { Diff } from './diff.tsx';
+
+interface Props {
+  readonly api: Api;
+  readonly view: DeploymentView;
+  onRevert?(revision: number): void;
+}
+
+export function History({ api, view, onRevert }: Props): JSX.Element {
+  const { value, reload } = useLoaded<{ revisions: Revision[] }>(
+    api,
+    `${routeOf(view)}/revisions`,
+    () => 60_000,
+  );
+  const [open, setOpen] = useState<number>();
+  useEffect(reload, [view.revision]);
+  return (
+    <section class="card" aria-label="History">
+      <h2>History</h2>
+      {!value?.revisions.length && <p class="quiet">A revision is recorded when a request ends.</p>}
+      <ol class="history scrolls">
+        {value?.revisions.map(({ revision, time, user, status, changes }) => (
+          <li key={revision}>
+            <div class="heading">
+              <button
+                type="button"
+                class="link"
+                aria-expanded={open === revision}
+                onClick={() => setOpen(open === revision ? undefined : revision)}
+              >
+                Revision {revision}
+              </button>
+              {status !== 'succeeded' && <span class="badge bad">{status}</span>}
+              <span class="quiet">
+                {user},{' '}
+                {new Date(time).toLocaleString([], {
+                  dateStyle: 'medium',
+                  timeStyle: 'short',
+                  hour12: false,
+                })}
+              </span>
+              <div class="actions">
+                {onRevert && revision !== view.revision && (
+                  <button
+                    type="button"
+                    aria-label={`Revert to revision ${revision}`}
+                    onClick={() => onRevert(revision)}
+                  >
+                    Revert
+                  </button>
+                )}
+              </div>
+            </div>
+            {open === revision && <Diff changes={changes} />}
+          </li>
+        ))}
+      </ol>
+    </section>
+  );
+}

@@ -1,0 +1,114 @@
+import type { PlannedStep, Result } from '@refit/messages';
+import type { JSX } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import type { Api, Query } from '../api.ts';
+import { useTask } from '../hooks.ts';
+import { goTo } from '../places.ts';
+import { Diff } from './diff.tsx';
+import { Fault, Problems } from './problems.tsx';
+import { Steps } from './steps.tsx';
+
+/** A request that the user is thinking of. */
+export interface Ask {
+  readonly title: string;
+  readonly path: string;
+  readonly body: string | object;
+  readonly query?: Query;
+}
+
+interface Props {
+  readonly api: Api;
+  readonly ask: Ask;
+  readonly operates: boolean;
+  onClose?(): void;
+}
+
+/** Every change goes through here: its plan is shown first, and it is applied only to the revision that was planned. */
+export function Proposal({ api, ask, operates, onClose }: Props): JSX.Element {
+  const card = useRef<HTMLElement>(null);
+  const [{ plan, fault }, setState] = useState<{ plan?: Result; fault?: string }>({});
+  const applying = useTask();
+
+  useEffect(() => {
+    let current = true;
+    setState({});
+    card.current?.focus();
+    api.post<Result>(ask.path, ask.body, { ...ask.query, dry_run: true }).then(
+      (result) => current && setState({ plan: result }),
+      (thrown: Error) => current && setState({ fault: thrown.message }),
+    );
+    return () => {
+      current = false;
+    };
+  }, [api, ask]);
+
+  async function apply({ revision, deployments: [deployment] }: Result): Promise<void> {
+    const result = await api.post<Result>(ask.path, ask.body, { ...ask.query, if_revision: revision });
+    if (result.status === 'rejected' || !deployment) setState({ plan: result });
+    else goTo({ page: 'deployment', deployment, request: result.id });
+  }
+
+  const applicable = plan?.status === 'planned' && plan.changes.length + plan.steps.length > 0;
+  return (
+    <section
+      ref={card}
+      class="card proposal"
+      aria-label={ask.title}
+      tabIndex={-1}
+      onKeyDown={({ key }) => key === 'Escape' && onClose?.()}
+    >
+      <h2>{ask.title}</h2>
+      {!plan && !fault && <p class="quiet">Planning, and checking with the VIM…</p>}
+      {plan && <PlanBody plan={plan} />}
+      <Fault message={fault ?? applying.error} />
+      <div class="actions">
+        {applicable && operates && (
+          <button
+            type="button"
+            class="primary"
+            aria-busy={applying.busy}
+            onClick={() => applying.run(() => apply(plan))}
+          >
+            Apply
+          </button>
+        )}
+        {onClose && (
+          <button type="button" onClick={onClose}>
+            Close
+          </button>
+        )}
+        {applicable && <span class="quiet">{tally(plan.steps)}</span>}
+      </div>
+    </section>
+  );
+}
+
+function PlanBody({
+  plan: { status, problems, warnings, changes, steps, drift, deployments },
+}: {
+  plan: Result;
+}): JSX.Element {
+  const findings = (drift ?? []).map(({ message }) => ({ path: '/', message }));
+  const idle = status === 'planned' && changes.length + steps.length + findings.length === 0;
+  return (
+    <>
+      <Problems problems={problems} tone="bad" />
+      <Problems problems={[...findings, ...warnings]} tone="busy" />
+      {idle && (
+        <p class="notice good">
+          {drift ? 'No drift: the VIM agrees with the record.' : 'Nothing would change.'}
+        </p>
+      )}
+      {status === 'planned' && changes.length > 0 && (
+        <Diff changes={changes} several={deployments.length > 1} />
+      )}
+      {status === 'planned' && steps.length > 0 && <Steps steps={steps} />}
+    </>
+  );
+}
+
+function tally(steps: readonly PlannedStep[]): string {
+  const vms = (impact: PlannedStep['impact']): number =>
+    steps.filter((step) => step.vm && step.impact === impact).length;
+  return `VMs: ${vms('creates')} to create, ${vms('interrupts')} to interrupt, ${vms('removes')} to delete`;
+}
