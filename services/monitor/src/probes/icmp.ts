@@ -1,0 +1,76 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { type Asked, Batcher } from '../batcher.ts';
+import type { Context } from '../context.ts';
+import { codeOf, type Exchange, finish, type Reply } from './reply.ts';
+
+const TRIES = 4;
+/** The least that fping allows a user other than root. */
+const PACKET_GAP_MS = 1;
+const MOST_ADDRESSES = 500;
+/** Beyond the probes' own time: enough to send every packet, on a busy host. */
+const SPARE_MS = 10_000;
+
+/**
+ * Node cannot open an ICMP socket, so pings go in batches through fping. It holds the one capability that this takes,
+ * and does IPv4 and IPv6 alike.
+ */
+export function createPinger({ stopping, complain }: Context, timeoutMs: number): Batcher<string, Reply> {
+  return new Batcher(stopping, {
+    gapMs: 100,
+    most: MOST_ADDRESSES,
+    atOnce: 32,
+    run: async (batch) => finish(openFping(batch, timeoutMs), timeoutMs + SPARE_MS, stopping),
+    failed: (err) =>
+      complain(
+        codeOf(err) === 'ENOENT'
+          ? 'fping is not on the PATH, so ICMP KPIs are unknown: install it, as with "apt-get install fping"'
+          : 'pings could not be sent, so their KPIs are unknown: fping needs a route, and CAP_NET_RAW or a group within net.ipv4.ping_group_range',
+        { err },
+      ),
+  });
+}
+
+function openFping(batch: readonly Asked<string, Reply>[], timeoutMs: number): Exchange<void> {
+  const options = { i: PACKET_GAP_MS, r: TRIES - 1, B: 1, t: Math.ceil(timeoutMs / TRIES) };
+  const fping = spawn(
+    'fping',
+    Object.entries(options).map(([flag, value]) => `-${flag}${value}`),
+    { env: { PATH: process.env.PATH } },
+  );
+  const askers = new Map<string, Asked<string, Reply>[]>();
+  for (const asked of batch) askers.set(asked.question, [...(askers.get(asked.question) ?? []), asked]);
+  const tell = (address: string, reply: Reply): void => {
+    for (const { answer } of askers.get(address) ?? []) answer(reply);
+  };
+
+  async function converse(): Promise<void> {
+    await once(fping, 'spawn');
+    const silent = new Set<string>();
+    const unsent = new Map<string, string>();
+    let lastWords = '';
+    createInterface(fping.stdout).on('line', (line) => {
+      const [, address = '', state] = /^(\S+) is (alive|unreachable)/.exec(line) ?? [];
+      if (state === 'alive') tell(address, 'answered');
+      else if (state) silent.add(address);
+    });
+    createInterface(fping.stderr).on('line', (line) => {
+      const [, address] = /^(\S+): error while sending ping/.exec(line) ?? [];
+      if (address) unsent.set(address, line);
+      lastWords = line;
+    });
+    // If it ends without reading, its status says why.
+    fping.stdin.on('error', () => {}).end(`${[...askers.keys()].join('\n')}\n`);
+
+    const [status, signal] = await once(fping, 'close');
+    if (status === null || status > 2 || (status > 0 && silent.size === 0))
+      throw new Error(`fping ended with ${status ?? signal}. ${lastWords}`);
+    // It also calls an address unreachable when this host could not send to it.
+    for (const address of silent) if (!unsent.has(address)) tell(address, 'silent');
+    const [failure] = unsent.values();
+    if (failure) throw new Error(failure);
+  }
+
+  return { result: converse(), close: () => fping.pid !== undefined && fping.kill('SIGKILL') };
+}
