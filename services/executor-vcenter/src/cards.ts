@@ -1,0 +1,107 @@
+import { VimError } from '@refit/executor';
+import type { NicSpec } from '@refit/messages';
+import type { PortGroup } from './port-groups.ts';
+import type { Data, Fields } from './soap/xml.ts';
+
+/** A VM's ten network cards have the unit numbers from this one on. Labels and list positions shift; these do not. */
+const FIRST_UNIT = 7;
+const MOST_CARDS = 10;
+const PCI_CONTROLLER = 100;
+/** vSphere has no virtio. Its own paravirtual card stands in. */
+const MODELS = { e1000: 'VirtualE1000', vmxnet3: 'VirtualVmxnet3', virtio: 'VirtualVmxnet3' } as const;
+/** vCenter keeps this range for the addresses that it hands out, and a host may refuse one of them as `manual`. */
+const VCENTERS_OWN_MAC = /^00:50:56:[89ab]/i;
+
+/** A virtual network card. */
+export interface Card {
+  readonly nicid: number;
+  readonly mac: string;
+  readonly backing: Data;
+  readonly device: Data;
+}
+
+export interface WantedCard {
+  readonly spec: NicSpec;
+  readonly group: PortGroup;
+  readonly mac?: string;
+}
+
+/** In nicid order. */
+export function cardsOf(devices: Data): Card[] {
+  return devices.items
+    .filter((device) => /^Virtual(E1000|Vmxnet|PCNet)/.test(device.type ?? ''))
+    .map((device) => ({
+      nicid: Number(device.get('unitNumber').text) - FIRST_UNIT,
+      mac: device.get('macAddress').text.toLowerCase(),
+      backing: device.get('backing'),
+      device,
+    }))
+    .sort((a, b) => a.nicid - b.nicid);
+}
+
+export function checkCard({ nicid, type = 'virtual' }: NicSpec): void {
+  if (nicid >= MOST_CARDS)
+    throw new VimError(`A VM on vCenter has no nicid ${nicid}. Use nicids from 0 to ${MOST_CARDS - 1}.`);
+  if (type !== 'virtual')
+    throw new VimError(
+      `Refit makes only virtual interfaces on vCenter, and nicid ${nicid} is "${type}". Remove its type.`,
+    );
+}
+
+/** Turns the cards that a clone got from its template into those wanted, keeping the ones that fit. */
+export function cardChanges(inherited: readonly Card[], wanted: readonly WantedCard[]): Fields[] {
+  const fits = (card: Card, { spec: { nicid, model } }: WantedCard): boolean =>
+    card.nicid === nicid && (model === undefined || MODELS[model] === card.device.type);
+  const removals = inherited
+    .filter((card) => !wanted.some((each) => fits(card, each)))
+    .map(({ device }) => ({
+      operation: 'remove',
+      device: { $type: device.type, key: device.get('key').text },
+    }));
+  const others = wanted.map((each): Fields => {
+    const { spec, group, mac } = each;
+    const kept = inherited.find((card) => fits(card, each));
+    if (kept) return reconnection(kept, group, addressing(mac));
+    const device = {
+      // The template's guest has a driver for the kind of card that it came with.
+      $type: spec.model ? MODELS[spec.model] : (inherited[0]?.device.type ?? MODELS.vmxnet3),
+      key: -1 - spec.nicid,
+      ...connection(group),
+      controllerKey: PCI_CONTROLLER,
+      unitNumber: FIRST_UNIT + spec.nicid,
+      ...addressing(mac),
+    };
+    return { operation: 'add', device };
+  });
+  return [...removals, ...others];
+}
+
+/** An edit replaces the whole device, so all that is to stay, the MAC address above all, is sent again. */
+export function reconnection({ device }: Card, group: PortGroup, changes: Fields = {}): Fields {
+  const order = [
+    'key',
+    'deviceInfo',
+    'backing',
+    'connectable',
+    'slotInfo',
+    'controllerKey',
+    'unitNumber',
+    'addressType',
+    'macAddress',
+  ];
+  const blank = Object.fromEntries(order.map((field) => [field, undefined]));
+  return {
+    operation: 'edit',
+    // The external id names a port on the old network.
+    device: { ...blank, ...device.toFields(), ...connection(group), externalId: undefined, ...changes },
+  };
+}
+
+function connection({ backing }: PortGroup): Fields {
+  return { backing, connectable: { startConnected: true, allowGuestControl: true, connected: true } };
+}
+
+function addressing(macAddress: string | undefined): Fields {
+  if (macAddress === undefined) return { addressType: 'generated', macAddress };
+  return { addressType: VCENTERS_OWN_MAC.test(macAddress) ? 'assigned' : 'manual', macAddress };
+}

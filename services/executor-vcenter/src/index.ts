@@ -1,0 +1,71 @@
+import { type Driver, type Job, VimHttp } from '@refit/executor';
+import type { Lookup } from '@refit/messages';
+import { type Host, SetupError, type VcenterConnector } from '@refit/runtime';
+import { hasFlavor } from './flavors.ts';
+import { datacenterOf } from './inventory.ts';
+import { ensureVm, removeVm } from './lifecycle.ts';
+import { moveNic, planNic } from './nics.ts';
+import { PortGroups } from './port-groups.ts';
+import { powerStates, switchPower } from './power.ts';
+import { ensureRule, ownedRules, removeRule } from './rules.ts';
+import { Endpoint } from './soap/endpoint.ts';
+import { Session } from './soap/session.ts';
+import { findTemplates } from './templates.ts';
+import { Vcenter } from './vcenter.ts';
+import { getVm, ownedVms } from './vms.ts';
+
+/** vCenter has no tenants. This is what ESC's events carry in their place. */
+const PROJECT_ID = 'SystemAdminTenantId';
+
+export function createDriver(host: Host, connector: VcenterConnector, env: NodeJS.ProcessEnv): Driver {
+  const vcenter = new Vcenter(connector, sessionFor(host, connector, env));
+  return {
+    projectId: (site) => datacenterOf(vcenter, site).then(() => PROJECT_ID),
+    find: (job, lookup) => find(vcenter, job, lookup),
+    async inspect(job) {
+      const datacenter = await datacenterOf(vcenter, job.site);
+      return [...(await ownedVms(vcenter, job, datacenter)), ...(await ownedRules(vcenter, job, datacenter))];
+    },
+    powerStates: (_site, ids) => powerStates(vcenter, ids),
+    ensurePort: (job, nic) => planNic(vcenter, job, nic),
+    ensureVm: (job, vm) => ensureVm(vcenter, job, vm),
+    ensurePlacement: (job, placement) => ensureRule(vcenter, job, placement),
+    async remove(job, kind, handle, onlyId) {
+      if (kind === 'vm') await removeVm(vcenter, job, handle, onlyId);
+      if (kind === 'placement') await removeRule(vcenter, job, handle.mark, onlyId);
+    },
+    power: async (job, vm, action) => switchPower(vcenter, job, await getVm(vcenter, job, vm), action),
+    moveNic: (job, vm, nic) => moveNic(vcenter, job, vm, nic),
+    close: () => vcenter.session.close(),
+  };
+}
+
+function sessionFor(host: Host, connector: VcenterConnector, env: NodeJS.ProcessEnv): Session {
+  const { id, url, username, password_env } = connector;
+  const lacking = (setting: string, what: string): SetupError =>
+    new SetupError(`The VIM "${id}" has no ${setting}. In the configuration, set it to ${what}.`);
+  if (!url) throw lacking('url', "vCenter's address, such as https://vcenter.example.com/sdk");
+  if (!username) throw lacking('username', 'the vCenter user that Refit is to act as');
+  if (!password_env) throw lacking('password_env', 'the name of the variable that holds the password');
+  const password = Object.hasOwn(env, password_env) ? env[password_env] : undefined;
+  if (!password)
+    throw new SetupError(
+      `The VIM "${id}" has no password. Set ${password_env} in this executor's environment.`,
+    );
+  return new Session(new Endpoint(new VimHttp(host, connector), url), { username, password });
+}
+
+async function find(vcenter: Vcenter, job: Job, { kind, name }: Lookup): Promise<string[]> {
+  switch (kind) {
+    case 'image':
+      return findTemplates(vcenter, await datacenterOf(vcenter, job.site), name);
+    case 'network': {
+      const groups = await PortGroups.of(vcenter, await datacenterOf(vcenter, job.site));
+      return groups.matching(name).map(({ id }) => id);
+    }
+    case 'flavor':
+      return hasFlavor(vcenter.connector, name) ? [name] : [];
+    case 'security_group':
+      return [];
+  }
+}

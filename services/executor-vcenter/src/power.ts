@@ -1,0 +1,57 @@
+import type { Job } from '@refit/executor';
+import type { PowerState } from '@refit/messages';
+import { TO_VMS } from './inventory.ts';
+import type { Entity } from './soap/collector.ts';
+import { runTask } from './tasks.ts';
+import type { Vcenter } from './vcenter.ts';
+import { searchVm, UUID, type Vm } from './vms.ts';
+
+const STATE = ['runtime.connectionState', 'runtime.powerState'];
+/** vCenter's index takes one UUID a call. For more than this many, one listing is cheaper. */
+const MOST_SEARCHES = 4;
+
+export async function switchPower(
+  vcenter: Vcenter,
+  job: Job,
+  vm: Vm,
+  action: 'start' | 'stop' | 'reboot',
+): Promise<void> {
+  const off = vm.get('runtime.powerState').text === 'poweredOff';
+  const method = {
+    start: vm.running ? undefined : 'PowerOnVM_Task',
+    stop: off ? undefined : 'PowerOffVM_Task',
+    reboot: vm.running ? 'ResetVM_Task' : 'PowerOnVM_Task',
+  }[action];
+  if (method) await runTask(vcenter, job, { method, on: vm.ref, doing: `${action} ${vm.label}` });
+}
+
+/** Looks in all of vCenter, since a VM that was moved to another datacenter is not gone. */
+export async function powerStates(
+  vcenter: Vcenter,
+  ids: readonly string[],
+): Promise<Record<string, PowerState>> {
+  const listed = ids.length > MOST_SEARCHES ? await listStates(vcenter) : undefined;
+  const states = listed ?? new Map<string, PowerState>();
+  // A VM that shows no UUID may be any of those that are missing, and then only the index can tell.
+  const unsure = !listed || listed.has('') ? ids.filter((id) => !states.has(id)) : [];
+  for (const id of unsure) {
+    const ref = await searchVm(vcenter, id);
+    const [vm] = await vcenter.collector.read(ref ? [ref] : [], STATE);
+    if (vm) states.set(id, stateOf(vm));
+  }
+  return Object.fromEntries(ids.map((id) => [id, states.get(id) ?? 'gone']));
+}
+
+async function listStates({ session, collector }: Vcenter): Promise<Map<string, PowerState>> {
+  const root = (await session.login()).service('rootFolder');
+  const all = await collector.walk(root, TO_VMS, { VirtualMachine: [UUID, ...STATE] });
+  return new Map(all.map((vm) => [vm.get(UUID).text, stateOf(vm)]));
+}
+
+function stateOf(vm: Entity): PowerState {
+  // Without its host, vCenter only remembers how the VM last stood.
+  if (vm.get('runtime.connectionState').text !== 'connected') return 'unknown';
+  const state = vm.get('runtime.powerState').text;
+  if (state === 'poweredOn') return 'up';
+  return state === 'poweredOff' || state === 'suspended' ? 'down' : 'unknown';
+}

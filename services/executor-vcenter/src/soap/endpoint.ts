@@ -1,0 +1,84 @@
+import { type Job, VimError, type VimHttp } from '@refit/executor';
+import { parseXml, UnreadableError, type XmlElement } from '@refit/model';
+import { Fault } from './fault.ts';
+import { Data, type Fields, printCall, type Ref, SOAP } from './xml.ts';
+
+export interface Call {
+  readonly method: string;
+  readonly on: Ref;
+  readonly with?: Fields;
+  /** Completes "vCenter could not …". */
+  readonly doing: string;
+  readonly changesFor?: Job;
+}
+
+export interface Answer {
+  readonly returned: readonly Data[];
+  /** The first of them. */
+  readonly value: Data;
+  readonly cookie?: string;
+}
+
+/** vCenter's SOAP service. It knows nothing of logging in. */
+export class Endpoint {
+  readonly #http: VimHttp;
+  readonly #url: URL;
+
+  constructor(http: VimHttp, url: string) {
+    this.#http = http;
+    this.#url = new URL(url);
+    if (this.#url.pathname === '/') this.#url.pathname = '/sdk';
+  }
+
+  async send(call: Call, cookie?: string): Promise<Answer> {
+    const { status, headers, text } = await this.#http.send({
+      name: call.method,
+      method: 'POST',
+      url: this.#url.href,
+      headers: {
+        'content-type': 'text/xml; charset=utf-8',
+        soapaction: '"urn:vim25/6.5"',
+        ...(cookie && { cookie }),
+      },
+      body: printCall(call.method, call.on, call.with ?? {}),
+      changesFor: call.changesFor,
+    });
+    const content = contentOf(text);
+    if (!content) throw this.#notSoap(call, status);
+    if (content.namespace === SOAP) throw faultOf(call, content);
+    const returned = new Data(content).all('returnval');
+    return {
+      returned,
+      value: returned[0] ?? new Data(),
+      cookie: /vmware_soap_session=[^;,]+/.exec(String(headers['set-cookie']))?.[0],
+    };
+  }
+
+  close(): Promise<void> {
+    return this.#http.close();
+  }
+
+  #notSoap({ method }: Call, status: number): VimError {
+    const transient = status >= 500 || status === 429;
+    const cure = transient ? '' : " Check the connector's url, which should end in /sdk.";
+    const place = this.#url.origin + this.#url.pathname;
+    return new VimError(`${place} answered ${method} with HTTP ${status} and no SOAP reply.${cure}`, {
+      transient,
+    });
+  }
+}
+
+function contentOf(text: string): XmlElement | undefined {
+  try {
+    return parseXml(text).children.find(({ namespace, name }) => namespace === SOAP && name === 'Body')
+      ?.children[0];
+  } catch (thrown) {
+    if (thrown instanceof UnreadableError) return undefined;
+    throw thrown;
+  }
+}
+
+function faultOf({ doing }: Call, fault: XmlElement): Fault {
+  const part = (name: string): XmlElement | undefined => fault.children.find((child) => child.name === name);
+  return new Fault(doing, new Data(part('detail')?.children[0]), part('faultstring')?.text ?? '');
+}

@@ -1,0 +1,117 @@
+import { VimError } from '@refit/executor';
+import { sleep } from '@refit/runtime';
+import type { Answer, Call, Endpoint } from './endpoint.ts';
+import { tolerate } from './fault.ts';
+import { type Data, Ref } from './xml.ts';
+
+/** Monitors ask every few seconds, and by default five refused logins in three minutes lock the account. */
+const REFUSAL_STANDS_MS = 5 * 60_000;
+const LOGOUT_MS = 2000;
+
+export interface Credentials {
+  readonly username: string;
+  readonly password: string;
+}
+
+export interface Login {
+  /** As vCenter spells it in tasks. */
+  readonly user: string;
+  /** One of the objects that vCenter's services hang from. */
+  service(
+    name:
+      | 'eventManager'
+      | 'propertyCollector'
+      | 'rootFolder'
+      | 'searchIndex'
+      | 'sessionManager'
+      | 'taskManager',
+  ): Ref;
+  send(call: Call): Promise<Answer>;
+}
+
+/** One login, made when it is first needed and shared by all callers. */
+export class Session {
+  readonly #endpoint: Endpoint;
+  readonly #credentials: Credentials;
+  #current?: Promise<Login>;
+  #refusedUntil = 0;
+
+  constructor(endpoint: Endpoint, credentials: Credentials) {
+    this.#endpoint = endpoint;
+    this.#credentials = credentials;
+  }
+
+  /** If the login has expired, `work` starts over under a new one, since page tokens end with it. */
+  async run<T extends object>(work: (login: Login) => Promise<T>): Promise<T> {
+    const used = this.login();
+    const result = await work(await used).catch(tolerate('NotAuthenticated'));
+    if (result) return result;
+    if (this.#current === used) this.#current = undefined;
+    return work(await this.login());
+  }
+
+  send(call: Call): Promise<Answer> {
+    return this.run((login) => login.send(call));
+  }
+
+  /** Logs in unless that is done. It does not check that the login is still alive. */
+  login(): Promise<Login> {
+    this.#current ??= this.#open().catch((thrown) => {
+      this.#current = undefined;
+      throw thrown;
+    });
+    return this.#current;
+  }
+
+  async close(): Promise<void> {
+    const done = new AbortController();
+    const logout = this.#current?.then((login) =>
+      login.send({ method: 'Logout', on: login.service('sessionManager'), doing: 'log out' }),
+    );
+    // A login that cannot be ended expires by itself.
+    await Promise.race([Promise.allSettled([logout]), sleep(LOGOUT_MS, done.signal)]);
+    done.abort();
+    await this.#endpoint.close();
+  }
+
+  async #open(): Promise<Login> {
+    if (Date.now() < this.#refusedUntil) throw this.#refusal();
+    const content = await this.#content();
+    const { username, password } = this.#credentials;
+    const answer = await this.#endpoint
+      .send({
+        method: 'Login',
+        on: content.get('sessionManager').ref,
+        with: { userName: username, password },
+        doing: 'open a session',
+      })
+      .catch(tolerate('InvalidLogin'));
+    if (!answer) {
+      this.#refusedUntil = Date.now() + REFUSAL_STANDS_MS;
+      throw this.#refusal();
+    }
+    return {
+      user: answer.value.get('userName').text,
+      service: (name) => content.get(name).ref,
+      send: (call) => this.#endpoint.send(call, answer.cookie),
+    };
+  }
+
+  async #content(): Promise<Data> {
+    const on = new Ref('ServiceInstance', 'ServiceInstance');
+    const { value } = await this.#endpoint.send({
+      method: 'RetrieveServiceContent',
+      on,
+      doing: 'list its services',
+    });
+    if (value.get('about', 'apiType').text === 'HostAgent')
+      throw new VimError("The connector's url leads to an ESXi host, which cannot clone. Name its vCenter.");
+    return value;
+  }
+
+  #refusal(): VimError {
+    return new VimError(
+      `vCenter refused the login of "${this.#credentials.username}". Check the connector's username, and the password in the variable that its password_env names.`,
+    );
+  }
+}

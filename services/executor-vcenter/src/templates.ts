@@ -1,0 +1,33 @@
+import { type Datacenter, TO_VMS } from './inventory.ts';
+import { escapeName, nameOf } from './names.ts';
+import type { Entity } from './soap/collector.ts';
+import type { Ref } from './soap/xml.ts';
+import type { Vcenter } from './vcenter.ts';
+
+const IS_TEMPLATE = 'summary.config.template';
+
+/** The ids of the template at this path below the datacenter's VM folder, or else of all with this name or id. */
+export async function findTemplates(
+  vcenter: Vcenter,
+  datacenter: Datacenter,
+  name: string,
+): Promise<string[]> {
+  const atPath = name.includes('/') ? await follow(vcenter, datacenter.vmFolder, name) : undefined;
+  if (atPath?.type === 'VirtualMachine')
+    return templatesIn(await vcenter.collector.read([atPath], [IS_TEMPLATE]));
+  const all = await vcenter.list(datacenter.vmFolder, TO_VMS, { VirtualMachine: ['name', IS_TEMPLATE] });
+  return templatesIn(all.filter((vm) => nameOf(vm) === name || vm.ref.id === name));
+}
+
+function templatesIn(vms: readonly Entity[]): string[] {
+  return vms.filter((vm) => vm.get(IS_TEMPLATE).flag).map(({ ref }) => ref.id);
+}
+
+async function follow(vcenter: Vcenter, folder: Ref, path: string): Promise<Ref | undefined> {
+  let entity: Ref | undefined = folder;
+  for (const name of path.split('/').filter(Boolean)) {
+    if (entity?.type !== 'Folder') return undefined;
+    entity = await vcenter.search('FindChild', { entity, name: escapeName(name) });
+  }
+  return entity;
+}
