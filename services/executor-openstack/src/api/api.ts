@@ -1,0 +1,141 @@
+import { type Job, VimError, type VimHttp, type VimReply } from '@refit/executor';
+import { z } from 'zod';
+import { SERVICES, type ServiceType } from './catalog.ts';
+import { Fault, parseReply } from './faults.ts';
+import type { Session, Token } from './session.ts';
+
+/** The last that takes `personality` files. It also has tags at creation and soft policies. */
+const NOVA_MICROVERSION = '2.56';
+
+export type Query = Readonly<Record<string, string | readonly string[] | undefined>>;
+
+export interface Call {
+  /** Fixed words, such as `create port`. */
+  readonly name: string;
+  /** What messages put after the name. */
+  readonly subject?: string;
+  readonly path: readonly string[];
+  readonly query?: Query;
+  readonly body?: object;
+  /** Parts of the body that a refusal must not quote. */
+  readonly secrets?: readonly string[];
+}
+
+const linksSchema = z.array(z.object({ rel: z.string(), href: z.string() })).default([]);
+
+/** One service, as one project sees it. */
+export class Api {
+  readonly #http: VimHttp;
+  readonly #session: Session;
+  readonly #service: ServiceType;
+
+  constructor(http: VimHttp, session: Session, service: ServiceType) {
+    this.#http = http;
+    this.#session = session;
+    this.#service = service;
+  }
+
+  async projectId(): Promise<string> {
+    return (await this.#session.token()).projectId;
+  }
+
+  async get<T>(call: Call, schema: z.ZodType<T>): Promise<T> {
+    return this.#parse(call, await this.#send('GET', call), schema);
+  }
+
+  async post(job: Job, call: Call): Promise<void> {
+    await this.#send('POST', call, job);
+  }
+
+  /** The request and the reply both hold the resource under `key`. */
+  async create<T>(job: Job, call: Call, key: string, schema: z.ZodType<T>): Promise<T> {
+    const reply = await this.#send('POST', call, job);
+    return this.#parse(call, reply, z.object({ [key]: schema }))[key] as T;
+  }
+
+  /** False if it was already gone. */
+  async delete(job: Job, call: Call): Promise<boolean> {
+    return (await unlessMissing(this.#send('DELETE', call, job))) !== undefined;
+  }
+
+  /** Every page. Only the marker is taken from a link: behind a proxy, its host and scheme are often wrong. */
+  async list<T>(call: Call, key: string, schema: z.ZodType<T>): Promise<T[]> {
+    const links = `${key}_links`;
+    const pageSchema = z
+      .object({ [key]: z.array(schema), [links]: linksSchema, next: z.string().optional() })
+      .transform((page) => ({
+        items: page[key] as T[],
+        next:
+          page.next ?? (page[links] as z.infer<typeof linksSchema>).find(({ rel }) => rel === 'next')?.href,
+      }));
+    const pages = new Map<string | undefined, T[]>();
+    let marker: string | undefined;
+    do {
+      const { items, next } = await this.get({ ...call, query: { ...call.query, marker } }, pageSchema).catch(
+        (thrown: unknown) => {
+          const markerDeleted = marker && thrown instanceof Fault && [400, 404].includes(thrown.status);
+          throw markerDeleted ? new VimError(thrown.message, { transient: true }) : thrown;
+        },
+      );
+      pages.set(marker, items);
+      marker = typeof next === 'string' ? markerIn(next) : undefined;
+    } while (!pages.has(marker));
+    return [...pages.values()].flat();
+  }
+
+  async #send(method: 'GET' | 'POST' | 'DELETE', call: Call, changesFor?: Job): Promise<VimReply> {
+    const attempt = (token: Token): Promise<VimReply> =>
+      this.#http.send({
+        name: call.name,
+        method,
+        url: `${token.rootOf(this.#service)}/${call.path.map(encodeURIComponent).join('/')}${search(call.query)}`,
+        headers: {
+          accept: 'application/json',
+          'x-auth-token': token.secret,
+          ...(call.body && { 'content-type': 'application/json' }),
+          ...(this.#service === 'compute' && { 'openstack-api-version': `compute ${NOVA_MICROVERSION}` }),
+        },
+        body: call.body && JSON.stringify(call.body),
+        changesFor,
+      });
+    let token = await this.#session.token();
+    let reply = await attempt(token);
+    // A 401 comes before the service acts, so even a creation is safe to send again.
+    if (reply.status === 401) {
+      this.#session.discard(token);
+      token = await this.#session.token();
+      reply = await attempt(token);
+    }
+    if (reply.status < 300) return reply;
+    const action = call.subject === undefined ? call.name : `${call.name} ${call.subject}`;
+    throw new Fault(this.#service, action, reply, [token.secret, ...(call.secrets ?? [])]);
+  }
+
+  #parse<T>({ name }: Call, { text }: VimReply, schema: z.ZodType<T>): T {
+    return parseReply(SERVICES[this.#service].title, name, text, schema);
+  }
+}
+
+export async function unlessMissing<T>(call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call;
+  } catch (thrown) {
+    if (thrown instanceof Fault && thrown.missing) return undefined;
+    throw thrown;
+  }
+}
+
+export function looksLikeId(text: string): boolean {
+  return z.guid().safeParse(text).success;
+}
+
+function search(query: Query = {}): string {
+  const pairs = Object.entries(query).flatMap(([key, values = []]) =>
+    [values].flat().map((value): [string, string] => [key, value]),
+  );
+  return pairs.length > 0 ? `?${new URLSearchParams(pairs)}` : '';
+}
+
+function markerIn(link: string): string | undefined {
+  return new URLSearchParams(link.slice(link.indexOf('?') + 1)).get('marker') ?? undefined;
+}

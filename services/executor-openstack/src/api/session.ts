@@ -1,0 +1,116 @@
+import { VimError, type VimHttp, type VimReply } from '@refit/executor';
+import { z } from 'zod';
+import type { CloudSettings } from '../settings/settings.ts';
+import { catalogSchema, rootOf, type ServiceType } from './catalog.ts';
+import { mayPass, parseReply } from './faults.ts';
+import { loginRequests } from './login-request.ts';
+
+const tokenSchema = z.object({
+  token: z.object({
+    issued_at: z.coerce.date(),
+    expires_at: z.coerce.date(),
+    project: z.object({ id: z.string(), name: z.string() }).optional(),
+    catalog: catalogSchema.default([]),
+  }),
+});
+
+/** A refused login is not repeated for this long, because Keystone may lock the account. */
+const REFUSAL_MS = 30_000;
+const RENEW_AFTER = 0.9;
+
+export interface Token {
+  readonly secret: string;
+  readonly projectId: string;
+  rootOf(service: ServiceType): string;
+}
+
+/** The login to one project, which every call shares. */
+export class Session {
+  readonly #http: VimHttp;
+  readonly #settings: CloudSettings;
+  readonly #project: string | undefined;
+  #login: Promise<Token> | undefined;
+  /** What `#login` gave. */
+  #token: Token | undefined;
+  #renewAt = 0;
+
+  constructor(http: VimHttp, settings: CloudSettings, project: string | undefined) {
+    this.#http = http;
+    this.#settings = settings;
+    this.#project = project;
+  }
+
+  token(): Promise<Token> {
+    if (!this.#login || Date.now() >= this.#renewAt) this.#login = this.#renew();
+    return this.#login;
+  }
+
+  /** Of the many calls that find one token refused, only the first causes a login. */
+  discard(token: Token): void {
+    if (token === this.#token) this.#renewAt = 0;
+  }
+
+  async #renew(): Promise<Token> {
+    this.#token = undefined;
+    this.#renewAt = Number.POSITIVE_INFINITY;
+    const began = Date.now();
+    try {
+      const { token, lifeMs } = this.#read(await this.#send());
+      this.#token = token;
+      this.#renewAt = began + lifeMs * RENEW_AFTER;
+      return token;
+    } catch (thrown) {
+      this.#renewAt = thrown instanceof VimError && !thrown.transient ? Date.now() + REFUSAL_MS : 0;
+      throw thrown;
+    }
+  }
+
+  async #send(): Promise<VimReply> {
+    const url = this.#settings.auth_url.replace(/(?:\/v3|\/v2\.0)?\/*$/, '/v3/auth/tokens');
+    const headers = { 'content-type': 'application/json', accept: 'application/json' };
+    let status = 0;
+    for (const auth of loginRequests(this.#settings, this.#project)) {
+      const body = JSON.stringify({ auth });
+      const reply = await this.#http.send({ name: 'log in', method: 'POST', url, headers, body });
+      status = reply.status;
+      if (status < 300) return reply;
+      if (status !== 401) break;
+    }
+    // Keystone's own words stay out, because they can quote the request.
+    const project = this.#project === undefined ? '' : ` to the project ${this.#project}`;
+    const refused = `Keystone at ${new URL(url).origin} refused the login${project} (HTTP ${status}).`;
+    if (mayPass(status)) throw new VimError(refused, { transient: true });
+    const cure = [400, 401, 403].includes(status)
+      ? 'Check the credentials and their domain, and that the account has a role in the project.'
+      : 'Check auth_url.';
+    throw new VimError(`${refused} ${cure}`);
+  }
+
+  #read({ headers, text }: VimReply): { token: Token; lifeMs: number } {
+    const { project, catalog, issued_at, expires_at } = parseReply(
+      'Keystone',
+      'log in',
+      text,
+      tokenSchema,
+    ).token;
+    const secret = headers['x-subject-token'];
+    if (typeof secret !== 'string') throw new VimError('Keystone sent no token. Check auth_url.');
+    if (!project) {
+      throw new VimError(
+        "The account has no default project. Set project_name (OS_PROJECT_NAME), or the locator's vim_project.",
+      );
+    }
+    // Keystone ignores case in names.
+    const names = [project.id, project.name].map((name) => name.toLowerCase());
+    if (this.#project !== undefined && !names.includes(this.#project.toLowerCase())) {
+      throw new VimError(
+        `The credentials are for the project ${project.name}, not ${this.#project}. Add a connector for that project, or log in with a password.`,
+      );
+    }
+    return {
+      token: { secret, projectId: project.id, rootOf: (service) => rootOf(service, catalog, this.#settings) },
+      // Both times are Keystone's, so it does not matter if our clock differs.
+      lifeMs: expires_at.getTime() - issued_at.getTime(),
+    };
+  }
+}

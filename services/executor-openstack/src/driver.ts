@@ -1,0 +1,55 @@
+import { type Driver, VimHttp } from '@refit/executor';
+import type { Site } from '@refit/messages';
+import type { Host, OpenStackConnector } from '@refit/runtime';
+import { setPower } from './nova/power.ts';
+import { openProject, type Project } from './project.ts';
+import { readSettings } from './settings/settings.ts';
+
+/** Reads the credentials, but does not call the cloud until it is used. */
+export function createDriver(host: Host, connector: OpenStackConnector, env: NodeJS.ProcessEnv): Driver {
+  const settings = readSettings(connector, env);
+  const http = new VimHttp(host, { id: connector.id, ca_file: connector.ca_file ?? settings.cacert });
+  const projects = new Map<string | undefined, Project>();
+  const at = ({ project: name }: Site): Project => {
+    const project = projects.get(name) ?? openProject(http, settings, name);
+    projects.set(name, project);
+    return project;
+  };
+
+  return {
+    projectId: (site) => at(site).nova.projectId(),
+    find: (job, { kind, name }) => at(job.site).finders[kind](name),
+    powerStates: (site, ids) => at(site).powerStates.of(ids),
+
+    async inspect(job) {
+      const kinds = Object.values(at(job.site).resources);
+      return (await Promise.all(kinds.map((kind) => kind.owned(job)))).flat();
+    },
+
+    ensureNetwork: (job, network) => at(job.site).resources.network.ensure(job, network),
+    ensureSubnet: (job, subnet) => at(job.site).resources.subnet.ensure(job, subnet),
+    ensurePort: (job, nic) => at(job.site).resources.port.ensure(job, nic),
+    ensureVm: (job, vm) => at(job.site).resources.vm.ensure(job, vm),
+    ensurePlacement: (job, placement) => at(job.site).resources.placement.ensure(job, placement),
+    remove: (job, kind, handle, onlyId) => at(job.site).resources[kind].remove(job, handle, onlyId),
+
+    async power(job, vm, action) {
+      const { nova, resources } = at(job.site);
+      await setPower(nova, job, await resources.vm.idOf(job, vm), action);
+    },
+
+    async attachPort(job, vm, port) {
+      const { interfaces, resources } = at(job.site);
+      await interfaces.attach(job, { ...vm, id: await resources.vm.idOf(job, vm) }, port.port_id);
+    },
+
+    async detachPort(job, vm, port) {
+      const { interfaces, resources } = at(job.site);
+      const servers = vm.id === undefined ? await resources.vm.marked(job, vm) : [vm.id];
+      for (const { id, device_id } of await resources.port.marked(job, port.mark))
+        if (servers.includes(device_id)) await interfaces.detach(job, { ...vm, id: device_id }, id);
+    },
+
+    close: () => http.close(),
+  };
+}

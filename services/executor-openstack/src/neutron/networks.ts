@@ -1,0 +1,44 @@
+import type { Job } from '@refit/executor';
+import type { Handle, NetworkSpec, Owned } from '@refit/messages';
+import { z } from 'zod';
+import type { Api } from '../api/api.ts';
+import { adopt, type Ownable, only } from '../marks.ts';
+import { namingBlockers } from './blockers.ts';
+import { Collection, findSharable, sharableSchema } from './collection.ts';
+
+const networkSchema = sharableSchema.extend({ subnets: z.array(z.string()) });
+type Network = z.infer<typeof networkSchema>;
+
+export class Networks implements Ownable {
+  readonly #all: Collection<Network>;
+
+  constructor(neutron: Api) {
+    this.#all = new Collection(neutron, 'network', networkSchema);
+  }
+
+  find(nameOrId: string): Promise<string[]> {
+    return findSharable(this.#all, nameOrId);
+  }
+
+  async ensure(job: Job, spec: NetworkSpec): Promise<string> {
+    const found = await adopt(
+      await this.#all.marked(job, spec.mark),
+      ({ subnets }) => subnets.length,
+      (extra) => this.#delete(job, extra),
+    );
+    const fields = { admin_state_up: spec.adminState, shared: spec.shared || undefined };
+    return (found ?? (await this.#all.create(job, spec, fields))).id;
+  }
+
+  owned(job: Job): Promise<Owned[]> {
+    return this.#all.owned(job, 'network');
+  }
+
+  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
+    for (const network of only(await this.#all.marked(job, mark), onlyId)) await this.#delete(job, network);
+  }
+
+  #delete(job: Job, network: Network): Promise<void> {
+    return namingBlockers(this.#all.api, [{ network_id: network.id }], this.#all.delete(job, network));
+  }
+}

@@ -1,0 +1,78 @@
+import type { Job } from '@refit/executor';
+import type { Handle, Owned, SubnetSpec } from '@refit/messages';
+import ipaddr from 'ipaddr.js';
+import { z } from 'zod';
+import type { Api } from '../api/api.ts';
+import { adopt, type Ownable, only } from '../marks.ts';
+import { namingBlockers } from './blockers.ts';
+import { Collection, resourceSchema } from './collection.ts';
+
+/** A subnet's CIDR never changes, but its gateway can. */
+const CACHE_MS = 60_000;
+
+const subnetSchema = resourceSchema.extend({
+  network_id: z.string(),
+  cidr: z.string().refine(ipaddr.isValidCIDR, 'is not a CIDR'),
+  gateway_ip: z.string().nullable(),
+  ipv6_address_mode: z.string().nullish(),
+});
+export type Subnet = z.infer<typeof subnetSchema>;
+
+export class Subnets implements Ownable {
+  readonly #all: Collection<Subnet>;
+  readonly #cache = new Map<string, Promise<Subnet[]>>();
+  #cachedUntil = 0;
+
+  constructor(neutron: Api) {
+    this.#all = new Collection(neutron, 'subnet', subnetSchema);
+  }
+
+  /** Never cached: a subnet may have been replaced by another of its name. */
+  on(networkId: string): Promise<Subnet[]> {
+    return this.#all.where('network_id', networkId);
+  }
+
+  async withIds(ids: readonly string[]): Promise<Subnet[]> {
+    if (Date.now() >= this.#cachedUntil) {
+      this.#cache.clear();
+      this.#cachedUntil = Date.now() + CACHE_MS;
+    }
+    const reads = ids.map((id) => {
+      const read = this.#cache.get(id) ?? this.#all.where('id', id);
+      this.#cache.set(id, read);
+      read.catch(() => this.#cache.delete(id));
+      return read;
+    });
+    return (await Promise.all(reads)).flat();
+  }
+
+  async ensure(job: Job, spec: SubnetSpec): Promise<string> {
+    const found = await adopt(
+      await this.#all.marked(job, spec.mark),
+      ({ network_id }) => Number(network_id === spec.networkId),
+      (extra) => this.#delete(job, extra),
+    );
+    const fields = {
+      network_id: spec.networkId,
+      cidr: spec.cidr,
+      ip_version: spec.cidr.includes(':') ? 6 : 4,
+      enable_dhcp: spec.dhcp,
+      // Left out, Neutron would take the first address for a gateway, and a pool could not use it.
+      gateway_ip: spec.gateway ?? null,
+    };
+    return (found ?? (await this.#all.create(job, spec, fields))).id;
+  }
+
+  owned(job: Job): Promise<Owned[]> {
+    return this.#all.owned(job, 'subnet');
+  }
+
+  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
+    for (const subnet of only(await this.#all.marked(job, mark), onlyId)) await this.#delete(job, subnet);
+  }
+
+  #delete(job: Job, subnet: Subnet): Promise<void> {
+    const filter = { fixed_ips: `subnet_id=${subnet.id}` };
+    return namingBlockers(this.#all.api, [filter], this.#all.delete(job, subnet));
+  }
+}

@@ -1,0 +1,54 @@
+import type { Job } from '@refit/executor';
+import type { Api } from '../api/api.ts';
+import { Fault } from '../api/faults.ts';
+import type { Ports } from '../neutron/ports.ts';
+import type { Server } from './server.ts';
+
+const DETACH_POLL_MS = 500;
+
+type Target = Pick<Server, 'id' | 'name'>;
+
+/** The ties between servers and ports. */
+export class Interfaces {
+  readonly #nova: Api;
+  readonly #ports: Ports;
+
+  constructor(nova: Api, ports: Ports) {
+    this.#nova = nova;
+    this.#ports = ports;
+  }
+
+  /** Nova answers once the port is attached, and refuses a repeat, so there is no need to look first. */
+  async attach(job: Job, server: Target, portId: string): Promise<void> {
+    try {
+      await this.#nova.post(job, {
+        name: 'attach port',
+        subject: `${portId} to server ${server.name}`,
+        path: ['servers', server.id, 'os-interface'],
+        body: { interfaceAttachment: { port_id: portId } },
+      });
+    } catch (thrown) {
+      if (!(thrown instanceof Fault && thrown.status === 409)) throw thrown;
+      const holder = await this.#ports.holderOf(portId);
+      if (holder !== server.id) throw holder ? thrown.adding(`It is attached to ${holder}.`) : thrown;
+    }
+  }
+
+  /** Attaches, in order, those that are not. */
+  async complete(job: Job, server: Target, portIds: readonly string[]): Promise<void> {
+    const attached = (await this.#ports.attachedTo(server.id)).map(({ id }) => id);
+    for (const id of portIds) if (!attached.includes(id)) await this.attach(job, server, id);
+  }
+
+  /** Nova accepts any detach, and the server shows no sign of it. Only the port tells when it is done. */
+  async detach(job: Job, server: Target, portId: string): Promise<void> {
+    const path = ['servers', server.id, 'os-interface', portId];
+    const subject = `${portId} from server ${server.name}`;
+    if (!(await this.#nova.delete(job, { name: 'detach port', subject, path }))) return;
+    await job.until(
+      `port ${portId} to leave server ${server.name}`,
+      async () => ((await this.#ports.holderOf(portId)) === server.id ? undefined : true),
+      DETACH_POLL_MS,
+    );
+  }
+}

@@ -1,0 +1,72 @@
+import type { Job } from '@refit/executor';
+import type { Handle, Owned, PlacementSpec } from '@refit/messages';
+import { z } from 'zod';
+import type { Api } from '../api/api.ts';
+import { adopt, markIn, type Ownable, only, stamp } from '../marks.ts';
+
+const PATH = 'os-server-groups';
+const NAME_LENGTH = 255;
+
+const groupSchema = z.object({ id: z.string(), name: z.string(), members: z.array(z.string()) });
+type Group = z.infer<typeof groupSchema> & { mark: string };
+
+/** A server group has no field but its name, so the stamp ends that. */
+export class ServerGroups implements Ownable {
+  readonly #nova: Api;
+
+  constructor(nova: Api) {
+    this.#nova = nova;
+  }
+
+  async ensure(job: Job, { mark, name, type, strict }: PlacementSpec): Promise<string> {
+    const found = await adopt(
+      await this.#marked(job, mark),
+      ({ members }) => members.length,
+      (extra) => this.#delete(job, extra),
+    );
+    if (found) return found.id;
+    const ending = ` ${stamp(job, mark)}`;
+    const server_group = {
+      name: [...name].slice(0, NAME_LENGTH - ending.length).join('') + ending,
+      policies: [`${strict ? '' : 'soft-'}${type.replace('_', '-')}`],
+    };
+    const call = { name: 'create server group', subject: name, path: [PATH], body: { server_group } };
+    return (await this.#nova.create(job, call, 'server_group', groupSchema)).id;
+  }
+
+  async owned(job: Job): Promise<Owned[]> {
+    return (await this.#ours(job)).map(({ id, mark, name }) => ({ kind: 'placement', id, mark, name }));
+  }
+
+  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
+    for (const group of only(await this.#marked(job, mark), onlyId)) await this.#delete(job, group);
+  }
+
+  async #marked(job: Job, mark: string): Promise<Group[]> {
+    return (await this.#ours(job)).filter((group) => group.mark === mark);
+  }
+
+  async #ours(job: Job): Promise<Group[]> {
+    return (await this.#list()).flatMap((group) => {
+      const at = group.name.lastIndexOf(stamp(job, ''));
+      const mark = markIn(job, group.name.slice(at));
+      return mark === undefined ? [] : { ...group, mark, name: group.name.slice(0, at).trimEnd() };
+    });
+  }
+
+  /** This listing is paged by offset, and does not say whether there is more. */
+  async #list(): Promise<z.infer<typeof groupSchema>[]> {
+    const groups = new Map<string, z.infer<typeof groupSchema>>();
+    for (;;) {
+      const offset = groups.size;
+      const call = { name: 'list server groups', path: [PATH], query: { offset: String(offset) } };
+      for (const group of await this.#nova.list(call, 'server_groups', groupSchema))
+        groups.set(group.id, group);
+      if (groups.size === offset) return [...groups.values()];
+    }
+  }
+
+  async #delete(job: Job, { id, name }: Group): Promise<void> {
+    await this.#nova.delete(job, { name: 'delete server group', subject: name, path: [PATH, id] });
+  }
+}

@@ -1,0 +1,77 @@
+import type { Job } from '@refit/executor';
+import { z } from 'zod';
+import { type Api, unlessMissing } from '../api/api.ts';
+
+const serverSchema = z
+  .object({
+    id: z.string(),
+    name: z.string(),
+    status: z.string(),
+    metadata: z.object({ refit_owner: z.string().optional(), refit_mark: z.string().optional() }),
+    hostId: z.string().nullish(),
+    fault: z.object({ message: z.string() }).optional(),
+    'OS-EXT-STS:task_state': z.string().nullish(),
+    'OS-EXT-STS:power_state': z.number().optional(),
+    // By default, only an administrator sees these two.
+    'OS-EXT-SRV-ATTR:host': z.string().nullish(),
+    host_status: z.string().optional(),
+  })
+  .transform((server) => ({
+    id: server.id,
+    name: server.name,
+    status: server.status,
+    owner: server.metadata.refit_owner,
+    mark: server.metadata.refit_mark,
+    fault: server.fault?.message,
+    /** The status lags behind an action, so this tells whether one is under way. */
+    task: server['OS-EXT-STS:task_state'] || undefined,
+    power: server['OS-EXT-STS:power_state'],
+    hostId: server.hostId || undefined,
+    host: server['OS-EXT-SRV-ATTR:host'] || undefined,
+    hostStatus: server.host_status,
+  }));
+export type Server = z.infer<typeof serverSchema>;
+
+// Metadata says whose a server is. Members cannot search by it, so tags repeat it as an index.
+export const REFIT_TAG = 'refit';
+
+export function ownerTag({ owner }: Job): string {
+  return `refit_owner=${owner}`;
+}
+
+export function markTag(mark: string): string {
+  return `refit_mark=${mark}`;
+}
+
+/** To describe servers Nova asks Neutron, so this and `describeServers` cost far more than `listServerIds`. */
+export async function readServer(nova: Api, id: string): Promise<Server | undefined> {
+  const call = { name: 'read server', subject: id, path: ['servers', id] };
+  return (await unlessMissing(nova.get(call, z.object({ server: serverSchema }))))?.server;
+}
+
+export function describeServers(nova: Api, ...tags: string[]): Promise<Server[]> {
+  const call = { name: 'describe servers', path: ['servers', 'detail'], query: { tags: tags.join() } };
+  return nova.list(call, 'servers', serverSchema);
+}
+
+export async function listServerIds(nova: Api, query: Record<string, string | undefined>): Promise<string[]> {
+  const call = { name: 'list servers', path: ['servers'], query };
+  return (await nova.list(call, 'servers', z.object({ id: z.string() }))).map(({ id }) => id);
+}
+
+/** Reads the metadata alone, which does not involve Neutron. */
+export async function carries(nova: Api, job: Job, id: string, mark: string): Promise<boolean> {
+  const call = { name: 'read the metadata of server', subject: id, path: ['servers', id, 'metadata'] };
+  const reply = await unlessMissing(nova.get(call, serverSchema.in.pick({ metadata: true })));
+  return reply?.metadata.refit_owner === job.owner && reply.metadata.refit_mark === mark;
+}
+
+export function act(
+  nova: Api,
+  job: Job,
+  { id, name }: Pick<Server, 'id' | 'name'>,
+  verb: string,
+  body: object,
+): Promise<void> {
+  return nova.post(job, { name: `${verb} server`, subject: name, path: ['servers', id, 'action'], body });
+}

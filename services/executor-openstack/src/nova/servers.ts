@@ -1,0 +1,130 @@
+import { type Job, VimError, type VmBuild } from '@refit/executor';
+import type { Handle, Instance, Owned } from '@refit/messages';
+import { type Api, unlessMissing } from '../api/api.ts';
+import { conceal } from '../api/faults.ts';
+import { SharedRead } from '../api/shared-read.ts';
+import { adopt, type Ownable } from '../marks.ts';
+import type { Ports } from '../neutron/ports.ts';
+import { boot, day0Texts } from './boot.ts';
+import type { Interfaces } from './interfaces.ts';
+import { setPower } from './power.ts';
+import {
+  act,
+  carries,
+  describeServers,
+  listServerIds,
+  markTag,
+  ownerTag,
+  readServer,
+  type Server,
+} from './server.ts';
+
+/** A poll is a short pause, and then the wait for a shared listing to start. */
+const PAUSE_MS = 50;
+const GATHER_MS = 500;
+
+export class Servers implements Ownable {
+  readonly #nova: Api;
+  readonly #ports: Ports;
+  readonly #interfaces: Interfaces;
+  /** All waiting jobs share these two cheap listings, and read a server in full only once it leaves them. */
+  readonly #building: SharedRead<string>;
+  readonly #existing: SharedRead<string>;
+
+  constructor(nova: Api, ports: Ports, interfaces: Interfaces) {
+    this.#nova = nova;
+    this.#ports = ports;
+    this.#interfaces = interfaces;
+    const listing = (status?: string): SharedRead<string> =>
+      new SharedRead(GATHER_MS, (marks) =>
+        listServerIds(nova, { status, 'tags-any': marks.map(markTag).join() }),
+      );
+    this.#building = listing('BUILD');
+    this.#existing = listing();
+  }
+
+  async ensure(job: Job, vm: VmBuild): Promise<Instance> {
+    const nics = vm.nics.map(({ port }) => port).sort((a, b) => a.nicid - b.nicid);
+    const portIds = nics.map(({ port_id }) => port_id);
+    const found = await this.#adopt(job, vm, portIds);
+    const server = await this.#built(job, vm, found?.id ?? (await boot(this.#nova, job, vm)));
+    // Deleting a double unbinds every port that it asked for, even those that this server holds.
+    if (found) await this.#interfaces.complete(job, server, portIds);
+    if (server.status !== 'ACTIVE') await setPower(this.#nova, job, server.id, 'start');
+    return { id: server.id, hostId: server.hostId, hostname: server.host, nics };
+  }
+
+  /** The ids of the job's servers with this mark. */
+  async marked(job: Job, { mark, id }: Handle): Promise<string[]> {
+    const listed = await listServerIds(this.#nova, { tags: [ownerTag(job), markTag(mark)].join() });
+    // A listing misses a server whose tags were removed, or whose cell is down.
+    const ids = [...new Set(id === undefined ? listed : [id, ...listed])];
+    const ours = await Promise.all(ids.map((each) => carries(this.#nova, job, each, mark)));
+    return ids.filter((_, index) => ours[index]);
+  }
+
+  async idOf(job: Job, vm: Handle): Promise<string> {
+    const id = vm.id ?? (await this.marked(job, vm))[0];
+    if (id === undefined) throw new VimError(`The server ${vm.name} does not exist.`);
+    return id;
+  }
+
+  async owned(job: Job): Promise<Owned[]> {
+    const servers = await describeServers(this.#nova, ownerTag(job));
+    const described = servers.map(async ({ id, name, owner, mark }): Promise<Owned[]> => {
+      if (owner !== job.owner || mark === undefined) return [];
+      const nics = (await this.#ports.attachedTo(id)).map((port) => ({
+        port_id: port.id,
+        network: port.network_id,
+      }));
+      return [{ kind: 'vm', id, mark, name, nics }];
+    });
+    return (await Promise.all(described)).flat();
+  }
+
+  async remove(job: Job, vm: Handle, onlyId?: string): Promise<void> {
+    for (const id of await this.marked(job, vm))
+      if (onlyId === undefined || id === onlyId) await this.#delete(job, { ...vm, id });
+  }
+
+  async #adopt(job: Job, vm: VmBuild, [firstPort]: readonly string[]): Promise<Server | undefined> {
+    const tagged = await describeServers(this.#nova, ownerTag(job), markTag(vm.mark));
+    const found = tagged.filter(({ owner, mark }) => owner === job.owner && mark === vm.mark);
+    const holder = found.length > 1 && firstPort ? await this.#ports.holderOf(firstPort) : undefined;
+    const discard = ({ id, name }: Server): Promise<void> => this.#delete(job, { id, name, mark: vm.mark });
+    for (const server of found) if (server.task === 'deleting') await discard(server);
+    return adopt(
+      found.filter(({ task }) => task !== 'deleting'),
+      ({ id, status }) => (status === 'ERROR' ? 0 : 2) + Number(id === holder),
+      discard,
+    );
+  }
+
+  async #built(job: Job, vm: VmBuild, id: string): Promise<Server> {
+    const look = async (): Promise<Server | undefined> => {
+      if ((await this.#building.ask(vm.mark)).includes(id)) return undefined;
+      const server = await readServer(this.#nova, id);
+      if (!server) throw new VimError(`The server ${vm.name} was deleted while it was being built.`);
+      return server.status === 'BUILD' ? undefined : server;
+    };
+    const server = await job.until(`server ${vm.name} to be built`, look, PAUSE_MS);
+    if (server.status !== 'ERROR') return server;
+    const fault = conceal(server.fault ?? 'Nova gives no reason.', day0Texts(vm));
+    throw new VimError(`The server ${vm.name} (${id}) is in ERROR: ${fault}`);
+  }
+
+  async #delete(job: Job, server: Required<Handle>): Promise<void> {
+    const { id, name, mark } = server;
+    if (!(await this.#nova.delete(job, { name: 'delete server', subject: name, path: ['servers', id] })))
+      return;
+    const look = async (): Promise<true | undefined> => {
+      if ((await this.#existing.ask(mark)).includes(id)) return undefined;
+      const left = await readServer(this.#nova, id);
+      // A cloud that defers deletion would keep the ports bound meanwhile.
+      if (left?.status === 'SOFT_DELETED' && !left.task)
+        await unlessMissing(act(this.#nova, job, server, 'force-delete', { forceDelete: null }));
+      return left ? undefined : true;
+    };
+    await job.until(`server ${name} to be deleted`, look, PAUSE_MS);
+  }
+}

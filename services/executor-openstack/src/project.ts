@@ -1,0 +1,61 @@
+import type { VimHttp } from '@refit/executor';
+import type { Lookup, Owned } from '@refit/messages';
+import { Api } from './api/api.ts';
+import { Session } from './api/session.ts';
+import { findImages } from './glance/images.ts';
+import type { Ownable } from './marks.ts';
+import { Networks } from './neutron/networks.ts';
+import { Ports } from './neutron/ports.ts';
+import { SecurityGroups } from './neutron/security-groups.ts';
+import { Subnets } from './neutron/subnets.ts';
+import { findFlavors } from './nova/flavors.ts';
+import { Interfaces } from './nova/interfaces.ts';
+import { PowerStates } from './nova/power-states.ts';
+import { ServerGroups } from './nova/server-groups.ts';
+import { Servers } from './nova/servers.ts';
+import type { CloudSettings } from './settings/settings.ts';
+
+/** A project's resources, behind one login. The jobs in a project share its reads and caches. */
+export interface Project {
+  readonly nova: Api;
+  readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<string[]>>;
+  readonly resources: Record<Owned['kind'], Ownable> & {
+    readonly vm: Servers;
+    readonly port: Ports;
+    readonly subnet: Subnets;
+    readonly network: Networks;
+    readonly placement: ServerGroups;
+  };
+  readonly interfaces: Interfaces;
+  readonly powerStates: PowerStates;
+}
+
+export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: string | undefined): Project {
+  const session = new Session(http, settings, nameOrId);
+  const nova = new Api(http, session, 'compute');
+  const neutron = new Api(http, session, 'network');
+  const glance = new Api(http, session, 'image');
+  const network = new Networks(neutron);
+  const subnet = new Subnets(neutron);
+  const securityGroups = new SecurityGroups(neutron);
+  const port = new Ports(neutron, subnet, securityGroups);
+  const interfaces = new Interfaces(nova, port);
+  return {
+    nova,
+    finders: {
+      image: (name) => findImages(glance, name),
+      flavor: (name) => findFlavors(nova, name),
+      network: (name) => network.find(name),
+      security_group: (name) => securityGroups.find(name),
+    },
+    resources: {
+      vm: new Servers(nova, port, interfaces),
+      port,
+      subnet,
+      network,
+      placement: new ServerGroups(nova),
+    },
+    interfaces,
+    powerStates: new PowerStates(nova),
+  };
+}
