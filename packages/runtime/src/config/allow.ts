@@ -1,10 +1,19 @@
 import { z } from 'zod';
+import { isCidr } from '../guard/addresses.ts';
+import { isUrlPrefix } from '../guard/urls.ts';
+
+const destination = z
+  .string()
+  .refine(
+    (entry) => isCidr(entry) || isUrlPrefix(entry),
+    'give a CIDR such as 192.0.2.7/32, or a URL prefix such as https://files.example.com/vnf with no user, query or wildcard',
+  );
 
 /** Where a request may make Refit go. Every list starts empty. */
 export const allowSchema = z
   .strictObject({
-    day0_urls: z.array(z.string()).default([]),
-    day0_folders: z.array(z.string()).default([]),
-    callbacks: z.array(z.string()).default([]),
+    day0_urls: z.array(destination).default([]),
+    day0_folders: z.array(z.string().min(1, 'name a folder')).default([]),
+    callbacks: z.array(destination).default([]),
   })
   .prefault({});

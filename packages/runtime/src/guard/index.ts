@@ -1,1 +1,3 @@
-export {};
+export { addressAllowed } from './addresses.ts';
+export * from './fetch.ts';
+export { checkUrl, NotAllowed, shownUrl } from './urls.ts';
