@@ -1,0 +1,2 @@
+export { readDay0File } from './read.ts';
+export { renderDay0 } from './render.ts';
