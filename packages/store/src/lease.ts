@@ -10,6 +10,7 @@ export class Lease {
   readonly #store: Store;
   readonly #ms: number;
   #sureUntil = 0;
+  #released = false;
 
   private constructor(store: Store, name: string, ms: number) {
     this.guard = { table: `lease:${name}`, field: 'token', value: randomUUID() };
@@ -25,7 +26,7 @@ export class Lease {
 
   /** Judged by this process's clock, for work outside the store that no guard can fence. */
   held(): boolean {
-    return Date.now() < this.#sureUntil;
+    return !this.#released && Date.now() < this.#sureUntil;
   }
 
   renew(): Promise<boolean> {
@@ -46,7 +47,7 @@ export class Lease {
 
   /** Gives the lease up, and makes these last writes only if it was still held. */
   release(writes: readonly Write[] = []): Promise<string[] | undefined> {
-    this.#sureUntil = 0;
+    this.#released = true;
     return this.#store.write([...writes, { do: 'delete', key: this.guard.table }], this.guard);
   }
 

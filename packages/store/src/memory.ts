@@ -16,13 +16,13 @@ export class MemoryStore implements Store {
   }
 
   async read<const Queries extends readonly Query[]>(queries: Queries): Promise<AnswersTo<Queries>> {
-    return queries.map((query) => this.#answer(query)) as AnswersTo<Queries>;
+    return queries.map((query) => this.#answer(wellFormed(query))) as AnswersTo<Queries>;
   }
 
   async write(writes: readonly Write[], guard?: Guard): Promise<string[] | undefined> {
-    if (guard && this.#live(this.#tables, guard.table)?.get(guard.field) !== guard.value) return undefined;
+    if (guard && !this.#holds(wellFormed(guard))) return undefined;
     const positions: string[] = [];
-    for (const write of writes) {
+    for (const write of writes.map(wellFormed)) {
       if (write.do === 'append') positions.push(this.#append(write));
       else this.#apply(write);
     }
@@ -35,16 +35,20 @@ export class MemoryStore implements Store {
 
   async close(): Promise<void> {}
 
+  #holds({ table, field, value }: Guard): boolean {
+    return this.#live(this.#tables, table)?.get(field) === value;
+  }
+
   #answer(query: Query): Answers[Query['ask']] {
     switch (query.ask) {
       case 'fields':
-        return query.fields.map((field) => this.#live(this.#tables, query.table)?.get(field));
+        return query.fields.map((field) => this.#live(this.#tables, query.table)?.get(field.toWellFormed()));
       case 'table':
         return new Map(this.#live(this.#tables, query.table));
       case 'members':
         return [...(this.#live(this.#agendas, query.agenda) ?? [])]
           .filter(([, score]) => score >= (query.from ?? score) && score <= (query.to ?? score))
-          .sort(([a, aScore], [b, bScore]) => aScore - bScore || (a < b ? -1 : 1))
+          .sort(([a, aScore], [b, bScore]) => aScore - bScore || byCodePoint(a, b))
           .slice(0, query.limit)
           .map(([member]) => member);
       case 'size':
@@ -54,8 +58,10 @@ export class MemoryStore implements Store {
         const first = firstFrom(log, query.from ?? ORIGIN);
         return log.slice(first, first + (query.limit ?? log.length));
       }
-      case 'latest':
-        return (this.#live(this.#logs, query.log) ?? []).slice(-query.limit).reverse();
+      case 'latest': {
+        const log = this.#live(this.#logs, query.log) ?? [];
+        return log.slice(Math.max(0, log.length - query.limit)).reverse();
+      }
     }
   }
 
@@ -79,7 +85,7 @@ export class MemoryStore implements Store {
         break;
       }
       case 'expire':
-        if (write.ms === undefined || !this.#exists(write.key)) this.#expiries.delete(write.key);
+        if (!this.#exists(write.key) || write.ms === undefined) this.#expiries.delete(write.key);
         else this.#expiries.set(write.key, Date.now() + write.ms);
         break;
       case 'delete':
@@ -98,7 +104,7 @@ export class MemoryStore implements Store {
     log.push({ position, value });
     // Trimmed a tenth at a time, as copying the log for each entry would be slow.
     this.#logs.set(key, keep !== undefined && log.length > keep * 1.1 ? log.slice(-keep) : log);
-    if (index) this.#set(this.#agendas, index.agenda, position, index.score);
+    if (index) this.#set(this.#agendas, index.agenda.toWellFormed(), position, index.score);
     return position;
   }
 
@@ -116,12 +122,29 @@ export class MemoryStore implements Store {
   }
 
   #exists(key: string): boolean {
-    return this.#tables.has(key) || this.#agendas.has(key) || this.#logs.has(key);
+    return [this.#tables, this.#agendas, this.#logs].some((space) => this.#live<unknown>(space, key));
   }
 
   #delete(key: string): void {
     for (const space of [this.#tables, this.#agendas, this.#logs, this.#expiries]) space.delete(key);
   }
+}
+
+/** Redis holds UTF-8, in which a lone surrogate becomes U+FFFD. */
+function wellFormed<Call extends object>(call: Call): Call {
+  const mended = { ...call };
+  for (const name in mended) {
+    const part = mended[name];
+    if (typeof part === 'string') mended[name] = part.toWellFormed() as typeof part;
+  }
+  return mended;
+}
+
+/** The order of UTF-8, which `<` departs from beyond U+FFFF. */
+function byCodePoint(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at += 1;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
 }
 
 function firstFrom(log: readonly Entry[], position: string): number {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { messageOf, SetupError } from '@refit/runtime';
 import type { RedisOptions } from 'ioredis';
 
-const FORM = /^(rediss?)(\+sentinel)?:\/\/(?:([^:/]*)(?::([^/]*))?@)?([^/@]+)(?:\/(.*))?$/;
+const FORM = /^(rediss?)(\+sentinel)?:\/\/(?:([^:/]*)(?::([^/]*))?@)?([^/@?#]+)(?:\/([^?#]*))?$/;
 
 /**
  * Reads `redis[s]://[user:password@]host[:port][/db]`, or
@@ -12,18 +12,19 @@ export function redisAddress(url: string, caFile?: string): RedisOptions {
   const [, scheme, sentinel, user, secret, hostList = '', rest = ''] = FORM.exec(url) ?? [];
   const path = rest.split('/');
   const name = sentinel ? path.shift() : undefined;
-  const db = Number(path.join('/') || 0);
+  const db = path.join('/');
+  const [username, password] = [user, secret].map(decoded);
   const hosts = hostList.split(',').map((host) => endpoint(host, sentinel ? 26379 : 6379));
   const fits = sentinel ? Boolean(name) : hosts.length === 1;
-  if (!scheme || !fits || !Number.isInteger(db) || !hosts.every((host) => host !== undefined)) {
+  const legible = /^\d*$/.test(db) && username !== null && password !== null;
+  if (!scheme || !fits || !legible || !hosts.every((host) => host !== undefined)) {
     throw new SetupError(
       'REFIT_REDIS_URL must be redis://[user:password@]host[:port][/db], or redis+sentinel://host,host/master. ' +
         'Use rediss for TLS, and percent-encode the password.',
     );
   }
-  const [username, password] = [user, secret].map((part) => (part ? decodeURIComponent(part) : undefined));
   const tls = scheme === 'rediss' ? { ca: readCa(caFile) } : undefined;
-  const login = { username, password, db, tls };
+  const login = { username, password, db: Number(db), tls };
   if (!sentinel) return { ...login, ...hosts[0] };
   return {
     ...login,
@@ -35,6 +36,15 @@ export function redisAddress(url: string, caFile?: string): RedisOptions {
     enableTLSForSentinelMode: tls !== undefined,
     failoverDetector: true,
   };
+}
+
+/** Gives null if a % starts no escape. */
+function decoded(part: string | undefined): string | undefined | null {
+  try {
+    return part ? decodeURIComponent(part) : undefined;
+  } catch {
+    return null;
+  }
 }
 
 function endpoint(text: string, standardPort: number): { host: string; port: number } | undefined {

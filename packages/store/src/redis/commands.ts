@@ -4,13 +4,15 @@ import type { Answers, Entry, Guard, Query, Write } from '../store.ts';
 type Command = readonly [name: string, key: string, ...rest: (string | number)[]];
 
 /**
- * The only script. Its argument is a JSON list of commands, which it runs as one. Two of them are its own: GUARD ends
- * the run unless a field has the given value, and INDEX files the position that the command before it returned.
+ * The only script. Given a database, a prefix and a JSON list of commands, it runs them as one. Two are its own: GUARD
+ * ends the run unless a field has the given value, and INDEX files the position that the command before it returned.
+ * It selects the database itself, since ioredis goes on in database 0 when that fails.
  */
 export const SCRIPT = `
+if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end
 local replies = {}
-for i, command in ipairs(cjson.decode(ARGV[2])) do
-  local name, key = command[1], ARGV[1] .. command[2]
+for i, command in ipairs(cjson.decode(ARGV[3])) do
+  local name, key = command[1], ARGV[2] .. command[2]
   if name == 'GUARD' then
     if redis.call('HGET', key, command[3]) ~= (command[4] or false) then return false end
     replies[i] = 1
@@ -86,7 +88,15 @@ export function queryCommands(query: Query): Command[] {
     case 'size':
       return [['ZCARD', query.agenda]];
     case 'entries':
-      return [['XRANGE', query.log, query.from ?? '-', '+', ...(query.limit ? ['COUNT', query.limit] : [])]];
+      return [
+        [
+          'XRANGE',
+          query.log,
+          query.from ?? '-',
+          '+',
+          ...(query.limit === undefined ? [] : ['COUNT', query.limit]),
+        ],
+      ];
     case 'latest':
       return [['XREVRANGE', query.log, '+', '-', 'COUNT', query.limit]];
   }
@@ -110,7 +120,7 @@ export function answerFrom(query: Query, replies: readonly unknown[]): Answers[Q
       return reply as number;
     case 'entries':
     case 'latest':
-      return (reply as [string, [string, string]][]).map(
+      return ((reply ?? []) as [string, [string, string]][]).map(
         ([position, [, value]]): Entry => ({ position, value }),
       );
   }

@@ -19,22 +19,25 @@ export interface RedisSettings {
   readonly log: Logger;
 }
 
-type Scripted = Redis & { run(prefix: string, commands: string): Promise<unknown[] | null> };
+type Scripted = Redis & { run(db: number, prefix: string, commands: string): Promise<unknown[] | null> };
 
 const COMMAND_MS = 4000;
 
 /** Connects, and reconnects, in the background. Meanwhile every call fails at once. */
 export class RedisStore implements Store {
   readonly #redis: Scripted;
+  readonly #db: number;
   readonly #prefix: string;
   readonly #listeners = new Listeners();
   #subscriber: Redis | undefined;
   #fault: string | undefined;
 
   constructor({ url, caFile, namespace, log }: RedisSettings) {
+    const { db = 0, ...address } = redisAddress(url, caFile);
+    this.#db = db;
     this.#prefix = `${namespace}:`;
     this.#redis = new Redis({
-      ...redisAddress(url, caFile),
+      ...address,
       scripts: { run: { lua: SCRIPT, numberOfKeys: 0 } },
       // A command that was cut off may have run, so only its caller can tell whether to repeat it.
       enableOfflineQueue: false,
@@ -102,7 +105,7 @@ export class RedisStore implements Store {
 
   async #run(commands: string): Promise<unknown[] | undefined> {
     try {
-      return (await this.#redis.run(this.#prefix, commands)) ?? undefined;
+      return (await this.#redis.run(this.#db, this.#prefix, commands)) ?? undefined;
     } catch (thrown) {
       throw new StoreUnavailable(`Redis is unavailable: ${this.#fault ?? messageOf(thrown)}`);
     }
