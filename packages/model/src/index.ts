@@ -1,4 +1,4 @@
-export type { Action } from './datamodel.ts';
+export { type Action, datamodelSchema, escActions } from './datamodel.ts';
 export * from './diff.ts';
 export * from './edit/apply.ts';
 export {
@@ -13,7 +13,7 @@ export * from './namespaces.ts';
 export { container, leafList, list } from './nodes.ts';
 export * from './path.ts';
 export * from './print.ts';
-export { type Problem, problemSchema, UnreadableError } from './problem.ts';
+export { excerpt, type Problem, problemSchema, UnreadableError } from './problem.ts';
 export type { Command } from './read/command.ts';
 export * from './read/request.ts';
 export * from './schema.ts';
@@ -21,5 +21,5 @@ export { canonicalIp, canonicalMac } from './spelling.ts';
 export { decode as decodeBody } from './syntax/decode.ts';
 export type { Attribute as XmlAttribute } from './syntax/element.ts';
 export * from './syntax/xml.ts';
-export { isInert } from './tree.ts';
+export { describe as describeSchema, isInert, type SchemaNode } from './tree.ts';
 export * from './yang.ts';

@@ -10,6 +10,8 @@ export const YANG_MODULE = { name: 'esc', revision: '2026-12-20', namespace: ESC
 export interface YangExtras {
   /** The content of `esc_datamodel/opdata`. */
   opdata?: z.ZodObject;
+  /** The content of `esc_system_config`. */
+  systemConfig?: z.ZodObject;
   /** The content of the `escEvent` notification. */
   escEvent?: z.ZodObject;
 }
@@ -17,10 +19,13 @@ export interface YangExtras {
 type Statement = readonly [keyword: string, argument?: string | undefined, body?: readonly Statement[]];
 
 /** The model as a YANG 1.0 module with no imports, which every NETCONF client can compile. */
-export function yangModule({ opdata, escEvent }: YangExtras = {}): string {
+export function yangModule({ opdata, systemConfig, escEvent }: YangExtras = {}): string {
   const contentOf = (schema: z.ZodObject): Statement[] => childStatements(describe('', schema));
   const state: Statement[] = opdata
     ? [['container', 'opdata', [['config', 'false'], ...contentOf(opdata)]]]
+    : [];
+  const system: Statement[] = systemConfig
+    ? [['container', 'esc_system_config', contentOf(systemConfig)]]
     : [];
   const events: Statement[] = escEvent ? [['notification', 'escEvent', contentOf(escEvent)]] : [];
   const rpcs = Object.entries(escActions).map(
@@ -38,6 +43,7 @@ export function yangModule({ opdata, escEvent }: YangExtras = {}): string {
       ],
       ['revision', YANG_MODULE.revision],
       ['container', 'esc_datamodel', [...contentOf(datamodelSchema), ...state]],
+      ...system,
       ...rpcs,
       ...events,
     ],

@@ -14,20 +14,27 @@ export function unwrap(root: Element, findings: Findings): Element[] {
   const first = contents.find(isBare);
   if (!first) return contents;
 
-  const implied = (name: string, children: Element[], text = ''): Element => {
-    return { name, attributes: [], children, text, line: first.line, column: first.column };
-  };
-  const tenant = implied('tenant', [
-    implied('name', [], DEFAULT_TENANT),
-    implied('deployments', contents.filter(isBare)),
+  const tenant = implied(first, 'tenant', [
+    implied(first, 'name', [], DEFAULT_TENANT),
+    implied(first, 'deployments', contents.filter(isBare)),
   ]);
   return [
     ...contents.filter((element) => !isBare(element)),
-    implied('esc_datamodel', [implied('tenants', [tenant])]),
+    implied(first, 'esc_datamodel', [implied(first, 'tenants', [tenant])]),
   ];
 }
 
+function implied({ line, column }: Element, name: string, children: Element[], text = ''): Element {
+  return { name, attributes: [], children, text, line, column };
+}
+
 function contentsOf(element: Element, findings: Findings): Element[] {
+  // NETCONF's validate is a test-only edit of what its source holds.
+  if (element.name === 'validate' && inKnownNamespace(element)) {
+    const sources = element.children.flatMap((child) => (child.name === 'source' ? child.children : child));
+    const contents = sources.flatMap((child) => contentsOf(child, findings));
+    return [...contents, implied(element, 'test-option', [], 'test-only')];
+  }
   if (!WRAPPERS.has(element.name.toLowerCase()) || !inKnownNamespace(element)) return [element];
   // An rpc's attributes belong to the client, and a message-id may be any word.
   if (element.attributes.some((attribute) => attribute.name !== 'message-id' && mayBeOperation(attribute))) {

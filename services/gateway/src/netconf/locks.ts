@@ -1,0 +1,92 @@
+import { escapeWord, type Principal } from '@refit/messages';
+import { sleep } from '@refit/runtime';
+import { type Guard, Lease, type Store } from '@refit/store';
+import { protocolError, type RpcError } from './errors.ts';
+import type { Session } from './session.ts';
+
+const COMMON = 'netconf';
+
+/** Only such a user may stand in others' way. */
+export function isAdministrator({ role, tenants, projects }: Principal): boolean {
+  return role === 'operator' && !tenants && !projects;
+}
+
+/** Any other operator's lock keeps out only that user's other sessions. */
+function lockOf(user: Principal): string {
+  return isAdministrator(user) ? COMMON : `${COMMON}:${escapeWord(user.name)}`;
+}
+
+/** The holder's session-id lies beside the lease's token, and lapses with it. */
+function holderOf(lock: string): Guard {
+  return { table: `lease:${lock}`, field: 'session' };
+}
+
+/** Locks on `running`. Each is a lease, so it holds across gateways and lapses if its gateway dies. */
+export class Locks {
+  readonly #store: Store;
+  readonly #leaseMs: number;
+  readonly #held = new Map<Session, { readonly lease: Lease; readonly released: AbortController }>();
+
+  constructor(store: Store, leaseMs: number) {
+    this.#store = store;
+    this.#leaseMs = leaseMs;
+  }
+
+  async lock(session: Session): Promise<void> {
+    if (session.user.role !== 'operator') throw protocolError('access-denied', 'Only an operator may lock.');
+    const lock = lockOf(session.user);
+    const free = (await this.#holders(session.user)).length === 0;
+    const lease = free ? await Lease.take(this.#store, lock, this.#leaseMs) : undefined;
+    if (!lease) throw lockedBy('lock-denied', (await this.#holders(session.user))[0]);
+    await this.#store.write([{ do: 'put', ...holderOf(lock), value: String(session.id) }], lease.guard);
+    const released = new AbortController();
+    this.#held.set(session, { lease, released });
+    if (session.ended.aborted) await this.release(session);
+    else void this.#keep(session, lease, released.signal);
+  }
+
+  /** Gives false if the session held no lock. */
+  async release(session: Session): Promise<boolean> {
+    const held = this.#held.get(session);
+    this.#held.delete(session);
+    held?.released.abort();
+    // If Redis is away, the lease just runs out.
+    await held?.lease.release().catch(() => {});
+    return held !== undefined;
+  }
+
+  async admitEdit(session: Session): Promise<void> {
+    const other = (await this.#holders(session.user)).find((holder) => holder !== session.id);
+    if (other !== undefined) throw lockedBy('in-use', other);
+  }
+
+  /** Takes this user's kind of lock from a session on another gateway, which ends when it notices. */
+  async revoke(user: Principal, sessionId: number): Promise<boolean> {
+    const holder = { ...holderOf(lockOf(user)), value: String(sessionId) };
+    return (await this.#store.write([{ do: 'delete', key: holder.table }], holder)) !== undefined;
+  }
+
+  /** The sessions whose locks bind this user. */
+  async #holders(user: Principal): Promise<number[]> {
+    const places = [COMMON, lockOf(user)].map(holderOf);
+    const found = await this.#store.read(
+      places.map(({ table, field }) => ({ ask: 'fields', table, fields: [field] }) as const),
+    );
+    return found.flatMap(([id]) => (id === undefined ? [] : Number(id)));
+  }
+
+  /** NETCONF cannot tell a client that its lock is gone, except by ending the session. */
+  async #keep(session: Session, lease: Lease, released: AbortSignal): Promise<void> {
+    while (!released.aborted && lease.held()) {
+      await sleep(this.#leaseMs / 4, released);
+      if (!released.aborted) await lease.renew().catch(() => {});
+    }
+    if (!released.aborted) await session.end('The lock was lost.');
+  }
+}
+
+/** RFC 6241 has 0 for a holder that is not known. */
+function lockedBy(tag: 'lock-denied' | 'in-use', holder = 0): RpcError {
+  const message = `Session ${holder} has locked running. Try again when it has unlocked.`;
+  return protocolError(tag, message, { 'session-id': holder });
+}

@@ -1,0 +1,73 @@
+import { type DeploymentRef, type DeploymentView, deploymentKey, type Principal } from '@refit/messages';
+import { datamodelOf, datamodelSchema, describeSchema, ESC_NAMESPACE, type XmlElement } from '@refit/model';
+import { mayRead } from '../doors/access.ts';
+import type { Doors } from '../doors/index.ts';
+import { netconfState } from './capabilities.ts';
+import { protocolError } from './errors.ts';
+import { readFilter } from './filter/filter.ts';
+import { type Scope, scopesOf } from './filter/scope.ts';
+import { dataTree, printChosen } from './filter/tree.ts';
+import { opdataOf, opdataSchema, systemConfigSchema } from './opdata.ts';
+import { child } from './rpc.ts';
+import type { Session } from './session.ts';
+import { streamList } from './subscription.ts';
+
+const DATAMODEL = describeSchema('esc_datamodel', datamodelSchema.extend({ opdata: opdataSchema }));
+const SYSTEM_CONFIG = describeSchema('esc_system_config', systemConfigSchema);
+const LOADED_AT_ONCE = 32;
+
+/** Answers get, and without `state`, get-config. */
+export async function read(
+  { user, shared }: Session,
+  operation: XmlElement,
+  state: boolean,
+): Promise<string> {
+  const { doors, xpath } = shared;
+  const asked = child(operation, 'filter');
+  const filter = readFilter(asked, xpath);
+  const views = await load(doors, user, await named(doors, user, scopesOf(filter.reach)));
+
+  const datamodel = { ...datamodelOf(views), opdata: state ? opdataOf(views) : undefined };
+  const vim_connector = doors.host.config.vims.map(({ id, type }) => ({ id, type }));
+  const roots = [
+    dataTree(DATAMODEL.name, ESC_NAMESPACE, datamodel, DATAMODEL),
+    dataTree(SYSTEM_CONFIG.name, ESC_NAMESPACE, { vim_connectors: { vim_connector } }, SYSTEM_CONFIG),
+    // Only on request, so that the module which get-schema serves describes all of a plain get.
+    ...(state && asked ? [netconfState(), await streamList(doors.ledger)] : []),
+  ].filter((root) => root.children.length > 0);
+
+  const { nodes } = await filter.apply(roots);
+  if (!nodes)
+    throw protocolError('invalid-value', 'The XPath gives a value, and a filter has to give nodes.');
+  return `<data>${printChosen(roots, nodes)}</data>`;
+}
+
+/** Another tenant's deployment is left out, just as one that does not exist. */
+async function named(doors: Doors, user: Principal, scopes: readonly Scope[]): Promise<DeploymentRef[]> {
+  if (scopes.every(namesOne)) {
+    const distinct = new Map(scopes.map((ref) => [deploymentKey(ref), ref]));
+    return [...distinct.values()].filter(({ tenant }) => mayRead(user, tenant));
+  }
+  return (await doors.deployments.list(user)).filter((ref) =>
+    scopes.some(({ tenant = ref.tenant, name = ref.name }) => tenant === ref.tenant && name === ref.name),
+  );
+}
+
+function namesOne(scope: Scope): scope is DeploymentRef {
+  return scope.tenant !== undefined && scope.name !== undefined;
+}
+
+async function load(
+  doors: Doors,
+  user: Principal,
+  refs: readonly DeploymentRef[],
+): Promise<DeploymentView[]> {
+  const views: DeploymentView[] = [];
+  for (let at = 0; at < refs.length; at += LOADED_AT_ONCE) {
+    const batch = refs
+      .slice(at, at + LOADED_AT_ONCE)
+      .map(({ tenant, name }) => doors.deployments.find(user, { tenant, name }));
+    views.push(...(await Promise.all(batch)).flatMap((view) => view ?? []));
+  }
+  return views;
+}

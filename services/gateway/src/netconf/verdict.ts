@@ -1,0 +1,54 @@
+import { isFinal, type Result } from '@refit/messages';
+import { deploymentPath, formatPath } from '@refit/model';
+import { type Fault, faultOf } from './errors.ts';
+
+/** One deployment's share of a request. */
+type Part = Result['deployments'][number] & { readonly accepted?: boolean };
+
+/** Whether every deployment has accepted its part or ended it. A dry run has to end. */
+export function isAnswered(result: Result, dryRun: boolean): boolean {
+  if (isFinal(result.status)) return true;
+  if (dryRun || result.deployments.length === 0) return false;
+  return result.accepted || result.deployments.every((part: Part) => part.accepted || isFinal(part.status));
+}
+
+/** None stands for `<ok/>`. What is still unanswered in `result` has missed its time. */
+export function faultsOf(result: Result, dryRun: boolean): Fault[] {
+  const { status, deployments, problems } = result;
+  if (status === 'succeeded' || status === 'planned' || (result.accepted && !dryRun)) return [];
+  const taken = dryRun ? [] : deployments.filter((part) => isTaken(part, result));
+  if (taken.length > 0 && taken.length === deployments.length) return [];
+
+  const faults = problems.map(faultOf);
+  const unanswered = deployments.filter((part) => !isFinal(part.status) && !taken.includes(part));
+  if (deployments.length === 0 && !isFinal(status)) faults.push(LATE);
+  for (const part of unanswered) faults.push({ ...LATE, path: pathOf(part) });
+  if (faults.length === 0)
+    faults.push({ ...FAILED, message: `The request ended as ${status} before it was accepted.` });
+  for (const part of taken) {
+    const message = `The part for the deployment "${part.name}" went ahead all the same. Its events tell the outcome.`;
+    faults.push({ ...FAILED, path: pathOf(part), message });
+  }
+  return faults;
+}
+
+/** As in ESC, a failure that an event reports is no rpc-error. */
+function isTaken(part: Part, { events }: Result): boolean {
+  if (part.accepted || part.status === 'succeeded') return true;
+  return events.some(
+    ({ escEvent }) =>
+      escEvent.status === 'FAILURE' && escEvent.tenant === part.tenant && escEvent.depname === part.name,
+  );
+}
+
+const FAILED = { type: 'application', tag: 'operation-failed' } as const;
+const LATE: Fault = {
+  type: 'application',
+  tag: 'in-use',
+  message:
+    'No planner took the request up in time, and it will not run. Check that one is running, and send it again.',
+};
+
+function pathOf({ tenant, name }: Part): string {
+  return formatPath(deploymentPath(tenant, name));
+}
