@@ -1,14 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import type { Service } from '@refit/runtime';
 import { openDoors, type Parts } from './doors/index.ts';
-import { consoleRoutes, operationRoutes } from './http/operations.ts';
+import { Directory } from './esc/directory.ts';
+import { startSweeping } from './esc/sweep.ts';
+import { consoleRoutes } from './http/operations.ts';
 import { startHttp } from './http/server.ts';
 import { startNetconf } from './netconf/index.ts';
-import { aboutRoutes } from './v1/about.ts';
-import { actionRoutes } from './v1/actions.ts';
-import { deploymentRoutes } from './v1/deployments.ts';
-import { eventRoutes } from './v1/events.ts';
-import { requestRoutes } from './v1/requests.ts';
+import { apiRoutes } from './routes.ts';
 
 export { hashPassword, newToken } from '@refit/runtime';
 
@@ -26,28 +24,22 @@ export async function startGateway({ consoleDir, ...parts }: GatewayParts): Prom
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
   const doors = await openDoors(parts, stopping.signal);
-  const api = [
-    requestRoutes,
-    deploymentRoutes,
-    actionRoutes,
-    eventRoutes,
-    aboutRoutes,
-    operationRoutes,
-  ].flatMap((routesOf) => routesOf(doors));
+  const directory = new Directory(doors);
   const pages = consoleDir === undefined ? [] : await consoleRoutes(consoleDir);
 
-  const http = await startHttp(doors, [...api, ...pages]);
+  const http = await startHttp(doors, [...apiRoutes(doors, directory), ...pages]);
   const netconf = await startNetconf(doors).catch(async (err) => {
     await http.stop();
     throw err;
   });
+  const sweeping = startSweeping(doors, directory);
   parts.host.log.info({ url: http.url, netconfPort: netconf.port }, 'The gateway is listening');
   return {
     url: http.url,
     netconfPort: netconf.port,
     async stop(): Promise<void> {
       stopping.abort();
-      await Promise.all([http.stop(), netconf.stop()]);
+      await Promise.all([http.stop(), netconf.stop(), sweeping.stop()]);
     },
   };
 }

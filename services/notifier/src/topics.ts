@@ -82,7 +82,12 @@ class Relay {
     const confirms = page.map(({ event, closing }) => {
       if (event) return this.#publish(eventPublications(event));
       const read = Promise.all([this.#parts.ledger.requests.closedBy(closing), this.#resultsSent]);
-      const confirm = read.then(([end]) => end && this.#publish(resultPublications(end.result, end.replies)));
+      const confirm = read.then(([end]) => {
+        if (!end) return;
+        const { id: requestId, status } = end.result;
+        this.#parts.host.log.debug({ requestId, status }, 'Publishing a Result');
+        return this.#publish(resultPublications(end.result, end.replies));
+      });
       this.#resultsSent = read.then(
         () => {},
         (err) => this.#fail(err),

@@ -1,1 +1,132 @@
-export {};
+import {
+  type DeploymentRef,
+  type DeploymentView,
+  type EventType,
+  type EventVm,
+  escapeWord,
+} from '@refit/messages';
+import type { Store, Write } from '../store.ts';
+
+/** The id that a client of ESC's REST API chose for a deployment. Each tenant has ids of its own. */
+export interface Alias extends DeploymentRef {
+  readonly id: string;
+  /** The request that deploys it, and when that was sent, in epoch milliseconds. */
+  readonly requestId: string;
+  readonly claimed: number;
+}
+
+const ALL = 'aliases';
+const tableOf = (id: string): string => `alias:${escapeWord(id)}`;
+
+export class Aliases {
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  /** At most one for each tenant. */
+  named(id: string): Promise<Alias[]> {
+    return this.#read(tableOf(id));
+  }
+
+  all(): Promise<Alias[]> {
+    return this.#read(ALL);
+  }
+
+  /** Gives false, with nothing written, if the tenant has this id already. */
+  claim(alias: Alias): Promise<boolean> {
+    return this.#swap(alias, undefined, alias);
+  }
+
+  /** Does nothing if the id has been claimed again since. */
+  async release(alias: Alias): Promise<void> {
+    await this.#swap(alias, alias, undefined);
+  }
+
+  async #swap({ id, tenant }: Alias, from: Alias | undefined, to: Alias | undefined): Promise<boolean> {
+    const place = { table: tableOf(id), field: tenant };
+    const value = to && JSON.stringify(to);
+    const writes: Write[] = [
+      { do: 'put', ...place, value },
+      { do: 'put', table: ALL, field: JSON.stringify([tenant, id]), value },
+    ];
+    return (await this.#store.write(writes, { ...place, value: from && JSON.stringify(from) })) !== undefined;
+  }
+
+  async #read(table: string): Promise<Alias[]> {
+    const [aliases] = await this.#store.read([{ ask: 'table', table }]);
+    return [...aliases.values()].map((value) => JSON.parse(value) as Alias);
+  }
+}
+
+export interface EscSubject extends DeploymentRef {
+  readonly internalId: string;
+  /** Absent before it is deployed, and after it is undeployed. */
+  readonly view?: DeploymentView;
+  readonly eventType?: EventType;
+  /** By default, all those of the view. */
+  readonly vms?: readonly EscVm[];
+}
+type EscVm = EventVm & { readonly name?: string; readonly group?: string };
+
+/** A deployment under its alias, as ESC's REST API gives it in answers and in callbacks. */
+export function escDeployment({
+  internalId,
+  tenant,
+  name,
+  view,
+  eventType,
+  vms = vmsOf(view),
+}: EscSubject): object {
+  return {
+    datacenter: { default: false },
+    deployment_details: vms.map((vm) => ({
+      host_uuid: vm.hostid,
+      host_name: vm.hostname,
+      vm_uuid: vm.vmid,
+      vm_name: vm.name,
+      vm_group_name: vm.group,
+      interfaces: {
+        interface: (vm.interfaces?.interface ?? []).map((nic) => ({
+          network_uuid: nic.network,
+          ip_address: nic.ip_address,
+          mac_address: nic.mac_address,
+          nic_id: nic.nicid,
+          port_uuid: nic.port_id,
+          subnet_uuid: nic.subnet,
+          type: nic.type,
+        })),
+      },
+    })),
+    deployment_name: name,
+    event_type: eventType,
+    external_deployment_id: view?.id,
+    external_tenant_id: view?.tenant_id,
+    internal_deployment_id: internalId,
+    internal_tenant_id: tenant,
+    service_state_machine_state: view?.state,
+  };
+}
+
+function vmsOf(view: DeploymentView | undefined): EscVm[] {
+  return (view?.vms ?? []).map((vm) => ({
+    vmid: vm.vm_id,
+    hostid: vm.host_id,
+    hostname: vm.hostname,
+    name: vm.name,
+    group: vm.vm_group,
+    interfaces: { interface: vm.interfaces.map((nic) => ({ ...nic, network: nic.network_id })) },
+  }));
+}
+
+/** ESC spells the transaction's header both ways. A header holds only a short line of ASCII. */
+export function escHeaders(transaction: string, code: number, message: string): Record<string, string> {
+  const line = message.replace(/\s+/g, ' ').slice(0, 500).trim().toWellFormed();
+  return {
+    'ESC-Transaction-Id': transaction,
+    ESC_TRANSACTION_ID: transaction,
+    'ESC-Status-Code': String(code),
+    'ESC-Status-Message': line.replace(/[^ -~]/gu, encodeURIComponent),
+  };
+}

@@ -35,11 +35,17 @@ export type Subscription = EventFilter & {
   readonly after: string;
 } & (
     | { readonly kind: 'webhook'; readonly keyId: string }
-    /** ESC's `Callback`, which ends with its request. */
-    | { readonly kind: 'esc-request'; readonly internalId: string; readonly requestId: string }
+    /** ESC's `Callback`, which ends with its request. `endsWith` names an end that no event reports. */
+    | (ForEsc & { readonly kind: 'esc-request'; readonly requestId: string; readonly endsWith?: EventType })
     /** ESC's `Callback-ESC-Events`, for the work that Refit starts by itself. */
-    | { readonly kind: 'esc-events'; readonly internalId: string }
+    | (ForEsc & { readonly kind: 'esc-events' })
   );
+
+interface ForEsc {
+  readonly tenant: string;
+  readonly deployment: string;
+  readonly internalId: string;
+}
 
 /** How far a subscriber has got. */
 export interface Standing {
@@ -55,8 +61,8 @@ export interface Standing {
 export interface Backlog {
   readonly subscription: Subscription;
   readonly standing: Standing;
-  /** The oldest positions that wait, and how many wait in all. */
-  readonly positions: readonly string[];
+  /** The oldest position that waits, and how many wait in all. */
+  readonly next?: string;
   readonly size: number;
 }
 
@@ -109,18 +115,18 @@ export class Subscriptions {
     return this.#table.since(position);
   }
 
-  async backlog(id: string, limit = 1): Promise<Backlog | undefined> {
-    const [[subscription], [standing], members, size] = await this.#store.read([
+  async backlog(id: string): Promise<Backlog | undefined> {
+    const [[subscription], [standing], [next], size] = await this.#store.read([
       { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
       { ask: 'fields', table: standingOf(id), fields: ['standing'] },
-      { ask: 'members', agenda: backlogOf(id), limit },
+      { ask: 'members', agenda: backlogOf(id), limit: 1 },
       { ask: 'size', agenda: backlogOf(id) },
     ]);
     if (subscription === undefined) return undefined;
     return {
       subscription: JSON.parse(subscription) as Subscription,
       standing: standing === undefined ? { missed: 0 } : (JSON.parse(standing) as Standing),
-      positions: members.map(unpadded),
+      next: next && unpadded(next),
       size,
     };
   }
@@ -143,12 +149,12 @@ export class Subscriptions {
   }
 
   /** Takes `done` off the backlog. Gives false, with nothing written, if the lease was lost. */
-  async record(id: string, standing: Standing, done: readonly string[], lease: Lease): Promise<boolean> {
+  async record(id: string, standing: Standing, done: string | undefined, lease: Lease): Promise<boolean> {
     const writes: Write[] = [
-      ...done.map((position): Write => ({ do: 'score', agenda: backlogOf(id), member: padded(position) })),
       { do: 'put', table: standingOf(id), field: 'standing', value: JSON.stringify(standing) },
       { do: 'score', agenda: DUE, member: id, score: standing.failing?.retryAt ?? 0 },
     ];
+    if (done) writes.push({ do: 'score', agenda: backlogOf(id), member: padded(done) });
     return (await this.#store.write(writes, lease.guard)) !== undefined;
   }
 
@@ -227,7 +233,9 @@ export class WebhookKey {
   }
 
   static async load(settings: Settings): Promise<WebhookKey> {
-    return new WebhookKey(await keptSecret(settings.REFIT_STATE_DIR, 'webhook-key'));
+    return new WebhookKey(
+      settings.REFIT_WEBHOOK_KEY ?? (await keptSecret(settings.REFIT_STATE_DIR, 'webhook-key')),
+    );
   }
 
   secretOf(subscriptionId: string): Buffer {

@@ -1,6 +1,7 @@
 import type { Bus } from '@refit/bus';
 import type { Host } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
+import { Callbacks } from './callbacks.ts';
 import { Deployments } from './deployments.ts';
 import { Events } from './events.ts';
 import { Logins } from './logins.ts';
@@ -21,6 +22,7 @@ export interface Doors extends Parts {
   readonly requests: Requests;
   readonly deployments: Deployments;
   readonly events: Events;
+  readonly callbacks: Callbacks;
   /** Aborts when the gateway begins to stop. */
   readonly stopping: AbortSignal;
 }
@@ -32,6 +34,7 @@ export async function openDoors(parts: Parts, stopping: AbortSignal): Promise<Do
     requests: new Requests(parts),
     deployments: new Deployments(parts.ledger),
     events: new Events(parts.ledger),
+    callbacks: new Callbacks(parts),
     stopping,
   };
 }

@@ -99,7 +99,7 @@ class HttpDoor {
       requestTimeout: 120_000,
       genReqId: () => randomUUID(),
       // Lengths are the model's to judge, and Node bounds the whole URL.
-      routerOptions: { maxParamLength: 16_384 },
+      routerOptions: { maxParamLength: 16_384, ignoreTrailingSlash: true },
       frameworkErrors: (err, request, reply) => this.#fail(err, request, reply),
     });
     this.app.decorateRequest('user');
@@ -194,8 +194,10 @@ class HttpDoor {
   }
 
   #send(reply: FastifyReply, { status = 200, headers, type, body }: Answer): FastifyReply {
-    reply.code(status).headers({ ...STANDARD_HEADERS, 'x-request-id': reply.request.id, ...headers });
+    // Fastify would put names in lower case, and scripts written for ESC look for its spelling.
+    const all = { ...STANDARD_HEADERS, 'x-request-id': reply.request.id, ...headers };
+    for (const [name, value] of Object.entries(all)) reply.raw.setHeader(name, value);
     if (type) reply.type(`${type}; charset=utf-8`);
-    return reply.send(body);
+    return reply.code(status).send(body);
   }
 }

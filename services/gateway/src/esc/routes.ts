@@ -1,0 +1,252 @@
+import { type DeploymentRef, requestOptionsSchema } from '@refit/messages';
+import { removesDeployment } from '@refit/model';
+import { escDeployment } from '@refit/store';
+import { z } from 'zod';
+import { noSuchVm } from '../doors/access.ts';
+import type { Doors } from '../doors/index.ts';
+import { Refusal } from '../doors/refusal.ts';
+import { jsonBody, type Submission } from '../doors/requests.ts';
+import { type Answer, type Call, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
+import { naming } from '../v1/actions.ts';
+import type { Directory } from './directory.ts';
+import {
+  document,
+  escFailure,
+  formatOf,
+  readOperation,
+  serviceOperationSchema,
+  vmOperationSchema,
+} from './forms.ts';
+import { CALLBACK_HEADERS, type Transaction, transact } from './transaction.ts';
+
+const BASE = '/ESCManager/v0';
+const DEPLOYMENT = `${BASE}/deployments/{internal_deployment_id}` as const;
+const OPERATIONS = `${BASE}/{internal_tenant_id}/deployments` as const;
+const ID_LENGTH = 256;
+
+const both = (what: string): Record<string, string> => ({
+  [XML_TYPE]: what,
+  [JSON_TYPE]: 'The same, as JSON',
+});
+const failure = ['Refused', both('An error element, with error_code and error_message')] as const;
+const deployment = both('A deployment element');
+const whichTenant = z.strictObject({
+  tenant: z.string().optional().describe('Needed only if several of your tenants use this internal id'),
+});
+const editOptions = requestOptionsSchema.pick({
+  on_failure: true,
+  rollout: true,
+  if_revision: true,
+  remove: true,
+});
+const asynchronous = {
+  headers: CALLBACK_HEADERS,
+  answers: { 200: ['Accepted. ESC-Transaction-Id names the request', deployment], default: failure },
+  fail: escFailure,
+} as const;
+
+export function escRoutes(doors: Doors, directory: Directory): Route[] {
+  return [
+    ...readingRoutes(doors, directory),
+    ...editingRoutes(doors, directory),
+    ...operationRoutes(doors, directory),
+  ];
+}
+
+function readingRoutes({ deployments }: Doors, directory: Directory): Route[] {
+  return [
+    route({
+      method: 'GET',
+      path: `${BASE}/deployments`,
+      summary: 'List the deployments, as ESC does',
+      answers: { 200: ['The deployments', both('A deployments element')], default: failure },
+      fail: escFailure,
+      async handle({ user, headers }) {
+        const all: object[] = [];
+        for (const one of await directory.list(user))
+          all.push(escDeployment({ ...one, view: await deployments.find(user, one) }));
+        return document(headers, 'deployments', formatOf(headers) === 'json' ? all : { deployment: all });
+      },
+    }),
+    route({
+      method: 'GET',
+      path: DEPLOYMENT,
+      summary: 'Read a deployment, as ESC does',
+      query: whichTenant,
+      answers: { 200: ['The deployment', deployment], default: failure },
+      fail: escFailure,
+      async handle({ user, params, query, headers }) {
+        const found = await directory.find(user, params.internal_deployment_id, query.tenant);
+        return document(
+          headers,
+          'deployment',
+          escDeployment({ ...found, view: await deployments.find(user, found) }),
+        );
+      },
+    }),
+  ];
+}
+
+function editingRoutes(doors: Doors, directory: Directory): Route[] {
+  const takes = both('An esc_datamodel with one deployment');
+  return [
+    route({
+      ...asynchronous,
+      method: 'POST',
+      path: DEPLOYMENT,
+      summary: 'Deploy, under an id that the client chooses',
+      query: editOptions.pick({ on_failure: true }),
+      takes,
+      async handle(call) {
+        const internalId = call.params.internal_deployment_id;
+        if (!internalId || internalId.length > ID_LENGTH)
+          throw new Refusal('invalid', `An internal id has 1 to ${ID_LENGTH} characters.`);
+        const { ref, ...content } = await readEdit(doors, call);
+        const options = { ...call.query, if_revision: 0 };
+        const target = { ...ref, internalId };
+        return transact(doors, directory, call, {
+          ...content,
+          target,
+          options,
+          deploys: true,
+          endsWith: 'SERVICE_ALIVE',
+        });
+      },
+    }),
+    route({
+      ...asynchronous,
+      method: 'PUT',
+      path: DEPLOYMENT,
+      summary: 'Update a deployment',
+      query: editOptions,
+      takes,
+      async handle(call) {
+        const { ref, ...content } = await readEdit(doors, call);
+        const target = await directory.find(call.user, call.params.internal_deployment_id, ref.tenant);
+        if (target.tenant !== ref.tenant || target.name !== ref.name)
+          throw new Refusal(
+            'invalid',
+            `This internal id belongs to "${target.name}", and the body names "${ref.name}".`,
+          );
+        return transact(doors, directory, call, {
+          ...content,
+          target,
+          options: call.query,
+          endsWith: 'SERVICE_UPDATED',
+        });
+      },
+    }),
+    route({
+      ...asynchronous,
+      method: 'DELETE',
+      path: DEPLOYMENT,
+      summary: 'Undeploy',
+      query: whichTenant,
+      async handle(call) {
+        const target = await directory.find(call.user, call.params.internal_deployment_id, call.query.tenant);
+        const deployments = { deployment: [{ '@operation': 'remove', name: target.name }] };
+        const content = jsonBody({
+          esc_datamodel: { tenants: { tenant: [{ name: target.tenant, deployments }] } },
+        });
+        return transact(doors, directory, call, { ...content, target, endsWith: 'SERVICE_UNDEPLOYED' });
+      },
+    }),
+  ];
+}
+
+type Edit = Pick<Transaction, 'body' | 'contentType' | 'reading'> & { ref: DeploymentRef };
+
+async function readEdit(
+  { requests }: Doors,
+  { user, id, bytes: body, contentType }: Call<never>,
+): Promise<Edit> {
+  const submission: Submission = { user, id, body, contentType, options: {} };
+  const reading = requests.read(submission);
+  if (!reading.ok) {
+    await requests.reject(submission, reading.problems);
+    throw new Refusal('invalid', reading.problems);
+  }
+  const { command } = reading;
+  const [only, another] = command.kind === 'edit' && command.deletedTenants.length === 0 ? command.edits : [];
+  if (!only || another || removesDeployment(only.edit))
+    throw new Refusal('invalid', 'The body must describe exactly one deployment. To undeploy, use DELETE.');
+  return { body, contentType, reading, ref: { tenant: only.tenant, name: only.name } };
+}
+
+function operationRoutes(doors: Doors, directory: Directory): Route[] {
+  async function onVm(call: Call<'internal_tenant_id' | 'vm_name'>, action: object): Promise<Answer> {
+    const { internal_tenant_id: tenantId, vm_name: vmName } = call.params;
+    const owner = await doors.deployments.ownerOfVm(call.user, vmName);
+    if (!(await directory.belongs(owner, tenantId))) throw new Refusal('absent', noSuchVm(vmName));
+    const target = await directory.entryOf(call.user, owner);
+    return transact(doors, directory, call, { ...jsonBody({ vmAction: { ...action, vmName } }), target });
+  }
+
+  return [
+    route({
+      ...asynchronous,
+      method: 'POST',
+      path: `${OPERATIONS}/service/{internal_deployment_id}`,
+      summary: 'Operate on a service',
+      takes: { [XML_TYPE]: 'A service_operation element', ...json(serviceOperationSchema) },
+      async handle(call) {
+        const { operation } = readOperation(call, 'service_operation', serviceOperationSchema);
+        const target = await directory.find(
+          call.user,
+          call.params.internal_deployment_id,
+          call.params.internal_tenant_id,
+        );
+        const content = jsonBody({ serviceAction: { actionType: operation, ...naming(target) } });
+        return transact(doors, directory, call, { ...content, target });
+      },
+    }),
+    route({
+      ...asynchronous,
+      method: 'POST',
+      path: `${OPERATIONS}/vm/{vm_name}`,
+      summary: 'Operate on a VM',
+      takes: { [XML_TYPE]: 'A vm_operation element', ...json(vmOperationSchema) },
+      handle(call) {
+        const { operation, force } = readOperation(call, 'vm_operation', vmOperationSchema);
+        return onVm(call, { actionType: operation, force });
+      },
+    }),
+    route({
+      ...asynchronous,
+      method: 'POST',
+      path: `${OPERATIONS}/recovery-vm/{vm_name}`,
+      summary: 'Recover a VM',
+      handle: (call) => onVm(call, { actionType: 'RECOVER' }),
+    }),
+  ];
+}
+
+/** ESC's routes for what lies outside a deployment. They only refuse, so OpenAPI leaves them out. */
+export function outOfScopeRoutes(): Route[] {
+  return ['tenants', 'images', 'flavors', 'networks', 'subnets', 'volumes'].flatMap((things) => {
+    const cure =
+      things === 'tenants'
+        ? 'Name a tenant in a deployment, and it is there.'
+        : 'Create them on the VIM, and refer to them by name.';
+    const handle = (): never => {
+      throw new Refusal('unsupported', `Managing ${things} is out of scope for Refit. ${cure}`);
+    };
+    const paths = [BASE, `${BASE}/{tenant}`].flatMap((base) => [
+      `${base}/${things}`,
+      `${base}/${things}/{id}`,
+    ]);
+    return paths.flatMap((path) =>
+      (['GET', 'POST', 'PUT', 'DELETE'] as const).map((method) =>
+        route({
+          method,
+          path,
+          summary: 'Out of scope',
+          query: z.unknown(),
+          answers: {},
+          fail: escFailure,
+          handle,
+        }),
+      ),
+    );
+  });
+}

@@ -1,0 +1,46 @@
+import { asyncApi } from './documents/asyncapi.ts';
+import { openApi } from './documents/openapi.ts';
+import type { Doors } from './doors/index.ts';
+import type { Directory } from './esc/directory.ts';
+import { escRoutes, outOfScopeRoutes } from './esc/routes.ts';
+import { operationRoutes } from './http/operations.ts';
+import { JSON_TYPE, type Route, route } from './http/route.ts';
+import { aboutRoutes } from './v1/about.ts';
+import { actionRoutes } from './v1/actions.ts';
+import { deploymentRoutes } from './v1/deployments.ts';
+import { eventRoutes } from './v1/events.ts';
+import { pushRoute } from './v1/metrics.ts';
+import { requestRoutes } from './v1/requests.ts';
+import { subscriptionRoutes } from './v1/subscriptions.ts';
+
+/** The whole HTTP API. */
+export function apiRoutes(doors: Doors, directory: Directory): Route[] {
+  const documented: Route[] = [
+    ...requestRoutes(doors),
+    ...deploymentRoutes(doors),
+    ...actionRoutes(doors),
+    pushRoute(doors),
+    ...eventRoutes(doors),
+    ...subscriptionRoutes(doors),
+    ...aboutRoutes(doors),
+    documentRoute('OpenAPI', () => openApi(documented)),
+    documentRoute('AsyncAPI', () => asyncApi(doors.host.settings.REFIT_NAMESPACE)),
+    ...escRoutes(doors, directory),
+    ...operationRoutes(doors),
+  ];
+  return [...documented, ...outOfScopeRoutes()];
+}
+
+function documentRoute(standard: string, generate: () => object): Route {
+  let body: string | undefined;
+  return route({
+    method: 'GET',
+    path: `/v1/${standard.toLowerCase()}.json`,
+    summary: `Refit's ${standard} document`,
+    answers: { 200: ['The document', { [JSON_TYPE]: `As ${standard} describes` }] },
+    handle() {
+      body ??= JSON.stringify(generate());
+      return { type: JSON_TYPE, body };
+    },
+  });
+}

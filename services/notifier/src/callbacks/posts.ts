@@ -1,0 +1,85 @@
+import { createHmac } from 'node:crypto';
+import type { DeploymentView, Event, Result } from '@refit/messages';
+import { NETCONF_NAMESPACE, printXml } from '@refit/model';
+import { type EscSubject, escDeployment, escHeaders, type Subscription, type WebhookKey } from '@refit/store';
+import { asJson, asXml } from '../publications.ts';
+
+/** What is sent to a subscriber. */
+export interface Post {
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+type Webhook = Extract<Subscription, { kind: 'webhook' }>;
+export type EscCallback = Exclude<Subscription, Webhook>;
+
+const contentType = ({ format }: Subscription): string => `application/${format}; charset=UTF-8`;
+
+/** Signed as Standard Webhooks describes, so that its libraries can verify it. */
+export function webhookPost(webhook: Webhook, event: Event, key: WebhookKey): Post {
+  if (key.id !== webhook.keyId) {
+    const cure = 'Give every gateway and notifier the same REFIT_WEBHOOK_KEY, or subscribe again.';
+    throw new Error(
+      `This notifier's webhook key is not the one that the subscription was made with. ${cure}`,
+    );
+  }
+  const body = webhook.format === 'xml' ? asXml(event) : asJson(event);
+  const timestamp = String(Math.floor(Date.now() / 1000));
+  const signature = createHmac('sha256', key.secretOf(webhook.id)).update(`${event.id}.${timestamp}.${body}`);
+  const headers = {
+    'content-type': contentType(webhook),
+    'webhook-id': event.id,
+    'webhook-timestamp': timestamp,
+    'webhook-signature': `v1,${signature.digest('base64')}`,
+  };
+  return { headers, body };
+}
+
+export function escEventPost(callback: EscCallback, event: Event, view: DeploymentView | undefined): Post {
+  const {
+    status_code,
+    status_message,
+    vm_source,
+    vm_target,
+    vm_group,
+    event: { type },
+  } = event.escEvent;
+  const vm = vm_target?.vmid ? vm_target : vm_source;
+  const vms = vm && [{ ...vm, name: event.vm, group: vm_group }];
+  return escPost(callback, escHeaders(event.requestId, status_code, status_message), {
+    view,
+    vms,
+    eventType: type,
+  });
+}
+
+/** Gives nothing if the request's last event has told how it ended. */
+export function escClosingPost(
+  callback: Extract<EscCallback, { kind: 'esc-request' }>,
+  result: Result,
+  view: DeploymentView | undefined,
+): Post | undefined {
+  const succeeded = result.status === 'succeeded' || result.status === 'planned';
+  const last = result.events.at(-1)?.escEvent.status;
+  if (last === 'FAILURE' || (last && succeeded)) return undefined;
+  const code = succeeded ? 200 : result.status === 'rejected' ? 400 : 500;
+  const message =
+    result.problems.map((problem) => problem.message).join(' ') || `The request ended as ${result.status}.`;
+  return escPost(callback, escHeaders(result.id, code, message), { view, eventType: callback.endsWith });
+}
+
+function escPost(
+  callback: EscCallback,
+  headers: Post['headers'],
+  news: Pick<EscSubject, 'view' | 'vms' | 'eventType'>,
+): Post {
+  const { internalId, tenant, deployment: name, format } = callback;
+  const content = escDeployment({ internalId, tenant, name, ...news });
+  return {
+    headers: { ...headers, 'content-type': contentType(callback) },
+    body:
+      format === 'json'
+        ? JSON.stringify(content)
+        : printXml('deployment', content, { namespace: NETCONF_NAMESPACE }),
+  };
+}
