@@ -1,0 +1,44 @@
+# KEDA sets their replicas. Each is given its own VIM's credentials, and no other pod is.
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: executor-openstack }
+spec:
+  selector: { matchLabels: { app.kubernetes.io/name: executor-openstack } }
+  template:
+    metadata: { labels: { app.kubernetes.io/name: executor-openstack } }
+    spec:
+      containers:
+        - name: refit
+          args: [serve, executor-openstack]
+          volumeMounts:
+            - { name: clouds, mountPath: /etc/openstack, readOnly: true }
+      volumes:
+        - { name: clouds, secret: { secretName: refit-openstack } }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: executor-vcenter }
+spec:
+  selector: { matchLabels: { app.kubernetes.io/name: executor-vcenter } }
+  template:
+    metadata: { labels: { app.kubernetes.io/name: executor-vcenter } }
+    spec:
+      containers:
+        - name: refit
+          args: [serve, executor-vcenter]
+          envFrom:
+            - secretRef: { name: refit-vcenter }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: { name: executor-vcd }
+spec:
+  selector: { matchLabels: { app.kubernetes.io/name: executor-vcd } }
+  template:
+    metadata: { labels: { app.kubernetes.io/name: executor-vcd } }
+    spec:
+      containers:
+        - name: refit
+          args: [serve, executor-vcd]
+          envFrom:
+            - secretRef: { name: refit-vcd }

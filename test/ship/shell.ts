@@ -1,0 +1,13 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+
+/** Runs commands as a user would type them, and gives what they print. Any that fails throws, with all the output. */
+export async function shell(script: string, cwd: string, env: Record<string, string | undefined> = {}) {
+  const options = { cwd, env: { ...process.env, ...env }, maxBuffer: 2 ** 26 };
+  const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', script], options).catch(
+    (err) => {
+      throw new Error(`${err.message}\n${err.stdout}`);
+    },
+  );
+  return stdout;
+}
