@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { FORMAT, type Watch, type WatchedKpi } from '@refit/messages';
 import type { Context } from './context.ts';
 import type { Outbox } from './outbox.ts';
-import type { Phase, Reader } from './reading/reader.ts';
+import type { Observation, Phase, Reader } from './reading/reader.ts';
 import { overNetwork, type Source, siteKey, sourceOf } from './reading/source.ts';
 import type { Roster } from './roster.ts';
 import { Tally } from './tally.ts';
@@ -26,6 +26,7 @@ interface Poll {
   readonly phase: number;
   /** Set from when it is first due. A poll books its successor only when it ends, so polls never pile up. */
   cancel?: () => void;
+  reported?: boolean;
 }
 
 /** The watch on one VM, for one generation. */
@@ -99,7 +100,7 @@ export class Vigil {
   }
 
   async #run(poll: Poll): Promise<void> {
-    const { roster, reader, outbox, context } = this.#post;
+    const { roster, reader, context } = this.#post;
     const { kpi, source, tally } = poll;
     const began = Date.now();
     const phase = this.#phaseAt(began);
@@ -108,9 +109,7 @@ export class Vigil {
     context.metrics.polls.inc({ source: source.from, result: String(seen?.holds ?? 'unknown') });
 
     if (seen && roster.seated() && (seen.holds || phase !== 'booting')) {
-      const { deployment, vm, generation } = this.watch;
-      if (tally.enter(seen.holds, phase !== 'running'))
-        outbox.post({ format: FORMAT, deployment, vm, generation, kpi: kpi.name, ...seen, at: began });
+      if (tally.enter(seen.holds, phase !== 'running')) this.#report(poll, seen, began);
       if (seen.holds && phase !== 'running') {
         this.#cameAlive = true;
         this.#begin();
@@ -123,5 +122,16 @@ export class Vigil {
       poll,
       running ? nextSteadyPoll(now, began, kpi.periodMs, poll.phase) : nextBootPoll(now, now - this.#since),
     );
+  }
+
+  #report(poll: Poll, seen: Observation, at: number): void {
+    const { deployment, vm, generation, requestId } = this.watch;
+    const { name: kpi, liveness } = poll.kpi;
+    this.#post.outbox.post({ format: FORMAT, deployment, vm, generation, kpi, ...seen, at });
+    // That a running VM is alive is no news, though a monitor says it of every VM that it takes over.
+    const expected = poll.reported ?? this.watch.bootingUntil === undefined;
+    const level = liveness && seen.holds !== expected ? 'info' : 'debug';
+    this.#post.context.log[level]({ requestId, vm, kpi, ...seen }, 'verdict');
+    poll.reported = seen.holds;
   }
 }

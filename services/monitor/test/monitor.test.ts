@@ -46,6 +46,20 @@ describe('polling', () => {
     expect(bench.questions).toHaveLength(2);
   });
 
+  test('logs a change of liveness under the latest request, which resets nothing', async () => {
+    await bench.monitor();
+    for (const requestId of ['first', 'second']) {
+      await bench.watch(watch('a', [kpi()], { requestId }));
+      await pass(1000);
+    }
+    bench.power.set('a', 'down');
+    await pass(20_000);
+    expect(bench.said('a')).toEqual([true, false]);
+    expect(bench.lines.map((line) => JSON.parse(line))).toMatchObject([
+      { requestId: 'second', holds: false },
+    ]);
+  });
+
   test('drops an answer to a question of an earlier generation', async () => {
     bench.hooks.beforeAnswer = () => sleep(2000);
     await bench.watch(watch('a'));

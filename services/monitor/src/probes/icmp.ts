@@ -22,14 +22,21 @@ export function createPinger({ stopping, complain }: Context, timeoutMs: number)
     most: MOST_ADDRESSES,
     atOnce: 32,
     run: async (batch) => finish(openFping(batch, timeoutMs), timeoutMs + SPARE_MS, stopping),
-    failed: (err) =>
-      complain(
-        codeOf(err) === 'ENOENT'
-          ? 'fping is not on the PATH, so ICMP KPIs are unknown: install it, as with "apt-get install fping"'
-          : 'pings could not be sent, so their KPIs are unknown: fping needs a route, and CAP_NET_RAW or a group within net.ipv4.ping_group_range',
-        { err },
-      ),
+    failed: (err) => complain(`ICMP KPIs are unknown: ${causeOf(err)}`, { err }),
   });
+}
+
+class FpingFailed extends Error {}
+class NotSent extends Error {}
+
+function causeOf(err: unknown): string {
+  if (err instanceof NotSent)
+    return 'this host cannot send to some addresses, so check its routes and firewall';
+  if (err instanceof FpingFailed)
+    return 'fping does not work. It needs CAP_NET_RAW, or a group within net.ipv4.ping_group_range';
+  if (codeOf(err) === 'ENOENT')
+    return 'fping is not on the PATH. Install it, as with "apt-get install fping"';
+  return `running fping fails with ${codeOf(err)}`;
 }
 
 function openFping(batch: readonly Asked<string, Reply>[], timeoutMs: number): Exchange<void> {
@@ -65,11 +72,11 @@ function openFping(batch: readonly Asked<string, Reply>[], timeoutMs: number): E
 
     const [status, signal] = await once(fping, 'close');
     if (status === null || status > 2 || (status > 0 && silent.size === 0))
-      throw new Error(`fping ended with ${status ?? signal}. ${lastWords}`);
+      throw new FpingFailed(`fping ended with ${status ?? signal}. ${lastWords}`);
     // It also calls an address unreachable when this host could not send to it.
     for (const address of silent) if (!unsent.has(address)) tell(address, 'silent');
     const [failure] = unsent.values();
-    if (failure) throw new Error(failure);
+    if (failure) throw new NotSent(failure);
   }
 
   return { result: converse(), close: () => fping.pid !== undefined && fping.kill('SIGKILL') };

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import type { CollectorOf } from '@refit/runtime';
-import snmp, { type Session, type Varbind } from 'net-snmp';
+import snmp, { type Varbind } from 'net-snmp';
 import type { Exchange } from './reply.ts';
 
 const PROCESSOR_LOAD = '1.3.6.1.2.1.25.3.3.1.2';
@@ -12,6 +12,19 @@ const RECLAIMABLE = ['Memory buffers', 'Cached memory'];
 const ROWS_AT_ONCE = 32;
 const MOST_ROWS = 1024;
 const MOST_CHARACTERS = 256;
+
+/** The library throws from its socket's listener on some malformed answers, which would end the process. */
+class Session extends snmp.Session {
+  declare emit: (event: 'error', err: unknown) => boolean;
+
+  override onMsg(buffer: Buffer): void {
+    try {
+      super.onMsg(buffer);
+    } catch (err) {
+      this.emit('error', err);
+    }
+  }
+}
 
 export function openSnmp(
   address: string,
@@ -36,7 +49,7 @@ function openSession(address: string, collector: CollectorOf<'snmp'>, env: NodeJ
   };
   if (!user) {
     const community = community_env ? secret(community_env) : 'public';
-    return snmp.createSession(address, community, { ...options, version: snmp.Version2c });
+    return new Session(address, community, { ...options, version: snmp.Version2c });
   }
   const privacy = user.privacy_key_env && {
     level: snmp.SecurityLevel.authPriv,
@@ -50,7 +63,7 @@ function openSession(address: string, collector: CollectorOf<'snmp'>, env: NodeJ
     authKey: secret(user.auth_key_env),
     ...privacy,
   };
-  return snmp.createV3Session(address, account, options);
+  return new Session(address, account, { ...options, version: snmp.Version3 });
 }
 
 async function read(session: Session, oid: string): Promise<string> {
@@ -100,7 +113,7 @@ async function get(session: Session, oids: string[]): Promise<string[]> {
   return varbinds.map(textOf);
 }
 
-/** By row. The library's own walk has no bound, and throws from its socket's listener when an answer is empty. */
+/** By row. The library's own walk has no bound. */
 async function column(session: Session, oid: string): Promise<Map<string, string>> {
   const cells = new Map<string, string>();
   let last = oid;

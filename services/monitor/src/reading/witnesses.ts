@@ -33,6 +33,7 @@ export class Witnesses {
     this.#context = context;
     this.#reach = reach;
     this.#everyone = this.#circle('any network', async () => {
+      // Any question will do.
       await context.store.read([{ ask: 'size', agenda: 'nothing' }]);
       return 'heard';
     });
