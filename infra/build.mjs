@@ -4,18 +4,20 @@ import { cp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { licencesOf } from './licences.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const common = { absWorkingDir: root, bundle: true, format: 'esm', logLevel: 'warning' };
+const common = { absWorkingDir: root, bundle: true, format: 'esm', logLevel: 'warning', metafile: true };
 
-/** `entryPoints` adds to the package's own. */
+/** `entryPoints` adds to the package's own. Gives the files that went in. */
 export async function bundle(outdir, entryPoints = {}) {
   await rm(outdir, { recursive: true, force: true });
-  await build({
+  const { metafile } = await build({
     ...common,
     entryPoints: {
       refit: 'packages/cli/src/main.ts',
       client: 'packages/client/src/index.ts',
+      local: 'infra/local.ts',
       ...entryPoints,
     },
     outdir,
@@ -30,14 +32,15 @@ export async function bundle(outdir, entryPoints = {}) {
       js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url), __dirname = import.meta.dirname;`,
     },
   });
-  await bundleConsole(join(outdir, 'console'));
+  return [...Object.keys(metafile.inputs), ...(await bundleConsole(join(outdir, 'console')))];
 }
 
 export async function bundleConsole(outdir) {
   const source = join(root, 'packages/console/src');
   const entryPoints = ['main.tsx', 'console.css'].map((file) => ({ in: join(source, file), out: 'console' }));
-  await build({ ...common, entryPoints, outdir, minify: true });
+  const { metafile } = await build({ ...common, entryPoints, outdir, minify: true });
   await cp(join(source, 'index.html'), join(outdir, 'index.html'));
+  return Object.keys(metafile.inputs);
 }
 
 /** The client's types come from the workspace's packages, whose names mean nothing outside it. */
@@ -55,6 +58,7 @@ async function declareClient(outdir) {
 }
 
 if (resolve(process.argv[1] ?? '') === fileURLToPath(import.meta.url)) {
-  await bundle(join(root, 'dist'));
+  const inputs = await bundle(join(root, 'dist'));
+  await writeFile(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), await licencesOf(root, inputs));
   await declareClient(join(root, 'dist/types'));
 }

@@ -26,6 +26,10 @@ export class Daemon {
 
   constructor(private readonly launch: Launch) {}
 
+  get pid(): number | undefined {
+    return this.child?.pid;
+  }
+
   async start(): Promise<void> {
     if (this.child) return;
     const { command, env, logFile, ready } = this.launch;
