@@ -89,3 +89,6 @@ export const vmAction = (vmName: string, actionType: string, force = true) => ({
 let names = 0;
 /** For tests that share one Refit. */
 export const freshName = (stem = 'dep') => `${stem}${++names}`;
+
+/** For a group whose VMs miss their boot deadline at once. */
+export const NEVER_BOOTS = { image: 'noboot', bootup_time: 0 };

@@ -7,7 +7,7 @@ import { type ConfigFile, createLog, type Logger, parseConfig, readSettings } fr
 import { startSimulator } from '@refit/simulator';
 import { Ledger, RedisStore } from '@refit/store';
 import { Registry } from 'prom-client';
-import { expect } from 'vitest';
+import { vi } from 'vitest';
 import { api, PASSWORD } from './api.ts';
 import { amqpUrl, redisUrl, uniqueNamespace } from './servers.ts';
 
@@ -61,7 +61,7 @@ export async function startRefit(options: RefitOptions = {}) {
   });
   const store = new RedisStore({ url: REFIT_REDIS_URL, caFile: env.REFIT_REDIS_CA_FILE, namespace, log });
   const ledger = new Ledger(store, config.limits);
-  await expect.poll(() => bus.ready() && store.ready(), { timeout: 30_000, interval: 10 }).toBe(true);
+  await vi.waitUntil(() => bus.ready() && store.ready(), { timeout: 30_000, interval: 10 });
 
   const running = new Map<ServiceName, Running[]>();
   /** Starts one more of a service. */
