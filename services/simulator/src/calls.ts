@@ -1,0 +1,154 @@
+import {
+  lookupSchema,
+  networkSpecSchema,
+  nicSpecSchema,
+  ownedSchema,
+  type PowerState,
+  placementSpecSchema,
+  siteSchema,
+  subnetSpecSchema,
+  vimTypeSchema,
+} from '@refit/messages';
+import { z } from 'zod';
+import { createNetwork, createSubnet, deleteNetwork, deleteSubnet } from './networks.ts';
+import { attach, checkAttachable, createPort, deletePort, detach, movePort, nicOf } from './ports.ts';
+import type { Kind, Of, Resource, Stamp } from './records.ts';
+import { Refusal } from './refusal.ts';
+import * as vms from './vms.ts';
+import { uuidOf, type World } from './world.ts';
+
+const id = z.string();
+const owner = z.string();
+const caller = z.object({ site: siteSchema, type: vimTypeSchema });
+type Caller = z.infer<typeof caller>;
+
+interface Handler {
+  readonly schema: z.ZodType;
+  run(world: World, call: unknown): unknown;
+}
+
+function handler<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  run: (world: World, call: Caller & z.infer<z.ZodObject<Shape>>) => unknown,
+): Handler {
+  return { schema: caller.extend(shape), run };
+}
+
+function creation<Spec extends { mark: string; name: string }>(
+  spec: z.ZodType<Spec>,
+  create: (world: World, stamp: Stamp, spec: Spec) => Resource,
+): Handler {
+  return {
+    schema: caller.extend({ owner, spec }),
+    run(world, call: Caller & { owner: string; spec: Spec }) {
+      const stamp = { site: call.site, owner: call.owner, mark: call.spec.mark, name: call.spec.name };
+      return viewOf(create(world, stamp, call.spec));
+    },
+  };
+}
+
+/** Gives false if it was already gone. */
+function deletion<K extends Kind>(kind: K, remove: (world: World, resource: Of<K>) => void): Handler {
+  return handler({ id }, (world, call) => {
+    const found = world.find(kind, call.id, call.site);
+    if (found) remove(world, found);
+    return found !== undefined;
+  });
+}
+
+/** Each takes the site and the VIM's type, and these fields. A creation always creates. */
+export const HANDLERS = {
+  login: handler({}, (_, { site, type }) =>
+    type === 'OPENSTACK' ? uuidOf(site.vim, site.project).replaceAll('-', '') : 'SystemAdminTenantId',
+  ),
+  find: handler(lookupSchema.shape, (world, call) => world.lookUp(call.site, call)),
+  list: handler(
+    { owner, kind: ownedSchema.shape.kind.optional(), mark: z.string().optional() },
+    (world, call) =>
+      world.records
+        .owned(call.site, call.owner, call.mark)
+        .filter(({ kind }) => kind === (call.kind ?? kind))
+        .map(viewOf),
+  ),
+  power_states: handler({ ids: z.array(id) }, (world, { site, ids }) =>
+    ids.map((each): PowerState => {
+      const vm = world.find('vm', each, site);
+      if (!vm) return 'gone';
+      return vms.isAlive(vm) ? 'up' : 'down';
+    }),
+  ),
+
+  create_network: creation(networkSpecSchema, createNetwork),
+  create_subnet: creation(subnetSpecSchema, createSubnet),
+  create_port: creation(nicSpecSchema, createPort),
+  create_vm: creation(vms.vmOrderSchema, vms.createVm),
+  create_placement: creation(placementSpecSchema.omit({ members: true }), vms.createPlacement),
+
+  delete_network: deletion('network', deleteNetwork),
+  delete_subnet: deletion('subnet', deleteSubnet),
+  delete_port: deletion('port', deletePort),
+  delete_vm: deletion('vm', vms.deleteVm),
+  delete_placement: deletion('placement', vms.deletePlacement),
+
+  power: handler({ id, action: z.enum(['start', 'stop', 'reboot']) }, (world, call) =>
+    vms.switchPower(world, world.get('vm', call.id, call.site), call.action),
+  ),
+  attach_port: handler({ id, portId: id }, (world, call) => {
+    const port = world.get('port', call.portId, call.site);
+    checkAttachable(port);
+    attach(vms.checkBuilt(world.get('vm', call.id, call.site)), port);
+  }),
+  /** As on Nova, any detach is accepted. */
+  detach_port: handler({ id, portId: id }, (world, call) => {
+    const port = world.find('port', call.portId, call.site);
+    if (port?.vm?.id === call.id) detach(port);
+  }),
+  move_nic: handler({ id, spec: nicSpecSchema }, (world, { site, id: vmId, spec }) => {
+    const card = vms.portAt(vms.checkBuilt(world.get('vm', vmId, site)), spec.nicid);
+    if (!card.isCard) throw new Refusal('A port cannot change its network.');
+    movePort(world, card, spec.networkId, spec);
+    return nicOf(card);
+  }),
+  /** For VMware, whose rules list their VMs. A VM that has gone is left out. */
+  update_placement: handler(
+    { id, spec: placementSpecSchema.pick({ type: true, strict: true }), vmIds: z.array(id) },
+    (world, call) => {
+      const placement = Object.assign(world.get('placement', call.id, call.site), call.spec);
+      vms.setMembers(
+        placement,
+        call.vmIds.flatMap((each) => world.find('vm', each, call.site) ?? []),
+      );
+    },
+  ),
+} satisfies Record<string, Handler>;
+
+export const callNameSchema = z.enum(Object.keys(HANDLERS) as (keyof typeof HANDLERS)[]);
+
+/** What every call has, and what tells which resource it is about. */
+export const callSchema = caller.extend({
+  call: callNameSchema,
+  id: id.optional(),
+  name: z.string().optional(),
+  spec: z.object({ name: z.string().optional() }).optional(),
+});
+export type Call = z.infer<typeof callSchema>;
+
+export type Reply =
+  | { status: 'done'; result?: unknown }
+  /** `busy` may succeed later. `lost` stands for a reply that never came, whatever was done. */
+  | { status: 'refused' | 'busy' | 'lost'; message: string };
+
+function viewOf(resource: Resource): object {
+  const { kind, id: ownId, mark, name } = resource;
+  const view = { kind, id: ownId, mark, name };
+  if (resource.kind === 'port') return { ...view, nic: nicOf(resource), vmId: resource.vm?.id };
+  if (resource.kind !== 'vm') return view;
+  const { on, host, builtAt } = resource;
+  return {
+    ...view,
+    nics: vms.portsOf(resource).map(nicOf),
+    on,
+    host,
+    buildingMs: Math.max(0, builtAt - Date.now()),
+  };
+}

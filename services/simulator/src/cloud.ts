@@ -1,0 +1,158 @@
+import { type Lookup, lookupSchema, nicSpecSchema, siteSchema } from '@refit/messages';
+import { describeIssues, sleep } from '@refit/runtime';
+import { z } from 'zod';
+import { type Call, callSchema, HANDLERS, type Reply } from './calls.ts';
+import { type Fault, Faults, type FaultView, faultSchema } from './faults.ts';
+import { type Filter, filterSchema, type Inventory, inventoryOf } from './inventory.ts';
+import { createPort, deletePort, detach, movePort } from './ports.ts';
+import { Busy, Refusal } from './refusal.ts';
+import { deleteVm, portAt } from './vms.ts';
+import { type Timing, timingSchema, World } from './world.ts';
+
+const foreignPortSchema = z.strictObject({
+  ...siteSchema.shape,
+  vim: z.string().default('sim'),
+  /** A name or an id. */
+  network: z.string(),
+  name: z.string().default('foreign'),
+  ip_address: nicSpecSchema.shape.ip_address,
+  mac_address: nicSpecSchema.shape.mac_address,
+});
+export type ForeignPort = z.input<typeof foreignPortSchema>;
+
+/** A build stays short however long a boot is, as on a real cloud. */
+const MOST_BUILD_MS = 100;
+
+/**
+ * The whole simulated cloud, with no HTTP. Its state changes only in calls, and is judged by `Date.now()`, so it runs on
+ * virtual time too. Drivers use `call`. The other methods are for tests, and throw a `Refusal` if they cannot be done.
+ */
+export class Cloud {
+  readonly #world: World;
+  readonly #faults = new Faults();
+  readonly #calls = new Map<Call['call'], number>();
+
+  /** Two clouds with one seed hand out the same ids. */
+  constructor({ seed = '', ...timing }: Partial<Timing> & { seed?: string | number } = {}) {
+    const {
+      bootMs = 0,
+      buildMs = Math.min(MOST_BUILD_MS, bootMs / 5),
+      latencyMs = 0,
+      releaseMs = 0,
+    } = timing;
+    this.#world = new World({ bootMs, buildMs, latencyMs, releaseMs }, String(seed));
+  }
+
+  async call(json: unknown): Promise<Reply> {
+    const { data: call, error } = callSchema.safeParse(json);
+    if (!call) return { status: 'refused', message: unreadable(error) };
+    this.#calls.set(call.call, (this.#calls.get(call.call) ?? 0) + 1);
+    const world = this.#world;
+    if (world.timing.latencyMs > 0) await sleep(world.timing.latencyMs);
+    const name =
+      (call.id === undefined ? (call.spec?.name ?? call.name) : world.records.withId(call.id)?.name) ?? '';
+    return this.#faults.around({ call: call.call, vim: call.site.vim, name }, () => {
+      try {
+        const { schema, run } = HANDLERS[call.call];
+        return { status: 'done', result: run(world, read(schema, json)) };
+      } catch (thrown) {
+        if (!(thrown instanceof Refusal)) throw thrown;
+        return { status: thrown instanceof Busy ? 'busy' : 'refused', message: thrown.message };
+      }
+    });
+  }
+
+  inventory(filter: Filter = {}): Inventory {
+    return inventoryOf(this.#world, read(filterSchema, filter));
+  }
+
+  /** How often each call has been made. */
+  calls(): Partial<Record<Call['call'], number>> {
+    return Object.fromEntries(this.#calls);
+  }
+
+  /** The VM stops answering until it is rebooted or, `forEver`, replaced. */
+  fail(vmId: string, { forEver = false } = {}): void {
+    const vm = this.#world.get('vm', vmId);
+    vm.failed = forEver ? 'for_ever' : (vm.failed ?? 'until_reboot');
+  }
+
+  recover(vmId: string): void {
+    this.#world.get('vm', vmId).failed = undefined;
+  }
+
+  deleteVm(id: string): void {
+    deleteVm(this.#world, this.#world.get('vm', id));
+  }
+
+  deletePort(id: string): void {
+    deletePort(this.#world, this.#world.get('port', id));
+  }
+
+  detachPort(id: string): void {
+    detach(this.#world.get('port', id));
+  }
+
+  moveNic(vmId: string, nicid: number, network: string): void {
+    const port = portAt(this.#world.get('vm', vmId), nicid);
+    movePort(this.#world, port, this.#networkId(port.site, network), {});
+  }
+
+  /** Makes a port that is not Refit's, and gives its id. A network that Refit made says where it is by its id. */
+  addForeignPort(port: ForeignPort): string {
+    const { network, name, ip_address, mac_address, ...given } = read(foreignPortSchema, port);
+    const site = this.#world.find('network', network)?.site ?? given;
+    const spec = {
+      nicid: 0,
+      mark: '',
+      name,
+      network,
+      networkId: this.#networkId(site, network),
+      ip_address,
+      mac_address,
+    };
+    return createPort(this.#world, { site, mark: '', name }, spec).id;
+  }
+
+  /** Makes one more image, flavor, network or security group of this name, and gives its id. */
+  addNamesake(lookup: Lookup): string {
+    return this.#world.addNamesake(read(lookupSchema, lookup));
+  }
+
+  /** It holds for what happens from now on. */
+  setTiming(timing: Partial<Timing>): Timing {
+    this.#world.timing = read(timingSchema, { ...this.#world.timing, ...timing });
+    return { ...this.#world.timing };
+  }
+
+  /** Gives the fault's id. */
+  inject(fault: Fault): string {
+    return this.#faults.inject(read(faultSchema, fault));
+  }
+
+  /** Ends one fault or all, and lets the calls that they hold go on. */
+  lift(faultId?: string): void {
+    this.#faults.lift(faultId);
+  }
+
+  faults(): FaultView[] {
+    return this.#faults.list();
+  }
+
+  #networkId(site: Call['site'], name: string): string {
+    const [id, ...others] = this.#world.lookUp(site, { kind: 'network', name });
+    if (id === undefined || others.length > 0)
+      throw new Refusal(`There is no network ${name}, or more than one.`);
+    return id;
+  }
+}
+
+export function read<T>(schema: z.ZodType<T>, json: unknown): T {
+  const parsed = schema.safeParse(json);
+  if (!parsed.success) throw new Refusal(unreadable(parsed.error));
+  return parsed.data;
+}
+
+function unreadable(error: z.ZodError): string {
+  return `The simulator cannot read this. ${describeIssues(error)}`;
+}

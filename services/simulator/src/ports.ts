@@ -1,0 +1,113 @@
+import type { Nic, NicSpec } from '@refit/messages';
+import { type Addressing, addressesFor } from './addressing.ts';
+import type { Port, Stamp, Vm } from './records.ts';
+import { Busy, Refusal } from './refusal.ts';
+import type { Segment } from './segment.ts';
+import { prefixLengthOf } from './spans.ts';
+import type { World } from './world.ts';
+
+const MAC_PREFIX = { port: 'fa:16:3e', card: '00:50:56' };
+
+export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = false): Port {
+  const segment = world.segmentOf(stamp.site, spec.networkId);
+  const securityGroups = (spec.security_groups?.security_group ?? []).map((id) =>
+    world.nameOf('security_group', id),
+  );
+  const pairs = pairsOf(world, stamp, spec);
+  const portSecurity = spec.port_security_enabled ?? true;
+  if (!portSecurity && securityGroups.length + pairs.length > 0)
+    throw new Refusal(
+      'A port without port security can have neither security groups nor allowed address pairs.',
+    );
+
+  const { previous } = spec;
+  const formerIp =
+    previous?.network === (isCard ? segment.name : segment.id) ? previous.ip_address : undefined;
+  const addresses = addressesFor(world, segment, { ...spec, formerIp });
+  const mac = spec.mac_address ?? previous?.mac_address ?? freeMac(world, segment, isCard);
+  segment.checkFree([...addresses.map(({ ip }) => ip), mac]);
+  const port: Port = {
+    ...stamp,
+    kind: 'port',
+    id: world.newId(),
+    isCard,
+    nicid: spec.nicid,
+    type: isCard ? 'virtual' : spec.type,
+    mac,
+    pairs,
+    securityGroups,
+    portSecurity,
+    segment,
+    addresses,
+  };
+  segment.join(port);
+  return isCard ? port : world.records.add(port);
+}
+
+/** As on Neutron, even an attached port can be deleted. */
+export function deletePort(world: World, port: Port, releaseMs = world.timing.releaseMs): void {
+  detach(port);
+  port.segment.leave(port, releaseMs);
+  world.records.delete(port);
+}
+
+/** It keeps its MAC address and, since nothing tells the guest, its IP address unless it is given another. */
+export function movePort(world: World, port: Port, networkId: string, asked: Addressing): void {
+  const segment = world.segmentOf(port.site, networkId);
+  const addresses = addressesFor(world, segment, { ...asked, formerIp: port.addresses[0]?.ip });
+  segment.checkFree([...addresses.map(({ ip }) => ip), port.mac], port);
+  port.segment.leave(port, world.timing.releaseMs);
+  Object.assign(port, { segment, addresses });
+  segment.join(port);
+}
+
+export function checkAttachable({ id, name, vm, addresses, segment }: Port): void {
+  if (vm) throw new Busy(`The port ${id} (${name}) is in use by the VM ${vm.name}.`);
+  if (addresses.length === 0)
+    throw new Refusal(`The port ${name} has no address, since the network ${segment.name} had no subnet.`);
+}
+
+export function attach(vm: Vm, port: Port): void {
+  port.vm = vm;
+  vm.ports.add(port);
+}
+
+export function detach(port: Port): void {
+  port.vm?.ports.delete(port);
+  port.vm = undefined;
+}
+
+export function nicOf({ id, isCard, nicid, type, segment, mac, addresses: [main] }: Port): Nic {
+  return {
+    nicid,
+    type,
+    port_id: isCard ? '' : id,
+    network: isCard ? segment.name : segment.id,
+    subnet: isCard ? '' : (main?.subnetId ?? ''),
+    ip_address: main?.ip,
+    mac_address: mac,
+    netmask: main?.netmask,
+    gateway: main?.gateway,
+  };
+}
+
+function freeMac(world: World, segment: Segment, isCard: boolean): string {
+  for (;;) {
+    const mac = world.newMac(isCard ? MAC_PREFIX.card : MAC_PREFIX.port);
+    if (segment.isFree(mac)) return mac;
+  }
+}
+
+function pairsOf(
+  world: World,
+  { site }: Stamp,
+  { allowed_address_pairs, pairedNetworkIds = [] }: NicSpec,
+): string[] {
+  const addresses = (allowed_address_pairs?.address ?? []).map(({ ip_address, netmask }) =>
+    netmask === undefined ? ip_address : `${ip_address}/${prefixLengthOf(netmask)}`,
+  );
+  const spans = pairedNetworkIds
+    .map((id) => world.segmentOf(site, id))
+    .flatMap(({ isOpen, subnets }) => (isOpen ? [world.automatic] : [...subnets].map(({ span }) => span)));
+  return [...new Set([...addresses, ...spans.map(({ cidr }) => cidr)])];
+}
