@@ -1,4 +1,5 @@
-import { type Lookup, lookupSchema, nicSpecSchema, siteSchema } from '@refit/messages';
+import { type Lookup, lookupSchema, siteSchema } from '@refit/messages';
+import { canonicalIp, canonicalMac } from '@refit/model';
 import { describeIssues, sleep } from '@refit/runtime';
 import { z } from 'zod';
 import { type Call, callSchema, HANDLERS, type Reply } from './calls.ts';
@@ -15,8 +16,8 @@ const foreignPortSchema = z.strictObject({
   /** A name or an id. */
   network: z.string(),
   name: z.string().default('foreign'),
-  ip_address: nicSpecSchema.shape.ip_address,
-  mac_address: nicSpecSchema.shape.mac_address,
+  ip_address: z.union([z.ipv4(), z.ipv6()]).transform(canonicalIp).optional(),
+  mac_address: z.string().transform(canonicalMac).pipe(z.mac()).optional(),
 });
 export type ForeignPort = z.input<typeof foreignPortSchema>;
 

@@ -56,6 +56,7 @@ export class Span {
 }
 
 function numberOf(address: string): bigint {
+  if (!ipaddr.isValid(address)) throw new Refusal(`${address} is not an IP address.`);
   return BigInt(`0x${Buffer.from(ipaddr.parse(address).toByteArray()).toString('hex')}`);
 }
 
