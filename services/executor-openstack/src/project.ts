@@ -39,7 +39,6 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
   const subnet = new Subnets(neutron);
   const securityGroups = new SecurityGroups(neutron);
   const port = new Ports(neutron, subnet, securityGroups);
-  const interfaces = new Interfaces(nova, port);
   return {
     nova,
     finders: {
@@ -49,13 +48,13 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
       security_group: (name) => securityGroups.find(name),
     },
     resources: {
-      vm: new Servers(nova, port, interfaces),
+      vm: new Servers(nova, port),
       port,
       subnet,
       network,
       placement: new ServerGroups(nova),
     },
-    interfaces,
+    interfaces: new Interfaces(nova, port),
     powerStates: new PowerStates(nova),
   };
 }

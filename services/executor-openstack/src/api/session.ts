@@ -80,9 +80,11 @@ export class Session {
     const project = this.#project === undefined ? '' : ` to the project ${this.#project}`;
     const refused = `Keystone at ${new URL(url).origin} refused the login${project} (HTTP ${status}).`;
     if (mayPass(status)) throw new VimError(refused, { transient: true });
-    const cure = [400, 401, 403].includes(status)
-      ? 'Check the credentials and their domain, and that the account has a role in the project.'
-      : 'Check auth_url.';
+    const cure =
+      status === 401
+        ? 'Check the credentials and their domain, and that the account has a role in the project.'
+        : // A deleted application credential is a 404.
+          'Check auth_url and the credentials.';
     throw new VimError(`${refused} ${cure}`);
   }
 

@@ -34,12 +34,6 @@ export class Interfaces {
     }
   }
 
-  /** Attaches, in order, those that are not. */
-  async complete(job: Job, server: Target, portIds: readonly string[]): Promise<void> {
-    const attached = (await this.#ports.attachedTo(server.id)).map(({ id }) => id);
-    for (const id of portIds) if (!attached.includes(id)) await this.attach(job, server, id);
-  }
-
   /** Nova accepts any detach, and the server shows no sign of it. Only the port tells when it is done. */
   async detach(job: Job, server: Target, portId: string): Promise<void> {
     const path = ['servers', server.id, 'os-interface', portId];

@@ -6,7 +6,6 @@ import { SharedRead } from '../api/shared-read.ts';
 import { adopt, type Ownable } from '../marks.ts';
 import type { Ports } from '../neutron/ports.ts';
 import { boot, day0Texts } from './boot.ts';
-import type { Interfaces } from './interfaces.ts';
 import { setPower } from './power.ts';
 import {
   act,
@@ -26,15 +25,13 @@ const GATHER_MS = 500;
 export class Servers implements Ownable {
   readonly #nova: Api;
   readonly #ports: Ports;
-  readonly #interfaces: Interfaces;
   /** All waiting jobs share these two cheap listings, and read a server in full only once it leaves them. */
   readonly #building: SharedRead<string>;
   readonly #existing: SharedRead<string>;
 
-  constructor(nova: Api, ports: Ports, interfaces: Interfaces) {
+  constructor(nova: Api, ports: Ports) {
     this.#nova = nova;
     this.#ports = ports;
-    this.#interfaces = interfaces;
     const listing = (status?: string): SharedRead<string> =>
       new SharedRead(GATHER_MS, (marks) =>
         listServerIds(nova, { status, 'tags-any': marks.map(markTag).join() }),
@@ -46,10 +43,8 @@ export class Servers implements Ownable {
   async ensure(job: Job, vm: VmBuild): Promise<Instance> {
     const nics = vm.nics.map(({ port }) => port).sort((a, b) => a.nicid - b.nicid);
     const portIds = nics.map(({ port_id }) => port_id);
-    const found = await this.#adopt(job, vm, portIds);
-    const server = await this.#built(job, vm, found?.id ?? (await boot(this.#nova, job, vm)));
-    // Deleting a double unbinds every port that it asked for, even those that this server holds.
-    if (found) await this.#interfaces.complete(job, server, portIds);
+    const server =
+      (await this.#resume(job, vm, portIds)) ?? (await this.#built(job, vm, await boot(this.#nova, job, vm)));
     if (server.status !== 'ACTIVE') await setPower(this.#nova, job, server.id, 'start');
     return { id: server.id, hostId: server.hostId, hostname: server.host, nics };
   }
@@ -85,6 +80,19 @@ export class Servers implements Ownable {
   async remove(job: Job, vm: Handle, onlyId?: string): Promise<void> {
     for (const id of await this.marked(job, vm))
       if (onlyId === undefined || id === onlyId) await this.#delete(job, { ...vm, id });
+  }
+
+  /** The server that an earlier attempt began, if it is sound. */
+  async #resume(job: Job, vm: VmBuild, portIds: readonly string[]): Promise<Server | undefined> {
+    const found = await this.#adopt(job, vm, portIds);
+    if (!found) return undefined;
+    const server = await this.#built(job, vm, found.id);
+    const attached = (await this.#ports.attachedTo(server.id)).map(({ id }) => id);
+    if (portIds.every((id) => attached.includes(id))) return server;
+    // When a double fails to build, Nova unbinds the ports from this server too, and will not attach them to it again.
+    job.log.warn({ server: server.id }, 'an unfinished server lacks a port, so it is built again');
+    await this.#delete(job, { ...server, mark: vm.mark });
+    return undefined;
   }
 
   async #adopt(job: Job, vm: VmBuild, [firstPort]: readonly string[]): Promise<Server | undefined> {
