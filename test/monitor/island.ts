@@ -1,12 +1,13 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { copyFile, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import type { ConfigFile } from '@refit/runtime';
 import { build } from 'esbuild';
+import { findCommand } from '../../infra/servers/index.ts';
 import { ensureInstalled } from '../support/servers.ts';
 
 const run = promisify(execFile);
@@ -33,8 +34,17 @@ export async function prepareIslands() {
   const outfile = join(folder, 'inmate.cjs');
   const entryPoints = [fileURLToPath(new URL('inmate.ts', import.meta.url))];
   await build({ entryPoints, outfile, bundle: true, platform: 'node' });
+  // A copy lacks the original's file capability.
+  await copyFile(findCommand('fping') ?? 'fping', join(folder, 'fping'));
+  const monitor = (config: ConfigFile) => [process.execPath, outfile, JSON.stringify(config)];
   return {
-    start: (config: ConfigFile) => startIsland(outfile, config),
+    start: (config: ConfigFile) => startIsland(monitor(config)),
+    /** As in a container with no capabilities. */
+    startUnprivileged(config: ConfigFile, mayPing: boolean) {
+      const allow = mayPing ? 'echo 0 0 > /proc/sys/net/ipv4/ping_group_range &&' : '';
+      const script = `${allow} PATH="$0:$PATH" exec setpriv --bounding-set=-all "$@"`;
+      return startIsland(['sh', '-c', script, folder, ...monitor(config)]);
+    },
     dispose: () => rm(folder, { recursive: true, force: true }),
   };
 }
@@ -56,8 +66,8 @@ async function ip(where: ChildProcess, lines: string[]) {
   await running;
 }
 
-async function startIsland(script: string, config: ConfigFile) {
-  const monitor = await launch('unshare', [...UNSHARE, process.execPath, script, JSON.stringify(config)]);
+async function startIsland(command: string[]) {
+  const monitor = await launch('unshare', [...UNSHARE, ...command]);
   const vms = await launch('nsenter', [
     ...inside(monitor),
     'unshare',

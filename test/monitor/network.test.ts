@@ -97,3 +97,25 @@ describe.for(['icmp', 'tcp'] as const)('%s', { concurrent: true, timeout: 90_000
     context.expect(await island.downs()).toEqual([]);
   });
 });
+
+test.for([
+  [true, 'verdicts', '"holds":true.*"holds":true'],
+  [false, 'log', 'ping_group_range'],
+] as const)(
+  'without capabilities, where the kernel allows ping sockets: %s',
+  { concurrent: true },
+  async ([mayPing, call, expected], { expect, onTestFinished }) => {
+    const addresses = ['198.18.1.1', 'fd00:18::2'];
+    const island = await islands.startUnprivileged({ vims: [lab('198.18.1.0/24', 'fd00:18::/64')] }, mayPing);
+    onTestFinished(island.stop);
+    await island.raise(...addresses);
+    await island.call(
+      'watch',
+      ...addresses.map((address) => watch(address, [kpi({ collector: 'ICMPPing', address })])),
+    );
+    await expect
+      .poll(async () => JSON.stringify(await island.call(call)), { timeout: 20_000 })
+      .toMatch(new RegExp(expected));
+    expect(await island.call('metric', 'polls_total', 'false')).toBe(0);
+  },
+);

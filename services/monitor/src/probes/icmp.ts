@@ -11,6 +11,8 @@ const PACKET_GAP_MS = 1;
 const MOST_ADDRESSES = 500;
 /** Beyond the probes' own time: enough to send every packet, on a busy host. */
 const SPARE_MS = 10_000;
+/** Without CAP_NET_RAW, fping 5.1 ignores every reply unless it is told to bind its sockets. */
+const ANY_SOURCE = ['-S0.0.0.0', '-S::'];
 
 /**
  * Node cannot open an ICMP socket, so pings go in batches through fping. It holds the one capability that this takes,
@@ -40,12 +42,8 @@ function causeOf(err: unknown): string {
 }
 
 function openFping(batch: readonly Asked<string, Reply>[], timeoutMs: number): Exchange<void> {
-  const options = { i: PACKET_GAP_MS, r: TRIES - 1, B: 1, t: Math.ceil(timeoutMs / TRIES) };
-  const fping = spawn(
-    'fping',
-    Object.entries(options).map(([flag, value]) => `-${flag}${value}`),
-    { env: { PATH: process.env.PATH } },
-  );
+  const pace = [`-i${PACKET_GAP_MS}`, `-r${TRIES - 1}`, '-B1', `-t${Math.ceil(timeoutMs / TRIES)}`];
+  const fping = spawn('fping', [...pace, ...ANY_SOURCE], { env: { PATH: process.env.PATH } });
   const askers = new Map<string, Asked<string, Reply>[]>();
   for (const asked of batch) askers.set(asked.question, [...(askers.get(asked.question) ?? []), asked]);
   const tell = (address: string, reply: Reply): void => {

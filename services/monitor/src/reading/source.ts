@@ -1,6 +1,5 @@
-import { BlockList, isIP } from 'node:net';
 import type { Site, Watch, WatchedKpi } from '@refit/messages';
-import { type CollectorOf, collectorNamed } from '@refit/runtime';
+import { addressAllowed, type CollectorOf, collectorNamed } from '@refit/runtime';
 import type { Context } from '../context.ts';
 
 /** Somewhere that a probe may go. Only `sourceOf` makes one, having checked the allow-list. */
@@ -37,7 +36,7 @@ export function sourceOf({ config, complain }: Context, { vm, site }: Watch, kpi
   const connector = config.vims.find(({ id }) => id === site.vim);
   const { address } = kpi;
   if (!connector || connector.simulated || connector.probe_networks.length === 0 || !address) return standIn;
-  const network = connector.probe_networks.find((one) => within(address, one));
+  const network = connector.probe_networks.find((one) => addressAllowed([one], address));
   if (!network) {
     const instead = standIn.orPower ? "the VIM's power state stands in" : 'only pushed values count';
     complain(
@@ -50,16 +49,6 @@ export function sourceOf({ config, complain }: Context, { vm, site }: Watch, kpi
   return collector.probe === 'snmp'
     ? { from: 'snmp', target: { ...place, collector } }
     : { from: 'reach', target: { ...place, collector } };
-}
-
-/** A name is within no network, so nothing is ever resolved. */
-function within(address: string, cidr: string): boolean {
-  const [base = '', bits] = cidr.split('/');
-  if (isIP(address) !== isIP(base)) return false;
-  const family = isIP(base) === 4 ? 'ipv4' : 'ipv6';
-  const network = new BlockList();
-  network.addSubnet(base, Number(bits), family);
-  return network.check(address, family);
 }
 
 export function overNetwork({ from }: Source): boolean {
