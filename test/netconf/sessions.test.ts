@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createConnection } from 'node:net';
 import { NETCONF_NAMESPACE, parseXml } from '@refit/model';
 import { type ConfigFile, hashPassword } from '@refit/runtime';
+import ssh2, { type ParsedKey } from 'ssh2';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PASSWORD } from '../support/api.ts';
 import {
@@ -217,6 +218,21 @@ describe('the SSH server', () => {
     for (const password of ['wrong', 'worse', PASSWORD])
       await expect(login(own.netconfPort, { password })).rejects.toThrow('authentication methods failed');
     expect((await own.call('/v1/events')).status).toBe(429);
+  });
+
+  it('wants a signature by the listed key, and refuses a list with anything else in it', async () => {
+    const [listed, other] = [1, 2].map(() => ssh2.utils.generateKeyPairSync('ecdsa', { bits: 256 }));
+    const own = await alone({ users: [{ name: 'ops', role: 'operator', public_keys: [listed.public] }] });
+    const withKey = (key: ParsedKey) =>
+      login(own.netconfPort, { authHandler: [{ type: 'publickey', username: 'ops', key }] });
+    const [right, wrong] = [listed, other].map((pair) => ssh2.utils.parseKey(pair.private) as ParsedKey);
+    await withKey(right);
+    await expect(withKey(Object.assign(wrong, { getPublicSSH: () => right.getPublicSSH() }))).rejects.toThrow(
+      'authentication methods failed',
+    );
+
+    own.host.config.users[0].public_keys = [listed.private];
+    await expect(own.start('gateway')).rejects.toThrow('Entry 1 of public_keys');
   });
 
   it('limits sessions', async () => {
