@@ -6,12 +6,8 @@ import type { Ref } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
 export const INTO_FOLDERS: Hop = ['Folder', 'childEntity'];
-export const TO_VMS: readonly Hop[] = [
-  INTO_FOLDERS,
-  ['Datacenter', 'vmFolder'],
-  ['VirtualApp', 'resourcePool'],
-  ['VirtualApp', 'vm'],
-];
+/** It stops short of vApps within vApps: that hop would send VMware's simulator, which ignores types, round in circles. */
+export const TO_VMS: readonly Hop[] = [INTO_FOLDERS, ['Datacenter', 'vmFolder'], ['VirtualApp', 'vm']];
 
 const MOST_CHOICES_SHOWN = 20;
 

@@ -16,7 +16,7 @@ import { awaitTask, runTask } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
 import { findVm, getVm, option, type Vm } from './vms.ts';
 
-/** Set by the task that configures a clone, so it is there exactly if all the rest is. */
+/** Set by the one task that configures a clone. It holds the mark, since a template may be made from one of our VMs. */
 const CONFIGURED = 'refit.configured';
 
 /** Clones, configures, customises and starts a VM. The VM itself shows which of these are done. */
@@ -33,14 +33,14 @@ export async function ensureVm(vcenter: Vcenter, job: Job, build: VmBuild): Prom
   }));
 
   let vm = await ensureClone(vcenter, job, datacenter, build);
-  if (!vm.options.has(CONFIGURED)) {
+  if (vm.options.get(CONFIGURED) !== build.mark) {
     const spec = {
       annotation: `Managed by Refit for the deployment ${job.deployment.tenant}/${job.deployment.name}.`,
       ...(size && resizing(vm, size)),
       deviceChange: cardChanges(vm.cards, cards),
       extraConfig: [...day0.guestinfo]
         .map(([key, value]) => option(key, value))
-        .concat(option(CONFIGURED, 'true')),
+        .concat(option(CONFIGURED, build.mark)),
       vAppConfig: ovfChanges(vm.get('config.vAppConfig'), day0),
     };
     await runTask(vcenter, job, {

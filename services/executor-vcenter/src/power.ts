@@ -32,7 +32,7 @@ export async function powerStates(
 ): Promise<Record<string, PowerState>> {
   const listed = ids.length > MOST_SEARCHES ? await listStates(vcenter) : undefined;
   const states = listed ?? new Map<string, PowerState>();
-  // A VM that shows no UUID may be any of those that are missing, and then only the index can tell.
+  // A vApp, or a VM that shows no UUID, may hide any of those that are missing. Then only the index can tell.
   const unsure = !listed || listed.has('') ? ids.filter((id) => !states.has(id)) : [];
   for (const id of unsure) {
     const ref = await searchVm(vcenter, id);
@@ -44,7 +44,7 @@ export async function powerStates(
 
 async function listStates({ session, collector }: Vcenter): Promise<Map<string, PowerState>> {
   const root = (await session.login()).service('rootFolder');
-  const all = await collector.walk(root, TO_VMS, { VirtualMachine: [UUID, ...STATE] });
+  const all = await collector.walk(root, TO_VMS, { VirtualMachine: [UUID, ...STATE], VirtualApp: ['name'] });
   return new Map(all.map((vm) => [vm.get(UUID).text, stateOf(vm)]));
 }
 
