@@ -1,0 +1,105 @@
+import { VimError, type VimReply } from '@refit/executor';
+import type { Credentials } from './credentials.ts';
+import { type Endpoint, succeeded } from './endpoint.ts';
+import { refusal } from './faults.ts';
+import { negotiateVersion } from './versions.ts';
+
+const CLOUDAPI_SINCE = 33;
+const LOG_IN = { doing: 'log in' };
+
+type Headers = Readonly<Record<string, string>>;
+
+export interface Login {
+  readonly version: number;
+  /** For every later call. */
+  readonly headers: Headers;
+}
+
+/** The credentials are wrong, so asking again could only lock the account. */
+export class LoginRefused extends VimError {}
+
+/** With no `org`, the username has to end in it. */
+export async function logIn(endpoint: Endpoint, credentials: Credentials, org?: string): Promise<Login> {
+  const version = await negotiateVersion(endpoint);
+  const proof =
+    'apiToken' in credentials
+      ? await withApiToken(endpoint, credentials.apiToken, org)
+      : await withPassword(endpoint, version, qualified(credentials.username, org), credentials.password);
+  return { version: Number(version), headers: { accept: `application/*+xml;version=${version}`, ...proof } };
+}
+
+function qualified(username: string, org: string | undefined): string {
+  const whole = org === undefined || username.toLowerCase().endsWith(`@${org.toLowerCase()}`);
+  const user = whole ? username : `${username}@${org}`;
+  if (!user.includes('@')) throw noOrganisation();
+  // Its queries differ, and it would let any request act in any organisation.
+  if (/@system$/i.test(user))
+    throw new VimError(
+      "Refit does not log in to System. Give the connector a user of the VDC's organisation.",
+    );
+  return user;
+}
+
+async function withPassword(
+  endpoint: Endpoint,
+  version: string,
+  user: string,
+  password: string,
+): Promise<Headers> {
+  const current = Number(version) >= CLOUDAPI_SINCE;
+  const reply = await endpoint.send({
+    name: 'log in',
+    method: 'POST',
+    url: current ? '/cloudapi/1.0.0/sessions' : '/api/sessions',
+    headers: {
+      accept: `application/${current ? 'json' : '*+xml'};version=${version}`,
+      authorization: `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`,
+    },
+  });
+  if (reply.status === 401 || reply.status === 403)
+    throw new LoginRefused(
+      `Cloud Director refused the login of "${user}". Check the organisation, the connector's username, and the password in the variable that its password_env names.`,
+    );
+  return current
+    ? { authorization: `Bearer ${tokenIn(reply, reply.headers['x-vmware-vcloud-access-token'])}` }
+    : { 'x-vcloud-authorization': tokenIn(reply, reply.headers['x-vcloud-authorization']) };
+}
+
+async function withApiToken(endpoint: Endpoint, apiToken: string, org: string | undefined): Promise<Headers> {
+  if (org === undefined) throw noOrganisation();
+  const reply = await endpoint.send({
+    name: 'log in',
+    method: 'POST',
+    url: `/oauth/tenant/${encodeURIComponent(org)}/token`,
+    headers: { accept: 'application/json', 'content-type': 'application/x-www-form-urlencoded' },
+    body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: apiToken }).toString(),
+  });
+  if ([400, 401, 403].includes(reply.status))
+    throw new LoginRefused(
+      `Cloud Director refused the API token for the organisation "${org}". Check the organisation, and the token in the variable that the connector's token_env names.`,
+    );
+  return { authorization: `Bearer ${tokenIn(reply, accessTokenOf(reply.text))}` };
+}
+
+/** A parser's message would quote the token. */
+function accessTokenOf(json: string): unknown {
+  try {
+    return JSON.parse(json).access_token;
+  } catch {
+    return undefined;
+  }
+}
+
+function tokenIn(reply: VimReply, token: unknown): string {
+  if (!succeeded(reply)) throw refusal(LOG_IN, reply);
+  if (typeof token === 'string' && token) return token;
+  throw new VimError(
+    "The VIM took the login but gave no token. Check the connector's url, and any proxy on the way.",
+  );
+}
+
+function noOrganisation(): VimError {
+  return new VimError(
+    "A login to Cloud Director needs an organisation. Set the connector's org, or the group's locator/vim_project.",
+  );
+}

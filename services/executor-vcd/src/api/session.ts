@@ -1,0 +1,83 @@
+import type { Job, VimReply } from '@refit/executor';
+import type { Credentials } from './credentials.ts';
+import { documentOf, type Endpoint } from './endpoint.ts';
+import type { Purpose } from './faults.ts';
+import { type Login, LoginRefused, logIn } from './login.ts';
+import type { Body, Xml } from './xml.ts';
+
+/** Monitors ask every few seconds, and an organisation may lock an account after a few refused logins. */
+const REFUSAL_STANDS_MS = 5 * 60_000;
+
+export interface Call extends Purpose {
+  /** Short and fixed, for metrics. */
+  readonly name: string;
+  readonly method: 'GET' | 'POST' | 'PUT' | 'DELETE';
+  readonly url: string;
+  readonly body?: Body;
+}
+
+/** One organisation's login, made when it is first needed and shared by all callers. */
+export class Session {
+  readonly #endpoint: Endpoint;
+  readonly #credentials: Credentials;
+  readonly #org?: string;
+  #current?: Promise<Login>;
+  #refusedUntil = Number.POSITIVE_INFINITY;
+
+  constructor(endpoint: Endpoint, credentials: Credentials, org?: string) {
+    this.#endpoint = endpoint;
+    this.#credentials = credentials;
+    this.#org = org;
+  }
+
+  async version(): Promise<number> {
+    return (await this.#login()).version;
+  }
+
+  /** `what` is short and fixed, such as `vApp`. */
+  read(what: string, url: string): Promise<Xml> {
+    return this.send({ name: `read ${what}`, doing: `read the ${what}`, method: 'GET', url });
+  }
+
+  /** If the login has expired, the call is made once more under a new one. */
+  async send(call: Call, changesFor?: Job): Promise<Xml> {
+    const used = this.#login();
+    const reply = await this.#sendAs(await used, call, changesFor);
+    if (!(await this.#expired(await used, reply))) return documentOf(call, reply);
+    if (this.#current === used) this.#current = undefined;
+    return documentOf(call, await this.#sendAs(await this.#login(), call, changesFor));
+  }
+
+  async logOut(): Promise<void> {
+    // Logging out may revoke an API token itself. What it was exchanged for expires in any case.
+    if (!this.#current || 'apiToken' in this.#credentials) return;
+    await this.#sendAs(await this.#current, { name: 'log out', method: 'DELETE', url: '/api/session' });
+  }
+
+  #login(): Promise<Login> {
+    if (this.#current && Date.now() < this.#refusedUntil) return this.#current;
+    this.#refusedUntil = Number.POSITIVE_INFINITY;
+    this.#current = logIn(this.#endpoint, this.#credentials, this.#org).catch((thrown) => {
+      if (thrown instanceof LoginRefused) this.#refusedUntil = Date.now() + REFUSAL_STANDS_MS;
+      else this.#current = undefined;
+      throw thrown;
+    });
+    return this.#current;
+  }
+
+  /** Some versions answer an expired login with 403, which must not be taken for a deleted entity. */
+  async #expired(login: Login, { status }: VimReply): Promise<boolean> {
+    if (status !== 403) return status === 401;
+    const check = await this.#sendAs(login, { name: 'read session', method: 'GET', url: '/api/session' });
+    return check.status !== 200;
+  }
+
+  #sendAs(
+    login: Login,
+    { name, method, url, body }: Omit<Call, 'doing'>,
+    changesFor?: Job,
+  ): Promise<VimReply> {
+    const headers = { ...login.headers, ...(body && { 'content-type': body.type }) };
+    return this.#endpoint.send({ name, method, url, headers, body: body?.text, changesFor });
+  }
+}

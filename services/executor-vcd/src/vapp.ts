@@ -1,0 +1,104 @@
+import type { Job } from '@refit/executor';
+import type { Handle } from '@refit/messages';
+import { NoAccess, unlessNoAccess } from './api/faults.ts';
+import { type Reference, referenceOf, uuidOf } from './api/references.ts';
+import type { Session } from './api/session.ts';
+import type { Xml } from './api/xml.ts';
+import type { Vdc } from './director.ts';
+import { isOwned, markIn, storedName } from './marks.ts';
+import { type Connection, connectionsOf } from './nics.ts';
+
+/** The values of `status` that matter here. */
+export const STATUS = { failed: '-1', suspended: '3', on: '4', off: '8' } as const;
+
+/** What vApps and VMs have in common. */
+export interface Entity extends Reference {
+  readonly kind: 'vApp' | 'VM';
+  readonly description: string;
+  readonly status: string;
+  /** It holds resources, even if it is powered off, and cannot be deleted. */
+  readonly deployed: boolean;
+  readonly tasks: readonly Xml[];
+}
+
+export interface Vm extends Entity {
+  /** Nothing if the VM is somebody else's. */
+  readonly mark?: string;
+  readonly connections: readonly Connection[];
+}
+
+export interface Vapp extends Entity {
+  readonly networks: readonly Xml[];
+  readonly vms: readonly Vm[];
+}
+
+export function vappName(job: Job): string {
+  return storedName(job.deployment.name);
+}
+
+/** The deployment's vApp. One that was renamed is found through `vmId`, if that is one of its VMs. */
+export async function findVapp(vdc: Vdc, job: Job, vmId?: string): Promise<Vapp | undefined> {
+  const owned = (xml?: Xml): Vapp | undefined =>
+    xml && isOwned(job, xml.text('Description')) ? vappOf(job, xml) : undefined;
+  const named = owned(await readNamed(vdc, vappName(job)));
+  if (!vmId || named?.vms.some(({ uuid }) => uuid === uuidOf(vmId))) return named;
+  return owned(await readParent(vdc.session, vmId)) ?? named;
+}
+
+/** A copy of a VM has its description too, and so its mark. The id, or else the name, tells the original. */
+export function markedVm(vapp: Vapp | undefined, { mark, name, id }: Handle): Vm | undefined {
+  const marked = vapp?.vms.filter((vm) => vm.mark === mark) ?? [];
+  const original = marked.find((vm) => (id ? vm.uuid === uuidOf(id) : vm.name === storedName(name)));
+  return original ?? marked[0];
+}
+
+export async function hrefOfNamed({ session, href }: Vdc, name: string): Promise<string | undefined> {
+  return (await session.read('VDC', href))
+    .all('ResourceEntities/ResourceEntity')
+    .find((entity) => entity.hasType('vApp') && entity.attribute('name') === name)
+    ?.attribute('href');
+}
+
+/** Nothing if it is deleted, or out of this user's sight. */
+export async function readVm(session: Session, id: string): Promise<Xml | undefined> {
+  const uuid = uuidOf(id);
+  return uuid ? session.read('VM', `/api/vApp/vm-${uuid}`).catch(unlessNoAccess) : undefined;
+}
+
+async function readNamed(vdc: Vdc, name: string): Promise<Xml | undefined> {
+  const href = await hrefOfNamed(vdc, name);
+  if (!href) return undefined;
+  return vdc.session.read('vApp', href).catch(async (thrown) => {
+    // It counts as deleted only if the VDC agrees.
+    if (thrown instanceof NoAccess && (await hrefOfNamed(vdc, name)) !== href) return undefined;
+    throw thrown;
+  });
+}
+
+async function readParent(session: Session, vmId: string): Promise<Xml | undefined> {
+  const href = (await readVm(session, vmId))?.link('up', 'vApp');
+  return href ? session.read('vApp', href).catch(unlessNoAccess) : undefined;
+}
+
+function vappOf(job: Job, xml: Xml): Vapp {
+  return {
+    ...entityOf('vApp', xml),
+    networks: xml.all('NetworkConfigSection/NetworkConfig'),
+    vms: xml.all('Children/Vm').map((vm) => ({
+      ...entityOf('VM', vm),
+      mark: markIn(job, vm.text('Description')),
+      connections: connectionsOf(vm),
+    })),
+  };
+}
+
+function entityOf(kind: Entity['kind'], xml: Xml): Entity {
+  return {
+    ...referenceOf(xml),
+    kind,
+    description: xml.text('Description'),
+    status: xml.attribute('status'),
+    deployed: xml.attribute('deployed') === 'true',
+    tasks: xml.all('Tasks/Task'),
+  };
+}

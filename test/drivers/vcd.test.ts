@@ -1,0 +1,274 @@
+import { describe, expect, test } from 'vitest';
+import { startVcdServer } from '../vcd-server/index.ts';
+import { DEFAULTS } from '../vcd-server/options.ts';
+import { driverContract } from './contract.ts';
+import { named } from './contract-bench.ts';
+import { driverFor, EXTENSIONS, faultOf, property, SITE, vcdBench, vcdJob } from './vcd-bench.ts';
+
+driverContract('VMWARE_VCD', async () => {
+  const server = await startVcdServer();
+  return {
+    driver: driverFor(server),
+    site: SITE,
+    extensions: EXTENSIONS,
+    image: 'router',
+    networks: ['mgmt', 'data', 'leased'],
+    freeAddresses: ['192.0.2.10', '192.0.2.11'],
+    teardown: () => server.stop(),
+  };
+});
+
+describe('finding', () => {
+  const router = { kind: 'image', name: 'router' } as const;
+  const withParams = (params: object) => vcdJob({ extensions: { VMWARE_VCD_PARAMS: { ...params } } });
+
+  test.each([
+    [{}, /extension VMWARE_VCD_PARAMS with the property CATALOG_NAME/],
+    [{ CATALOG_NAME: 'vnfs' }, /property VAPP_TEMPLATE_NAME/],
+    [{ CATALOG_NAME: 'v*', VAPP_TEMPLATE_NAME: 'edge' }, /no catalog named "v\*". This user sees: "vnfs"/],
+    [{ CATALOG_NAME: 'vnfs', VAPP_TEMPLATE_NAME: 'core' }, /no vApp template named "core"/],
+  ])('says what is wrong with the extension %j', async (params, message) => {
+    const { driver } = await vcdBench();
+    expect((await faultOf(driver.find(withParams(params), router))).message).toMatch(message);
+  });
+
+  test('takes any flavor, since the template sets the size', async () => {
+    const { driver, job } = await vcdBench();
+    expect(await driver.find(job, { kind: 'flavor', name: 'huge' })).toEqual(['huge']);
+  });
+
+  test("prefers the organisation's own catalog, on whichever page it is", async () => {
+    const shared = ['a', 'b', 'c'].map((org) => ({ name: 'vnfs', org, templates: [] }));
+    const { driver, job } = await vcdBench({ largestPage: 2, catalogs: [...shared, ...DEFAULTS.catalogs] });
+    expect(await driver.find(job, router)).toHaveLength(1);
+  });
+
+  test("takes the site's VDC, else the connector's, and does not guess", async () => {
+    const vdcs = ['east', 'west'];
+    const { server, driver, job, build } = await vcdBench({ vdcs, largestPage: 1 }, { vdc: 'west' });
+    await driver.ensureVm(job, await build());
+    await driver.ensureVm({ ...job, site: { ...SITE, vdc: 'east' } }, await build());
+    expect(server.inventory.vapps.map(({ vdc }) => vdc.name)).toEqual(['west', 'east']);
+    const absent = await faultOf(driver.inspect({ ...job, site: { ...SITE, vdc: 'north' } }));
+    expect(absent.message).toMatch(/no VDC named "north". This user sees: "east", "west"/);
+
+    const undecided = await vcdBench({ vdcs });
+    expect((await faultOf(undecided.driver.inspect(job))).message).toMatch(/Set locator\/vim_vdc/);
+  });
+});
+
+describe('a vApp', () => {
+  test.each(['37.0', '29.0'])(
+    'gains networks, loses VMs, and goes with the last, on API %s',
+    async (version) => {
+      const { server, driver, job, boot, refusals } = await vcdBench({ versions: [version] });
+      const first = await boot();
+      const second = await boot([{ network: 'data' }, { network: 'data' }]);
+      const [vapp] = server.inventory.vapps;
+      expect(vapp.name).toBe(job.deployment.name);
+      expect([...vapp.networks.keys()]).toEqual(['mgmt', 'data']);
+
+      await driver.remove(job, 'vm', first);
+      expect(vapp.vms).toMatchObject([{ name: second.name, state: 'on', boots: [{}] }]);
+      await driver.remove(job, 'vm', second);
+      expect(server.inventory.vapps).toEqual([]);
+      expect(refusals()).toEqual([]);
+    },
+  );
+
+  test("is never adopted from somebody else, nor removed with another's VM in it", async () => {
+    const { server, driver, job, boot, build } = await vcdBench();
+    const [ours, theirs] = [await boot(), await boot()];
+    const namesake = vcdJob({ deployment: { ...job.deployment, tenant: 'other' } });
+    expect(await faultOf(driver.ensureVm(namesake, await build()))).toMatchObject({
+      transient: false,
+      message: expect.stringContaining(`already has a vApp named "${job.deployment.name}"`),
+    });
+    await driver.remove(namesake, 'vm', ours);
+    expect(server.vms()).toHaveLength(2);
+
+    server.vms()[1].description = 'Added by the operator';
+    const clash = await faultOf(driver.ensureVm(job, await build([{}], { name: theirs.name })));
+    expect(clash.message).toMatch(/already has another VM named/);
+    await driver.remove(job, 'vm', theirs);
+    await driver.remove(job, 'vm', ours);
+    expect(server.vms()).toMatchObject([{ name: theirs.name, state: 'on' }]);
+  });
+
+  test('is still cleared away after it was renamed and its description added to', async () => {
+    const { server, driver, job, boot } = await vcdBench();
+    const vm = await boot();
+    const [vapp] = server.inventory.vapps;
+    Object.assign(vapp, { name: 'renamed', description: `Ask the night shift.\n${vapp.description}` });
+    await boot();
+    await driver.remove(job, 'vm', vm);
+    expect(server.inventory.vapps).toMatchObject([{ name: job.deployment.name }]);
+  });
+
+  test('counts as deleted on a 403 only if its VDC no longer lists it', async () => {
+    const { server, driver, job, boot } = await vcdBench();
+    const vm = await boot();
+    const [vapp] = server.inventory.vapps;
+    const hide = (): undefined => void server.inventory.vapps.pop();
+    server.onNext(/GET .*vapp-/, hide);
+    server.onNext(/GET .*session/, () => void server.inventory.vapps.push(vapp));
+    expect((await faultOf(driver.remove(job, 'vm', vm))).message).toMatch(/FORBIDDEN/);
+
+    server.onNext(/GET .*vapp-/, hide);
+    await expect(driver.remove(job, 'vm', vm)).resolves.toBeUndefined();
+  });
+
+  test('keeps awkward and long names as text', async () => {
+    const odd = `a"/><x y='&amp;,;==*%2F é`;
+    const { server, driver, build } = await vcdBench({ networks: [{ name: odd, subnets: ['192.0.2'] }] });
+    const job = vcdJob({ deployment: { tenant: 'test', name: odd } });
+    for (const name of [odd, `${'n'.repeat(200)}1`, `${'n'.repeat(200)}2`])
+      await driver.ensureVm(job, await build([{ network: odd }], { name }));
+    expect(server.inventory.vapps).toMatchObject([
+      { name: odd, vms: [{ name: odd, nics: [{ network: odd }] }, {}, {}] },
+    ]);
+  });
+});
+
+describe('interfaces', () => {
+  test('take a fixed address, else one from the pool, else DHCP', async () => {
+    const { server, boot } = await vcdBench();
+    const fixed = { ip_address: '192.0.2.7', mac_address: '00:50:56:2a:00:07' };
+    const { nics } = await boot([
+      { nicid: 1, ...fixed, model: 'e1000' },
+      { nicid: 3, network: 'data', gateway: '198.51.100.254' },
+      { nicid: 4, network: 'leased' },
+    ]);
+    expect(nics).toMatchObject([
+      { nicid: 1, type: 'virtual', ...fixed, netmask: '255.255.255.0', gateway: '192.0.2.1' },
+      { nicid: 3, network: 'data', ip_address: '198.51.100.100', gateway: '198.51.100.254' },
+      { nicid: 4, network: 'leased', ip_address: undefined, mac_address: expect.any(String) },
+    ]);
+    expect(server.vms()[0].nics).toMatchObject([
+      { mode: 'MANUAL', adapter: 'E1000' },
+      { mode: 'POOL' },
+      { mode: 'DHCP' },
+    ]);
+  });
+
+  test('keep their MAC address, but not their IP address, on another network', async () => {
+    const { driver, job, boot } = await vcdBench();
+    const old = await boot();
+    await driver.remove(job, 'vm', old);
+    const { nics } = await boot([{ network: 'data', previous: old.nics[0] }]);
+    expect(nics).toMatchObject([{ ip_address: '198.51.100.100', mac_address: old.nics[0].mac_address }]);
+  });
+
+  test('may be left out', async () => {
+    const { boot } = await vcdBench();
+    expect((await boot([])).nics).toEqual([]);
+  });
+});
+
+describe('day-0 data', () => {
+  test("is there at the first boot, to the letter, beside the template's other properties", async () => {
+    const { server, boot } = await vcdBench();
+    const text = ` <a b="&amp;">\r\n\t'é😀\u2028\u0085\uFFFD]]> ${'x'.repeat(100_000)}`;
+    const day0 = [
+      property('console', text),
+      property('address', '192.0.2.7/24'),
+      property('__proto__', 'new'),
+    ];
+    await boot([{}], { day0 });
+    await boot([{}], { day0: [property('net.address.1', 'whole'), property('hostname', '')] });
+    await boot([{}], { day0: [property('a', '1'), property('b', '2')] }, 'plain');
+    expect(server.vms().map(({ boots }) => boots)).toEqual([
+      [{ hostname: 'router', console: text, 'net.address.1': '192.0.2.7/24', ['__proto__']: 'new' }],
+      [{ hostname: '', console: 'serial', 'net.address.1': 'whole' }],
+      [{ a: '1', b: '2' }],
+    ]);
+  });
+
+  test('stays out of an error that quotes it', async () => {
+    const { server, boot } = await vcdBench();
+    server.tasks.failNext('vappUpdateVm', 'Invalid value "hunter2".');
+    const { message } = await faultOf(boot([{}], { day0: [property('console', 'hunter2')] }));
+    expect(message).toMatch(/OVF properties console .*BAD_REQUEST/);
+    expect(message).not.toContain('hunter2');
+    expect(server.vms()).toMatchObject([{ boots: [] }]);
+  });
+});
+
+test.each([
+  ['another dst', [{}], { day0: [{ dst: 'boot.cfg', content: Buffer.from('x') }] }, /form ovfProperty:KEY/],
+  ['binary data', [{}], { day0: [property('key', Buffer.from([0xff]))] }, /is not text/],
+  ['a control character', [{}], { day0: [property('key', '\x1b')] }, /is not text/],
+  ['a host', [{}], { host: 'esx1' }, /zone or host/],
+  ['a direct interface', [{ type: 'direct' as const }], {}, /only virtual/],
+])('refuses %s before it makes anything', async (_, nics, more, message) => {
+  const { boot, operations } = await vcdBench();
+  expect(await faultOf(boot(nics, more))).toMatchObject({
+    transient: false,
+    message: expect.stringMatching(message),
+  });
+  expect(operations()).toEqual([]);
+});
+
+describe('a placement', () => {
+  const policy = { ...named('together'), type: 'affinity', strict: true } as const;
+
+  test('is one rule that follows its members, and none for fewer than two', async () => {
+    const { server, driver, job, boot, operations } = await vcdBench();
+    const vms = [await boot(), await boot(), await boot()];
+    const place = (members, more = {}) => driver.ensurePlacement(job, { ...policy, members, ...more });
+    const { rules } = server.inventory;
+
+    expect(await place(vms.slice(0, 1))).toBeUndefined();
+    const id = await place(vms.slice(0, 2));
+    expect(rules).toMatchObject([{ polarity: 'Affinity', mandatory: true, vms: server.vms().slice(0, 2) }]);
+    expect(await place(vms, { type: 'anti_affinity', strict: false })).toBe(id);
+    expect(rules).toMatchObject([{ polarity: 'Anti-Affinity', mandatory: false, vms: server.vms() }]);
+    const before = operations();
+    await place(vms.toReversed(), { type: 'anti_affinity', strict: false });
+    expect(operations()).toEqual(before);
+
+    rules.push({ ...rules[0], id: named('copy').mark });
+    expect(await place(vms)).toBe(id);
+    expect(rules).toHaveLength(1);
+    expect(await place([vms[0], named('gone')])).toBeUndefined();
+    expect(rules).toEqual([]);
+  });
+
+  test('names the right that is missing, which nothing else needs', async () => {
+    const { driver, job, boot } = await vcdBench({ affinityRules: false });
+    const members = [await boot(), await boot()];
+    expect(await driver.inspect(job)).toHaveLength(2);
+    expect((await faultOf(driver.ensurePlacement(job, { ...policy, members }))).message).toMatch(
+      /Grant the right/,
+    );
+  });
+});
+
+describe('power states', () => {
+  test('come in few calls, from every page', async () => {
+    const { server, driver, boot, calls } = await vcdBench({ largestPage: 50 });
+    await boot();
+    const { vms } = server.inventory.vapps[0];
+    const states = { on: 'up', off: 'down', suspended: 'down', failed: 'unknown' } as const;
+    const kinds = Object.keys(states) as (keyof typeof states)[];
+    for (let count = 1; count < 128; count++)
+      vms.push({ ...vms[0], id: named('vm').mark, state: kinds[count % 4] });
+    const expected = Object.fromEntries(vms.map(({ id, state }) => [`urn:vcloud:vm:${id}`, states[state]]));
+
+    server.exchanges.length = 0;
+    expect(await driver.powerStates(SITE, Object.keys(expected))).toEqual(expected);
+    expect(calls(/./)).toHaveLength(4);
+  });
+
+  test('are not `gone` for a VM that slipped between pages, or behind a proxy that fails', async () => {
+    const { server, driver, boot } = await vcdBench({ largestPage: 1 });
+    const ids = [(await boot()).id, (await boot()).id];
+    server.onNext(/query/, () => undefined);
+    server.onNext(/query/, () => void server.inventory.vapps[0].vms.shift());
+    expect((await driver.powerStates(SITE, ids))[ids[1]]).toBe('up');
+
+    server.onNext(/GET .*vm-/, () => ({ status: 404, body: '<html>No such upstream</html>' }));
+    await faultOf(driver.powerStates(SITE, ids));
+    expect(await driver.powerStates(SITE, ids)).toEqual({ [ids[0]]: 'gone', [ids[1]]: 'up' });
+  });
+});

@@ -1,0 +1,189 @@
+import { type Cell, hrefOf, type Kind } from './cell.ts';
+import type { Catalog, Named, Network, Rule, Template, Vapp, Vm } from './inventory.ts';
+import { errorTag, field, media, tag } from './protocol.ts';
+import type { Task } from './tasks.ts';
+
+const VM_STATUS = { failed: -1, suspended: 3, on: 4, off: 8 };
+
+export const link = (rel: string, type: string, href: string) =>
+  tag('Link', { rel, href, type: media(type) });
+const info = tag('ovf:Info', {}, 'A section');
+
+function reference(cell: Cell, kind: Kind, entity: Named, type: string = kind) {
+  return { name: entity.name, href: hrefOf(cell, kind, entity), type: media(type) };
+}
+
+function entity(cell: Cell, kind: Kind, what: Named, type: string = kind) {
+  return { ...reference(cell, kind, what, type), id: `urn:vcloud:${type.toLowerCase()}:${what.id}` };
+}
+
+export function orgList(cell: Cell) {
+  return tag('OrgList', {}, tag('Org', reference(cell, 'org', cell.inventory.org)));
+}
+
+export function vdcDocument(cell: Cell, vdc: Named) {
+  const href = hrefOf(cell, 'vdc', vdc);
+  const { vapps, networks, catalogs } = cell.inventory;
+  return tag(
+    'Vdc',
+    { status: 1, ...entity(cell, 'vdc', vdc) },
+    link('add', 'composeVAppParams', `${href}/action/composeVApp`),
+    cell.options.affinityRules && [
+      link('down', 'vmAffinityRules', `${href}/vmAffinityRules/`),
+      link('add', 'vmAffinityRule', `${href}/vmAffinityRules/`),
+    ],
+    field('AllocationModel', 'AllocationVApp'),
+    tag(
+      'ResourceEntities',
+      {},
+      catalogs[0]?.templates.map((each) => tag('ResourceEntity', reference(cell, 'vAppTemplate', each))),
+      vapps.map((vapp) => vapp.vdc === vdc && tag('ResourceEntity', reference(cell, 'vApp', vapp))),
+    ),
+    tag(
+      'AvailableNetworks',
+      {},
+      networks.map((each) => tag('Network', reference(cell, 'network', each))),
+    ),
+  );
+}
+
+/** A catalog item shares its template's id here. */
+export function catalogDocument(cell: Cell, catalog: Catalog) {
+  const items = catalog.templates.map((each) => tag('CatalogItem', reference(cell, 'catalogItem', each)));
+  return tag('Catalog', entity(cell, 'catalog', catalog), tag('CatalogItems', {}, items));
+}
+
+export function catalogItemDocument(cell: Cell, template: Template) {
+  const target = tag('Entity', reference(cell, 'vAppTemplate', template));
+  return tag('CatalogItem', entity(cell, 'catalogItem', template), target);
+}
+
+export function templateDocument(cell: Cell, template: Template) {
+  const vms = template.vms.map((vm) => tag('Vm', { status: 8, ...entity(cell, 'image', vm, 'vm') }));
+  return tag('VAppTemplate', entity(cell, 'vAppTemplate', template), tag('Children', {}, vms));
+}
+
+function ipScopes({ subnets, pool }: Network, inherited: boolean) {
+  const scopes = subnets.map((prefix, index) => {
+    const range = tag(
+      'IpRange',
+      {},
+      field('StartAddress', `${prefix}.100`),
+      field('EndAddress', `${prefix}.199`),
+    );
+    return tag(
+      'IpScope',
+      {},
+      field('IsInherited', inherited),
+      field('Gateway', `${prefix}.1`),
+      field('Netmask', '255.255.255.0'),
+      field('IsEnabled', true),
+      pool && index === 0 && tag('IpRanges', {}, range),
+    );
+  });
+  return tag('IpScopes', {}, scopes);
+}
+
+export function networkDocument(cell: Cell, network: Network) {
+  const configuration = tag('Configuration', {}, ipScopes(network, false), field('FenceMode', 'natRouted'));
+  return tag('OrgVdcNetwork', entity(cell, 'network', network), configuration);
+}
+
+export function taskDocument(cell: Cell, { id, status, operation, error }: Task) {
+  const attributes = { status, operationName: operation, ...entity(cell, 'task', { id, name: 'task' }) };
+  return tag('Task', attributes, error && errorTag(error));
+}
+
+/** Failed tasks stay listed. */
+function tasksOf(cell: Cell, owner: Named) {
+  const listed = cell.tasks.all.filter((task) => task.owner === owner && task.status !== 'success');
+  return (
+    listed.length > 0 &&
+    tag(
+      'Tasks',
+      {},
+      listed.map((task) => taskDocument(cell, task)),
+    )
+  );
+}
+
+function vappStatus({ state, vms }: Vapp) {
+  if (state !== 'ready') return state === 'failed' ? -1 : 0;
+  const [status = 1, another] = new Set(vms.map((vm) => VM_STATUS[vm.state]));
+  return another === undefined ? status : 10;
+}
+
+export function vappDocument(cell: Cell, vapp: Vapp) {
+  const networks = [...vapp.networks].map(([networkName, parent]) => {
+    const bridge = tag('ParentNetwork', { href: hrefOf(cell, 'adminNetwork', parent), name: parent.name });
+    const configuration = tag(
+      'Configuration',
+      {},
+      ipScopes(parent, true),
+      bridge,
+      field('FenceMode', 'bridged'),
+    );
+    return tag('NetworkConfig', { networkName }, configuration, field('IsDeployed', vapp.deployed));
+  });
+  return tag(
+    'VApp',
+    { deployed: vapp.deployed, status: vappStatus(vapp), ...entity(cell, 'vApp', vapp) },
+    link('up', 'vdc', hrefOf(cell, 'vdc', vapp.vdc)),
+    field('Description', vapp.description),
+    tasksOf(cell, vapp),
+    tag('NetworkConfigSection', {}, info, networks),
+    vapp.vms.length > 0 &&
+      tag(
+        'Children',
+        {},
+        vapp.vms.map((vm) => vmDocument(cell, vapp, vm)),
+      ),
+  );
+}
+
+export function vmDocument(cell: Cell, vapp: Vapp, vm: Vm) {
+  // In no order, since none is promised.
+  const connections = vm.nics
+    .toReversed()
+    .map(({ network, index, ip, mac, mode }) =>
+      tag(
+        'NetworkConnection',
+        { network },
+        field('NetworkConnectionIndex', index),
+        field('IpAddress', ip),
+        field('IsConnected', true),
+        field('MACAddress', mac.toUpperCase()),
+        field('IpAddressAllocationMode', mode),
+      ),
+    );
+  return tag(
+    'Vm',
+    { deployed: vm.deployed, status: VM_STATUS[vm.state], ...entity(cell, 'vm', vm) },
+    link('up', 'vApp', hrefOf(cell, 'vApp', vapp)),
+    field('Description', vm.description),
+    tasksOf(cell, vm),
+    tag('NetworkConnectionSection', {}, info, connections),
+    vm.productSections,
+  );
+}
+
+export function productSectionList(cell: Cell, vm: Vm) {
+  const edit = link('edit', 'productSections', `${hrefOf(cell, 'vm', vm)}/productSections/`);
+  return tag('ProductSectionList', {}, edit, vm.productSections);
+}
+
+export function ruleDocument(cell: Cell, rule: Rule) {
+  return tag(
+    'VmAffinityRule',
+    { id: rule.id, href: hrefOf(cell, 'rule', rule) },
+    field('Name', rule.name),
+    field('IsEnabled', rule.enabled),
+    field('IsMandatory', rule.mandatory),
+    field('Polarity', rule.polarity),
+    tag(
+      'VmReferences',
+      {},
+      rule.vms.map((vm) => tag('VmReference', reference(cell, 'vm', vm))),
+    ),
+  );
+}

@@ -1,0 +1,91 @@
+import { randomUUID } from 'node:crypto';
+import type { Options } from './options.ts';
+import { forbidden } from './protocol.ts';
+
+export interface Named {
+  id: string;
+  name: string;
+}
+
+export interface Nic {
+  index: number;
+  network: string;
+  mode: string;
+  ip?: string;
+  mac: string;
+  adapter?: string;
+}
+
+export interface Vm extends Named {
+  description: string;
+  image: string;
+  state: 'on' | 'off' | 'suspended' | 'failed';
+  deployed: boolean;
+  nics: Nic[];
+  /** As XML. */
+  productSections: string;
+  /** The properties that the guest saw, each time that it booted. */
+  boots: Record<string, string>[];
+}
+
+export interface Vapp extends Named {
+  description: string;
+  vdc: Named;
+  state: 'composing' | 'ready' | 'failed';
+  deployed: boolean;
+  /** Each vApp network's name, and the organisation network that it is bridged to. */
+  networks: Map<string, Network>;
+  vms: Vm[];
+}
+
+export interface Rule extends Named {
+  vdc: Named;
+  enabled: boolean;
+  mandatory: boolean;
+  polarity: string;
+  vms: Vm[];
+}
+
+export type Inventory = ReturnType<typeof createInventory>;
+export type Network = Inventory['networks'][number];
+export type Catalog = Inventory['catalogs'][number];
+export type Template = Catalog['templates'][number];
+
+export const identified = <T extends object>(thing: T) => ({ id: randomUUID() as string, ...thing });
+
+export function createInventory(options: Options) {
+  return {
+    org: identified({ name: options.org }),
+    vdcs: options.vdcs.map((name) => identified({ name })),
+    networks: options.networks.map((network) => identified({ pool: true, ...network })),
+    catalogs: options.catalogs.map(({ name, org = options.org, templates }) =>
+      identified({
+        name,
+        org,
+        templates: templates.map(({ name, vms }) =>
+          identified({
+            name,
+            vms: Object.entries(vms).map(([name, productSections]) => identified({ name, productSections })),
+          }),
+        ),
+      }),
+    ),
+    vapps: [] as Vapp[],
+    rules: [] as Rule[],
+  };
+}
+
+export const templatesOf = ({ catalogs }: Inventory) => catalogs.flatMap(({ templates }) => templates);
+export const vmsOf = ({ vapps }: Inventory) => vapps.flatMap(({ vms }) => vms);
+export const vappOf = ({ vapps }: Inventory, vm: Vm) => vapps.find(({ vms }) => vms.includes(vm));
+
+/** Cloud Director does not say whether what is asked for exists. */
+export function byId<T extends Named>(all: readonly T[], id: string | undefined): T {
+  const found = all.find((each) => each.id === id);
+  if (!found) throw forbidden(id);
+  return found;
+}
+
+export function drop<T>(all: T[], one: T) {
+  if (all.includes(one)) all.splice(all.indexOf(one), 1);
+}
