@@ -117,6 +117,7 @@ test.runIf(root)("the image's copy of fping needs no capability", async () => {
   await ensureInstalled('fping', ['fping', 'iproute2']);
   const copy = /install -m 755 \S+fping/.exec(instructions('RUN')[1])?.[0];
   const allow = `echo ${gid} ${gid} > /proc/sys/net/ipv4/ping_group_range`;
-  const ping = `ip link set lo up && ${allow} && ${AS_USER.join(' ')} ./fping 127.0.0.1`;
+  // As the monitor calls it: on a ping socket, fping 5.1 hears no reply unless it is given a source.
+  const ping = `ip link set lo up && ${allow} && ${AS_USER.join(' ')} ./fping -S0.0.0.0 127.0.0.1`;
   expect(await shell(`${copy} fping && unshare --net sh -c '${ping}'`, image)).toContain('is alive');
 });
