@@ -5,10 +5,8 @@ import { Refusal } from '../doors/refusal.ts';
 
 const NO_OPTIONS = z.strictObject({});
 
-/** An option with no value counts as left out. */
 export function readQuery(schema: z.ZodType = NO_OPTIONS, query: object): unknown {
-  const given = Object.entries(query).map(([name, value]) => [name, value === '' ? undefined : value]);
-  return checked(schema, Object.fromEntries(given), 'query option');
+  return checked(schema, { ...query }, 'query option');
 }
 
 export function readJson(bytes: Buffer): unknown {

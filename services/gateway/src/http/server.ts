@@ -136,6 +136,8 @@ class HttpDoor {
   /** Before the body is read. */
   async #admit(route: Route, request: FastifyRequest): Promise<void> {
     const { headers, ip } = request;
+    // Fastify would refuse a malformed type, which does not matter here.
+    headers['content-type'] = contentTypeOf(headers);
     if (route.method !== 'GET') refuseCrossSite(headers);
     if (!route.open) request.user = await authenticate(this.#doors.logins, ip, headers.authorization);
     if (route.method !== 'GET') request.id = requestId(header(headers, 'Idempotency-Key'));
@@ -152,7 +154,7 @@ class HttpDoor {
       body: route.body && checked(route.body, readJson(bytes), 'field'),
       bytes,
       headers,
-      contentType: contentTypeOf(headers),
+      contentType: headers['content-type'],
       signal: this.#endOf(reply),
     });
   }

@@ -15,16 +15,25 @@ const afterSchema = z
   .refine((text) => isPosition(text) || /^\d{1,15}$/.test(text), "Give an event's id or its seq")
   .transform((text): After => (isPosition(text) ? text : Number(text)));
 
-const querySchema = z.strictObject({
-  tenant: z.string().optional(),
-  deployment: z.string().optional(),
-  type: z
+/** A filter that is left blank filters nothing. */
+function orBlank<T>(schema: z.ZodType<T, string>): z.ZodType<T | undefined> {
+  return z
     .string()
-    .transform((types) => types.toUpperCase().split(','))
-    .pipe(z.array(eventTypeSchema))
-    .optional()
-    .describe('Event types, separated by commas'),
-  after: afterSchema.optional().describe("An event's `id`, or a `seq`"),
+    .transform((text) => text || undefined)
+    .pipe(schema.optional())
+    .optional();
+}
+
+const typesSchema = z
+  .string()
+  .transform((types) => types.toUpperCase().split(','))
+  .pipe(z.array(eventTypeSchema));
+
+const querySchema = z.strictObject({
+  tenant: orBlank(z.string()),
+  deployment: orBlank(z.string()),
+  type: orBlank(typesSchema).describe('Event types, separated by commas'),
+  after: orBlank(afterSchema).describe("An event's `id`, or a `seq`"),
   limit: z.coerce.number().int().min(1).max(10_000).default(1000),
 });
 
@@ -96,9 +105,9 @@ class Streams {
   ): Promise<Answer> {
     const { events, host } = this.#doors;
     if (filter.tenant !== undefined) demand(user, { to: 'read', tenant: filter.tenant });
-    const resumption = { 'Last-Event-ID': header(headers, 'Last-Event-ID') || undefined };
+    const resumption = { 'Last-Event-ID': header(headers, 'Last-Event-ID') };
     const given =
-      checked(z.object({ 'Last-Event-ID': afterSchema.optional() }), resumption, 'header')['Last-Event-ID'] ??
+      checked(z.object({ 'Last-Event-ID': orBlank(afterSchema) }), resumption, 'header')['Last-Event-ID'] ??
       asked;
     // Read in any case, so that a stream that could not be served gets a 503.
     const end = await events.end();
