@@ -43,6 +43,11 @@ async function networkWith({ driver, job }: ReturnType<typeof open>, cidrs: Reco
   return { networkId, subnets, nic };
 }
 
+async function grantMember(projectId: string) {
+  const [role] = (await admin.call('GET', 'identity/roles?name=member')).roles;
+  await admin.call('PUT', `identity/projects/${projectId}/users/${member.userId}/roles/${role.id}`);
+}
+
 const portOf = ({ port_id }) => admin.read(`network/ports/${port_id}`);
 
 driverContract('OPENSTACK', setup, { timeoutMs: 300_000 });
@@ -92,8 +97,7 @@ describe('Keystone', () => {
     const refused = setup({}, project.name);
     await expect(refused.driver.projectId(refused.site)).rejects.toThrow(`to the project ${project.name}`);
     await refused.driver.close();
-    const [role] = (await admin.call('GET', 'identity/roles?name=member')).roles;
-    await admin.call('PUT', `identity/projects/${project.id}/users/${member.userId}/roles/${role.id}`);
+    await grantMember(project.id);
 
     const { bench, driver, job } = open({}, project.name);
     const spec = await bench.nic(job, 0, 'data-b');
@@ -285,6 +289,21 @@ describe('servers', () => {
       transient: false,
       message: expect.stringMatching(message),
     });
+  });
+
+  test("meet the quota on a file's size, which counts its base64", async () => {
+    const project = await admin.create('identity/projects', {
+      name: named('small').name,
+      domain_id: 'default',
+    });
+    await grantMember(project.id);
+    const quota_set = { injected_file_content_bytes: 10_240 };
+    await admin.call('PUT', `compute/os-quota-sets/${project.id}`, { quota_set });
+    const { bench, job } = open({}, project.id);
+    const boot = (bytes: number) =>
+      bench.boot(job, [], { day0: [{ dst: 'day0', content: randomBytes(bytes) }] });
+    await expect(boot(7681)).rejects.toThrow(/day0 7681\. .*injected_file_content_bytes/);
+    await boot(7680);
   });
 
   test('go to the host that an administrator names', async () => {

@@ -59,7 +59,7 @@ function adviceOn({ status, message }: Fault, { day0, host }: VmBuild): string |
   if (status === 413)
     return `${sizes} Shorten them, or have Nova's max_request_body_size raised (by default about 84 kB of day-0 data fit).`;
   if (status === 403 && /personality|injected/i.test(message))
-    return `${sizes} Shorten them, or have the project's quotas injected_files, injected_file_content_bytes and injected_file_path_bytes raised.`;
+    return `${sizes} Shorten them, or have the project's quotas injected_files, injected_file_content_bytes and injected_file_path_bytes raised (Nova counts a file in base64, which is a third longer).`;
   if (status === 403 && host !== undefined && message.includes('forced_host'))
     return 'Only an administrator may choose a host. Remove it from the placement.';
   return undefined;
