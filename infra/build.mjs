@@ -53,8 +53,16 @@ async function declareClient(outdir) {
     if (!name.endsWith('.d.ts')) continue;
     const file = join(outdir, name);
     const located = (_, folder) => `'./${relative(dirname(file), join(outdir, folder, 'src/index.ts'))}'`;
-    await writeFile(file, (await readFile(file, 'utf8')).replaceAll(/['"]@refit\/(\w+)['"]/g, located));
+    const text = (await readFile(file, 'utf8')).replaceAll(/['"]@refit\/(\w+)['"]/g, located);
+    await writeFile(file, withoutAmqplib(text));
   }
+}
+
+/** amqplib is bundled, so a user's compiler cannot find its types. Only the client's inner classes name them. */
+function withoutAmqplib(declarations) {
+  return declarations.replace(/^import (?:type )?\{(.*)\} from 'amqplib';$/m, (_, names) =>
+    names.replaceAll(/\s*(?:type )?(\w+),?\s*/g, 'type $1 = unknown;'),
+  );
 }
 
 if (resolve(process.argv[1] ?? '') === fileURLToPath(import.meta.url)) {
