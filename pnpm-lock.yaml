@@ -316,12 +316,6 @@ importers:
       '@xmldom/xmldom':
         specifier: ^0.9.12
         version: 0.9.12
-      undici:
-        specifier: ^7.30.4
-        version: 7.30.5
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   services/executor-vcenter:
     dependencies:
@@ -337,15 +331,12 @@ importers:
       '@refit/runtime':
         specifier: workspace:*
         version: link:../../packages/runtime
-      '@xmldom/xmldom':
-        specifier: ^0.9.12
-        version: 0.9.12
-      undici:
-        specifier: ^7.30.4
-        version: 7.30.5
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
+      '@refit/workflow':
+        specifier: workspace:*
+        version: link:../../packages/workflow
+      ipaddr.js:
+        specifier: ^2.5.0
+        version: 2.5.0
 
   services/gateway:
     dependencies:

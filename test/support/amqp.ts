@@ -7,7 +7,11 @@ export async function plainClient(url: string, namespace: string) {
   const channel = await connection.createConfirmChannel();
   const replies = new Map<string, (body: string) => void>();
   const { queue: replyTo } = await channel.assertQueue('', { exclusive: true });
-  await channel.consume(replyTo, (reply) => replies.get(reply?.properties.correlationId)?.(String(reply?.content)), { noAck: true });
+  await channel.consume(
+    replyTo,
+    (reply) => replies.get(reply?.properties.correlationId)?.(String(reply?.content)),
+    { noAck: true },
+  );
 
   function publish(body: string | Buffer | object, properties: Options.Publish = {}) {
     const content = typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
@@ -29,7 +33,11 @@ export async function plainClient(url: string, namespace: string) {
       const heard: { key: string; text: string }[] = [];
       const { queue } = await channel.assertQueue('', { exclusive: true });
       await channel.bindQueue(queue, `${namespace}.${topic}`, pattern);
-      await channel.consume(queue, (message) => heard.push({ key: message?.fields.routingKey ?? '', text: String(message?.content) }), { noAck: true });
+      await channel.consume(
+        queue,
+        (message) => heard.push({ key: message?.fields.routingKey ?? '', text: String(message?.content) }),
+        { noAck: true },
+      );
       return heard;
     },
     close: () => connection.close(),

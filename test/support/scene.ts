@@ -1,12 +1,11 @@
-import type { EventType, VmState } from '@refit/messages';
+import type { Event, EventType, VmState } from '@refit/messages';
 import type { Fault } from '@refit/simulator';
-import { afterAll, beforeAll, expect, vi } from 'vitest';
+import { afterAll, beforeAll, expect } from 'vitest';
 import { expectRecordsToMatchConfig, expectRecordsToMatchVim, NOTHING, ownerOf } from './agreement.ts';
 import type { Query } from './api.ts';
 import { edit, freshName, undeploy } from './documents.ts';
+import { eventually } from './eventually.ts';
 import { type Refit, type RefitOptions, startRefit } from './refit.ts';
-
-const PATIENTLY = { timeout: 25_000, interval: 25 };
 
 /** One Refit for a test file, whose tests each work on a deployment of their own. */
 export function sharedRefit(options?: RefitOptions) {
@@ -52,7 +51,8 @@ function deploymentIn(refit: Refit, name: string) {
     send,
     apply,
     submit: (content: object, query?: Query) => refit.submit(edit(name, content), query),
-    change: (group: string, content: object, query?: Query) => apply({ vm_group: { name: group, ...content } }, query),
+    change: (group: string, content: object, query?: Query) =>
+      apply({ vm_group: { name: group, ...content } }, query),
 
     /** The view, having checked that the VIM agrees with it and, unless it is in error, that it meets its configuration. */
     async agreed() {
@@ -86,17 +86,19 @@ function deploymentIn(refit: Refit, name: string) {
     },
 
     /** Waits for the first VM to be in a state. */
-    reaches: (state: VmState) => vi.waitFor(async () => expect((await view()).vms[0]?.state).toBe(state), PATIENTLY),
+    reaches: (state: VmState) => eventually(async () => (await view()).vms[0]?.state, state),
 
     /** Does something, waits for an event, and gives all events since it began, or since the `seq` given. */
     async after(cause: () => unknown, awaited: EventType, seq?: number) {
       const from = seq ?? (await view()).seq;
       await cause();
-      return vi.waitFor(async () => {
-        const events = await refit.events(name, from);
-        expect(events.map(({ escEvent }) => escEvent.event.type)).toContain(awaited);
-        return events;
-      }, PATIENTLY);
+      let events: Event[] = [];
+      const types = async () => {
+        events = await refit.events(name, from);
+        return events.map(({ escEvent }) => escEvent.event.type);
+      };
+      await eventually(types, expect.arrayContaining([awaited]));
+      return events;
     },
   };
 }

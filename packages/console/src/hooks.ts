@@ -13,7 +13,7 @@ export interface Loaded<T> {
 const FASTEST_MS = 300;
 const EVENTS_KEPT = 200;
 
-const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+export const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Fetches a path now, after `restMs`, and whenever `reload` is called. */
 export function useLoaded<T>(api: Api, path: string, restMs: (value: T | undefined) => number): Loaded<T> {

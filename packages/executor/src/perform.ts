@@ -106,7 +106,7 @@ async function tryFile(
     await readDay0File(host, file, connector);
     return [];
   } catch (thrown) {
-    if (thrown instanceof VimError) return [{ file, reason: thrown.message }];
+    if (thrown instanceof VimError && !thrown.transient) return [{ file, reason: thrown.message }];
     throw thrown;
   }
 }

@@ -29,6 +29,8 @@ export const watchSchema = z.object({
   /** The VM's name, which no other deployment shares. */
   vm: z.string(),
   vmId: z.string(),
+  /** The request that last changed the watch, for the log. */
+  requestId: z.string().optional(),
   site: siteSchema,
   /** When this changes, the monitor forgets what it has seen and reports afresh. */
   generation: z.int(),

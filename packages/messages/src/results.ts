@@ -69,7 +69,9 @@ export const resultSchema = reportSchema.extend({
   format: formatSchema,
   id: z.string(),
   user: z.string().optional(),
-  deployments: z.array(deploymentRefSchema.extend({ status: statusSchema, revision: z.int().optional() })),
+  deployments: z.array(
+    deploymentRefSchema.extend({ status: statusSchema, accepted: z.boolean(), revision: z.int().optional() }),
+  ),
   events: z.array(eventSchema),
 });
 export type Result = z.infer<typeof resultSchema>;

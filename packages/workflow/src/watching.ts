@@ -53,6 +53,7 @@ function watchOf(draft: Draft, vm: Vm): Watch | undefined {
     deployment: draft.ref,
     vm: vm.name,
     vmId: vm.instance.id,
+    requestId: draft.plan.find()?.request.id,
     site: vm.site,
     generation: vm.generation,
     bootingUntil: vm.bootingUntil,

@@ -1,9 +1,6 @@
 import { text } from 'node:stream/consumers';
-import { type Bus, listParked, type Parked, resendParked } from '@refit/bus';
-import { createLog, hashPassword, newToken, readSettings, SetupError } from '@refit/runtime';
+import { hashPassword, newToken, SetupError } from '@refit/runtime';
 import type { Command } from 'commander';
-import { becomes, connectBus } from '../serve/backbone.ts';
-import { diagnose } from '../serve/doctor.ts';
 import { count, paint, plain, print, printJson, table } from '../show/text.ts';
 import { clientCommand, wholeNumber } from './arguments.ts';
 
@@ -13,7 +10,7 @@ export function addAdminCommands(program: Command): void {
   program.commandsGroup('Administer:');
   clientCommand(program, 'doctor', "check the configuration, the broker, Redis and each VIM's login").action(
     async ({ json }: { json?: boolean }) => {
-      const checks = await diagnose(process.env);
+      const checks = await (await import('../serve/doctor.ts')).diagnose(process.env);
       if (json) printJson({ checks });
       else
         print(
@@ -34,8 +31,8 @@ export function addAdminCommands(program: Command): void {
     .option('--limit <n>', 'how many to list', wholeNumber, 100)
     .option('--resend <ids...>', 'put these back on their queues, or "all"')
     .action(async ({ json, limit, resend }: { json?: boolean; limit: number; resend?: string[] }) => {
-      const chosen = ({ id }: Parked): boolean => resend?.includes('all') || resend?.includes(id) || false;
-      const parked = await withBus((bus) => (resend ? resendParked(bus, chosen) : listParked(bus, limit)));
+      const dead = await import('../serve/dead.ts');
+      const parked = await (resend ? dead.resend(resend) : dead.list(limit));
       // Bodies can hold day-0 text, so they are not shown.
       const messages = parked.map(({ message, ...about }) => ({
         ...about,
@@ -74,14 +71,4 @@ export function addAdminCommands(program: Command): void {
       else print(`token: ${made.token}`, `hash:  ${made.hash}`);
     },
   );
-}
-
-async function withBus<T>(work: (bus: Bus) => Promise<T>): Promise<T> {
-  const bus = connectBus(readSettings(process.env), createLog('silent'), 'refit dead');
-  try {
-    if (await becomes(() => bus.ready(), AbortSignal.timeout(5000))) return await work(bus);
-    throw new SetupError('The broker cannot be reached. "refit doctor" says why.');
-  } finally {
-    await bus.close();
-  }
 }

@@ -1,8 +1,11 @@
 import { Argument, type Command } from 'commander';
-import { demo } from '../serve/demo.ts';
-import { runProcess } from '../serve/process.ts';
+import type { Started } from '../serve/process.ts';
 import { SERVICES, type ServiceName } from '../serve/services.ts';
 import { print } from '../show/text.ts';
+
+// What only a server needs is loaded when one starts, which keeps the client commands quick.
+const runProcess = async (which: ServiceName | 'simulator' | 'all'): Promise<Started | undefined> =>
+  (await import('../serve/process.ts')).runProcess(which, process.env);
 
 export function addServeCommands(program: Command): void {
   program.commandsGroup('Run Refit:');
@@ -12,7 +15,7 @@ export function addServeCommands(program: Command): void {
       'run every service in this process: on RabbitMQ and Redis if their URLs are set, else embedded',
     )
     .action(async () => {
-      const started = await runProcess('all', process.env);
+      const started = await runProcess('all');
       const how = started?.embedded ? ', embedded: it keeps nothing when it stops' : '';
       if (started) print(`Refit is up at ${started.gateway?.url}${how}.`);
     });
@@ -21,10 +24,10 @@ export function addServeCommands(program: Command): void {
     .description('run one service')
     .addArgument(new Argument('<name>').choices([...Object.keys(SERVICES), 'simulator']))
     .action(async (name: ServiceName | 'simulator') => {
-      await runProcess(name, process.env);
+      await runProcess(name);
     });
   program
     .command('demo')
     .description('run embedded, deploy and update an example, and stay up')
-    .action(() => demo(process.env));
+    .action(async () => (await import('../serve/demo.ts')).demo(process.env));
 }

@@ -1,5 +1,6 @@
 import type { Event } from '@refit/messages';
 import type { JSX } from 'preact';
+import { Brief } from './brief.tsx';
 
 export function EventList({ events }: { events: readonly Event[] }): JSX.Element {
   return (
@@ -16,7 +17,7 @@ export function EventList({ events }: { events: readonly Event[] }): JSX.Element
               {event.type}
               {status === 'FAILURE' && ' FAILURE'}
             </code>
-            <span>{status_message}</span>
+            <Brief text={status_message} />
           </li>
         ))}
       </ol>

@@ -2,7 +2,7 @@ import type { PlannedStep, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Api, Query } from '../api.ts';
-import { useTask } from '../hooks.ts';
+import { pause, useTask } from '../hooks.ts';
 import { goTo } from '../places.ts';
 import { Diff } from './diff.tsx';
 import { Fault, Problems } from './problems.tsx';
@@ -43,8 +43,13 @@ export function Proposal({ api, ask, operates, onClose }: Props): JSX.Element {
   }, [api, ask]);
 
   async function apply({ revision, deployments: [deployment] }: Result): Promise<void> {
-    const result = await api.post<Result>(ask.path, ask.body, { ...ask.query, if_revision: revision });
-    if (result.status === 'rejected' || !deployment) setState({ plan: result });
+    let result = await api.post<Result>(ask.path, ask.body, { ...ask.query, if_revision: revision });
+    // The page is left only once the request is accepted, so that a refusal does not cost the user their text.
+    while (!result.accepted && (result.status === 'queued' || result.status === 'running')) {
+      await pause(150);
+      result = await api.get<Result>(`v1/requests/${encodeURIComponent(result.id)}`);
+    }
+    if (!result.accepted || !deployment) setState({ plan: result });
     else goTo({ page: 'deployment', deployment, request: result.id });
   }
 

@@ -1,5 +1,6 @@
 import type { PlannedStep, StepStatus } from '@refit/messages';
 import type { JSX } from 'preact';
+import { Brief } from './brief.tsx';
 
 const LISTED = 50;
 const IMPACT_TONES = { creates: 'good', interrupts: 'busy', removes: 'bad' } as const;
@@ -28,7 +29,7 @@ export function Steps({ steps }: { steps: readonly Step[] }): JSX.Element {
           ) : (
             <span class={`badge ${impact ? IMPACT_TONES[impact] : 'off'}`}>{impact ?? 'step'}</span>
           )}
-          <span>{summary}</span>
+          <Brief text={summary} />
           {irreversible && !status && <strong class="irreversible">cannot be undone</strong>}
         </li>
       ))}

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { LookupFunction } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
-import { Client, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import { checkAddresses, checkUrl } from './urls.ts';
 
 export interface GuardedCall {
@@ -85,7 +85,9 @@ async function exchange(call: GuardedCall, url: URL, signal: AbortSignal): Promi
         (err) => done(err, []),
       );
   };
-  const client = new Client(url.origin, {
+  // Most processes never fetch, and start sooner without it.
+  const { default: undici } = await import('undici');
+  const client = new undici.Client(url.origin, {
     connect: { lookup: checkedLookup, autoSelectFamily: true, signal, timeout: 0 },
     headersTimeout: 0,
     bodyTimeout: 0,

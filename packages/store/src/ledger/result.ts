@@ -61,6 +61,7 @@ export function combine(record: ReadonlyMap<string, string>): Result | undefined
     deployments: parts.map(({ deployment, report }) => ({
       ...deployment,
       status: report.status,
+      accepted: report.accepted,
       revision: report.revision,
     })),
     events: [],

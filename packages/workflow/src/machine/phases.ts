@@ -10,6 +10,8 @@ import { close, rollsBack } from './closing.ts';
 import { finishChecks } from './opening.ts';
 import { install } from './steps.ts';
 
+const UNDO = 'Undo: ';
+
 /** Moves the plan on if its phase is over: from checking to working, to undoing if need be, to its end. */
 export function endPhase(draft: Draft): boolean {
   const { phase, open, halt, placed } = draft.run.get();
@@ -33,7 +35,7 @@ export function endPhase(draft: Draft): boolean {
 
 function problemsOf(draft: Draft): Problem[] {
   const { reasons, left } = draft.run.get();
-  return [...reasons, ...left.map((what) => `Not undone: ${what}`)].map((message) =>
+  return [...reasons, ...left.map((what) => `Not undone: ${what.replace(UNDO, '')}`)].map((message) =>
     draft.problem([], message),
   );
 }
@@ -60,7 +62,7 @@ function beginUndo(draft: Draft): void {
       if (undo.length === 0) return { tasks: [], after };
       return {
         tasks: retraction && status === 'done' ? [...undo, retraction] : undo,
-        shown: shown && { ...shown, summary: `Undo: ${shown.summary}`, impact: undefined },
+        shown: shown && { ...shown, summary: UNDO + shown.summary, impact: undefined },
         completes: completes ?? shown?.vm_group,
         after,
       };

@@ -7,6 +7,7 @@ import { IP, poolsOf } from '../pools.ts';
 import { day0Of, groupPath, interfacePath, interfacesOf, siteOf, sizeOf } from '../settings.ts';
 import { ABILITIES } from './support.ts';
 
+const VMWARE_NICS = 10;
 const VELOCITY = /#\{?(if|foreach|set|macro|parse|include|evaluate)\}? ?\(/;
 
 /** The rules that a new or changed group must meet by itself. */
@@ -51,7 +52,18 @@ function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void 
       `A VM on ${name} can be in one server group only, and several placement policies name this group. Keep one.`,
     );
   }
+  if (connector.type === 'VMWARE_VCD' && group.placement?.some(({ zone, host }) => zone ?? host)) {
+    unsupported(at('placement'), 'Refit cannot choose a zone or a host');
+  }
   for (const nic of ports ? [] : interfacesOf(group)) {
+    const path = interfacePath(group.name, nic.nicid);
+    if ((nic.type ?? 'virtual') !== 'virtual') unsupported(path, `Refit cannot apply the type ${nic.type}`);
+    if (nic.nicid >= VMWARE_NICS)
+      proposal.reject(
+        path,
+        `A VM on ${name} has nicids from 0 to ${VMWARE_NICS - 1}. Choose one of those.`,
+        'invalid-value',
+      );
     for (const element of ['security_groups', 'allowed_address_pairs', 'addresses'] as const) {
       if (nic[element])
         unsupported(interfacePath(group.name, nic.nicid, element), `Refit cannot apply ${element}`);

@@ -19,6 +19,7 @@ export function checkUpdate(proposal: Proposal, edited: Edited): void {
   for (const change of edited.changes) {
     const reason = refusal(proposal, edited, change);
     if (reason) proposal.reject(change.path, reason, 'operation-not-supported');
+    else warnOfMerge(proposal, change);
   }
   if (edited.changes.some(({ update }) => update === 'membership')) checkMembership(proposal, edited);
   for (const name of new Set(edited.changes.flatMap(({ group }) => group ?? []))) {
@@ -132,6 +133,26 @@ function checkRecoveryPolicy(proposal: Proposal, before: VmGroup, after: VmGroup
       groupPath(after.name, 'policies', { name: 'policy', keys: { name } }),
       'A recovery policy cannot be overwritten with a lifecycle-stage (LCS) policy. Update recovery_policy instead.',
       'operation-not-supported',
+    );
+  }
+}
+
+/** Sending a leaf-list's new value looks like replacing the old one, and does not. */
+function warnOfMerge(proposal: Proposal, { path, old, new: current }: Classified): void {
+  if (!Array.isArray(old) || !Array.isArray(current) || current.length <= old.length) return;
+  const leaf = path.at(-1)?.name;
+  const recovers = 'FALSE recover autohealing';
+  const onlyLogs =
+    leaf === 'action' &&
+    !old.includes('FALSE log') &&
+    current.includes('FALSE log') &&
+    current.includes(recovers);
+  if (onlyLogs)
+    proposal.warn(path, `Values merge, so "${recovers}" stays. To turn recovery off, delete that action.`);
+  if (leaf === 'val' && old.length === 1) {
+    proposal.warn(
+      path,
+      'Values merge, so the variable now has one for each VM. To change its value, replace the variable.',
     );
   }
 }

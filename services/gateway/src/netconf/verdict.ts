@@ -3,7 +3,7 @@ import { deploymentPath, formatPath } from '@refit/model';
 import { type Fault, faultOf } from './errors.ts';
 
 /** One deployment's share of a request. */
-type Part = Result['deployments'][number] & { readonly accepted?: boolean };
+type Part = Result['deployments'][number];
 
 /** Whether every deployment has accepted its part or ended it. A dry run has to end. */
 export function isAnswered(result: Result, dryRun: boolean): boolean {

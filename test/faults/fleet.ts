@@ -1,0 +1,106 @@
+import { sleep } from '@refit/runtime';
+import { api } from '../support/api.ts';
+import type { Dice } from '../support/dice.ts';
+import { eventually } from '../support/eventually.ts';
+import { cleanUp, type Env, installation, type Process } from '../support/processes.ts';
+import { startProxy } from '../support/proxy.ts';
+import { freePort, ownRabbit, ownRedis, saveQueueRegister } from '../support/servers.ts';
+
+const SERVICES = ['gateway', 'planner', 'executor-sim', 'monitor', 'notifier'] as const;
+type Name = (typeof SERVICES)[number];
+const LEASE_SECONDS = 2;
+
+export const FAULTS = [
+  ...SERVICES.map((name) => `kill ${name}` as const),
+  'stop executor-sim',
+  'stop planner',
+  'pause planner',
+  'pause executor-sim',
+  'cut broker',
+  'cut redis',
+  'restart redis',
+  'restart broker',
+] as const;
+export type Fault = (typeof FAULTS)[number];
+
+/** Two of each service as processes, on a RabbitMQ and a Redis of their own, and the ways to harm them. */
+export async function startFleet(dice: Dice) {
+  const [rabbit, redis] = await Promise.all([ownRabbit(), ownRedis()]);
+  const proxies = { broker: await startProxy(rabbit.url), redis: await startProxy(redis.url) };
+  const refit = await installation(
+    { limits: { lease_seconds: LEASE_SECONDS, resend_seconds: 5 } },
+    {
+      REFIT_AMQP_URL: proxies.broker.url,
+      REFIT_REDIS_URL: proxies.redis.url,
+      REFIT_SIM_BOOT_MS: '100',
+      REFIT_SIM_LATENCY_MS: '10',
+    },
+  );
+  /** Processes that ended unasked, or logged an error. */
+  const casualties: string[] = [];
+  const doomed = new Set<Process>();
+
+  async function serve(name: Name, env: Env) {
+    const process = await refit.serve(name, env);
+    void process.ended.then(({ code, stderr }) => {
+      if (!doomed.has(process)) casualties.push(`${name} ended with ${code}: ${stderr.slice(-2000)}`);
+    });
+    process.child.stderr.on('data', (text: string) =>
+      casualties.push(...text.split('\n').filter((line) => line.includes('"level":"error"'))),
+    );
+    return { name, env, process };
+  }
+
+  const second = { REFIT_HTTP_PORT: String(await freePort()) };
+  await refit.serve('simulator');
+  const members = await Promise.all(SERVICES.flatMap((name) => [serve(name, {}), serve(name, second)]));
+  const gateways = [refit, api(`http://127.0.0.1:${second.REFIT_HTTP_PORT}`)];
+
+  /** With a server down, a gateway must refuse promptly rather than take what it cannot keep. */
+  async function restart(server: typeof redis) {
+    await server.kill();
+    await eventually(async () => (await refit.call('/readyz')).status, 503);
+    const body = '{"cancel":{"requestId":"none"}}';
+    await eventually(
+      async () =>
+        (await refit.call('/v1/requests', { method: 'POST', body, signal: AbortSignal.timeout(5000) }))
+          .status,
+      503,
+      6000,
+    );
+    await server.start();
+  }
+
+  return {
+    refit,
+    rabbit,
+    redis,
+    gateways,
+    casualties,
+    namespace: refit.env.REFIT_NAMESPACE,
+    saveQueues: () => saveQueueRegister(rabbit),
+
+    async strike(fault: Fault) {
+      const [how, what] = fault.split(' ') as [string, Name | 'broker' | 'redis'];
+      if (what === 'broker' || what === 'redis')
+        return how === 'cut' ? proxies[what].cut() : restart(what === 'broker' ? rabbit : redis);
+      const victim = dice.pick(members.filter(({ name }) => name === what));
+      const { process } = victim;
+      if (how === 'pause') {
+        process.child.kill('SIGSTOP');
+        // The length of this pause is the fault.
+        await sleep(2 * LEASE_SECONDS * 1000);
+        return void process.child.kill('SIGCONT');
+      }
+      doomed.add(process);
+      await process.stop(how === 'kill' ? 'SIGKILL' : 'SIGTERM');
+      Object.assign(victim, await serve(victim.name, victim.env));
+    },
+
+    async dispose() {
+      for (const { process } of members) doomed.add(process);
+      await cleanUp();
+      await Promise.all([proxies.broker.close(), proxies.redis.close(), rabbit.dispose(), redis.dispose()]);
+    },
+  };
+}

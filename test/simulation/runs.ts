@@ -1,0 +1,156 @@
+import type { DeploymentView, RequestOptions } from '@refit/messages';
+import { sleep } from '@refit/runtime';
+import { expect } from 'vitest';
+import {
+  expectRecordsToMatchConfig,
+  expectRecordsToMatchVim,
+  NOTHING,
+  ownerOf,
+} from '../support/agreement.ts';
+import { expectOneStory } from '../support/audit.ts';
+import type { Dice } from '../support/dice.ts';
+import { editGroups, serviceAction, TENANT, undeploy } from '../support/documents.ts';
+import { RandomRequests } from '../support/random-requests.ts';
+import { CALM, settings, type World } from './world.ts';
+
+const NAME = 'dep';
+/** Longer than any pause, or any late message. */
+const AFTERMATH_MS = 7000;
+
+/** A user of one deployment in the world. */
+function userOf(world: World) {
+  const ids: string[] = [];
+  const submit = async (body: object, options?: RequestOptions) => {
+    const id = `r${ids.push(`r${ids.length + 1}`)}`;
+    await world.send(id, body, options);
+    return id;
+  };
+  const ended = async (id: string) => {
+    for (;;) {
+      const result = world.results.find((one) => one.id === id);
+      if (result) return result;
+      await sleep(100);
+    }
+  };
+  const view = () => world.ledger.deployments.view({ tenant: TENANT, name: NAME });
+  const vim = () => world.cloud.inventory({ owner: ownerOf(settings.REFIT_NAMESPACE, NAME) });
+  const send = async (body: object, options?: RequestOptions) => ended(await submit(body, options));
+
+  return {
+    ids,
+    submit,
+    ended,
+    send,
+    view,
+    vim,
+    async idle() {
+      for (let now = await view(); now?.running || now?.queued.length; now = await view()) await sleep(200);
+      return view();
+    },
+    /** Undeploys, and checks that nothing is left on the VIM or under way in the store. */
+    async leave() {
+      if (await view()) expect((await send(undeploy(NAME))).status).toBe('succeeded');
+      await sleep(100);
+      expect([await view(), world.cloud.inventory()]).toEqual([undefined, NOTHING]);
+      const pending = await world.store.read([
+        { ask: 'members', agenda: 'reminders' },
+        { ask: 'table', table: 'outbox' },
+        { ask: 'table', table: 'watches' },
+        { ask: 'table', table: 'vms' },
+      ]);
+      expect([...pending.flatMap((some) => [...some]), ...world.errors, await world.parked()]).toEqual([0]);
+      expectOneStory(ids, world.results, world.events);
+    },
+  };
+}
+
+/** Random requests amid random faults. Once the faults end, Refit must put all in order by itself. */
+export async function stormyRun(world: World, dice: Dice) {
+  const user = userOf(world);
+  const requests = new RandomRequests(dice, NAME, true);
+  const rate = (most: number) => (dice.chance(0.7) ? dice.fraction() * most : 0);
+  world.weather = {
+    crash: rate(0.004),
+    pause: rate(0.003),
+    error: rate(0.02),
+    repeat: rate(0.2),
+    refusal: dice.chance(0.3) ? 0.05 : 0,
+  };
+
+  for (let count = dice.between(2, 4); count > 0; count--) {
+    const now = await user.view();
+    const victim = dice.pick(user.vim().vms);
+    if (victim && dice.chance(0.2)) world.cloud.fail(victim.id, { forEver: dice.chance(0.5) });
+    const { body, options } = requests.any(now, user.ids.at(-1) ?? 'none');
+    const id = await user.submit(body, options);
+    await (dice.chance(0.7) ? user.ended(id) : sleep(dice.between(0, 1500)));
+    if (dice.chance(0.1)) await world.send(id, body, options);
+  }
+  const { refusal } = world.weather;
+  await Promise.all(user.ids.map(user.ended));
+  world.weather = CALM;
+  await sleep(AFTERMATH_MS);
+
+  let now = await user.idle();
+  // Where the VIM refused, something may be left in error, on record and ready to be retried.
+  if (now && (refusal === 0 || now.state !== 'SERVICE_ERROR_STATE')) expectRecordsToMatchVim(now, user.vim());
+  if (now?.state === 'SERVICE_ERROR_STATE') {
+    const broken = now.config.vm_group?.filter(({ image }) => image === 'noboot') ?? [];
+    if (broken.length > 0)
+      await user.send(editGroups(NAME, ...broken.map(({ name }) => ({ name, image: 'cirros' }))));
+    const { problems } = await user.send(serviceAction(NAME, 'RECOVER'));
+    now = await user.idle();
+    expect([problems, now?.state]).toEqual([[], 'SERVICE_ACTIVE_STATE']);
+  }
+  if (now) await expectInOrder(world, now, user.vim());
+  await user.leave();
+}
+
+/** Random edits with no faults. After each, the VIM is as configured, and the same edit again plans nothing. */
+export async function calmRun(world: World, dice: Dice) {
+  const user = userOf(world);
+  const requests = new RandomRequests(dice, NAME, false);
+  await user.send(requests.deploy().body);
+  let accepted = 0;
+  for (let count = 0; count < 8; count++) {
+    const before = await user.view();
+    if (!before) throw new Error('The deploy failed.');
+    const edit = requests.update(before);
+    const result = await user.send(edit);
+    const now = (await user.view()) as DeploymentView;
+    await expectInOrder(world, now, user.vim());
+    if (result.status === 'rejected') {
+      expect(now).toEqual(before);
+      continue;
+    }
+    accepted += 1;
+    expect([result.problems, now.state]).toEqual([[], 'SERVICE_ACTIVE_STATE']);
+    expect(await user.send(edit)).toMatchObject({
+      status: 'succeeded',
+      changes: [],
+      steps: [],
+      events: [],
+      revision: now.revision,
+    });
+  }
+  await user.leave();
+  return accepted;
+}
+
+async function expectInOrder(
+  world: World,
+  view: DeploymentView,
+  vim: ReturnType<World['cloud']['inventory']>,
+) {
+  expectRecordsToMatchVim(view, vim);
+  expectRecordsToMatchConfig(view, vim);
+  for (const { name, state, vm_id } of view.vms) {
+    expect(state).toMatch(/^VM_(ALIVE|SHUTOFF|MONITOR_DISABLED)_STATE$/);
+    const watch = await world.ledger.watches.of(name);
+    expect(watch && [watch.vmId, watch.bootingUntil], `the watch on ${name}`).toEqual(
+      state === 'VM_ALIVE_STATE' ? [vm_id, undefined] : undefined,
+    );
+    if (state === 'VM_ALIVE_STATE')
+      expect(vim.vms.find(({ id }) => id === vm_id)?.alive, `${name} answers`).toBe(true);
+  }
+}

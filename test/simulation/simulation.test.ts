@@ -1,0 +1,77 @@
+import crypto from 'node:crypto';
+import { syncBuiltinESMExports } from 'node:module';
+import { expect, test } from 'vitest';
+import { Dice } from '../support/dice.ts';
+import { Clock } from './clock.ts';
+import { calmRun, stormyRun } from './runs.ts';
+import { type Sabotage, World } from './world.ts';
+
+const { REFIT_SEED, REFIT_RUNS = '2000' } = process.env;
+const seeds = (count: number) =>
+  REFIT_SEED ? [Number(REFIT_SEED)] : Array.from({ length: count }, (_, at) => at + 1);
+
+/** Time, chance and ids all come from the seed, so a failure repeats. */
+async function simulate<T>(seed: number, run: (world: World, dice: Dice) => Promise<T>, sabotage?: Sabotage) {
+  const [clock, dice] = [new Clock(), new Dice(seed)];
+  const { randomUUID } = crypto;
+  const { random } = Math;
+  const use = (uuid: () => string, fraction: () => number) => {
+    Object.assign(crypto, { randomUUID: uuid });
+    Math.random = fraction;
+    syncBuiltinESMExports();
+  };
+  use(
+    () => dice.uuid(),
+    () => dice.fraction(),
+  );
+  clock.install();
+  try {
+    const world = new World(dice, sabotage);
+    return { world, value: await clock.run(() => run(world, dice), 600_000) };
+  } catch (error) {
+    throw Object.assign(error as Error, { message: `With REFIT_SEED=${seed}: ${(error as Error).message}` });
+  } finally {
+    clock.uninstall();
+    use(randomUUID, random);
+  }
+}
+
+test('through crashes, pauses, repeats, delays and VIM errors, every request ends once and nothing is doubled or leaked', {
+  timeout: 3_600_000,
+}, async () => {
+  let faults = 0;
+  const endings = new Set<string>();
+  const all = seeds(Number(REFIT_RUNS));
+  for (const seed of all) {
+    const { world } = await simulate(seed, stormyRun);
+    faults += world.faults;
+    for (const { status } of world.results) endings.add(status);
+  }
+  console.info(`${all.length} runs, ${faults} faults`);
+  if (!REFIT_SEED) expect(endings).toEqual(new Set(['succeeded', 'failed', 'rejected', 'cancelled']));
+});
+
+test('after any sequence of edits the VIM holds what the configuration says, and an edit sent twice plans nothing', {
+  timeout: 600_000,
+}, async () => {
+  let accepted = 0;
+  const all = seeds(60);
+  for (const seed of all) accepted += (await simulate(seed, calmRun)).value;
+  expect(accepted / all.length, 'accepted edits of eight').toBeGreaterThan(4);
+});
+
+test('a run repeats from its seed', async () => {
+  const [first, second] = [await simulate(7, stormyRun), await simulate(7, stormyRun)];
+  expect(second.world.events).toEqual(first.world.events);
+});
+
+test.each(['fencing', 'adoption'] as const)(
+  'the checks fail with %s turned off',
+  { timeout: 600_000 },
+  async (sabotage) => {
+    const search = async () => {
+      for (const seed of seeds(300)) await simulate(seed, stormyRun, sabotage);
+    };
+    await expect(search()).rejects.toThrow(/^With REFIT_SEED=\d+/);
+  },
+);

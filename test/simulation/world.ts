@@ -1,0 +1,176 @@
+import { type Bus, BusUnavailable, MemoryBroker } from '@refit/bus';
+import { startExecutor, VimError } from '@refit/executor';
+import { simDriver, type Transport } from '@refit/executor-sim';
+import { type Event, type RequestOptions, type Result, requestQueue } from '@refit/messages';
+import { startMonitor } from '@refit/monitor';
+import { startNotifier } from '@refit/notifier';
+import { startPlanner } from '@refit/planner';
+import { createLog, parseConfig, readSettings, sleep } from '@refit/runtime';
+import { Cloud } from '@refit/simulator';
+import { Ledger, MemoryStore, type Store, StoreUnavailable } from '@refit/store';
+import { Registry } from 'prom-client';
+import type { Dice } from '../support/dice.ts';
+
+/** The chance of each fault, for each call that a service makes. */
+export interface Weather {
+  crash: number;
+  pause: number;
+  /** The call fails, before or after it has taken effect. */
+  error: number;
+  /** A message is sent twice, or late enough to be overtaken. */
+  repeat: number;
+  /** The VIM refuses a change for good. */
+  refusal: number;
+}
+export const CALM: Weather = { crash: 0, pause: 0, error: 0, repeat: 0, refusal: 0 };
+
+/** A safeguard to turn off, to show that the checks notice. */
+export type Sabotage = 'fencing' | 'adoption';
+
+const SERVICES = ['planner', 'planner', 'executor', 'executor', 'monitor', 'notifier'] as const;
+const LEASE_SECONDS = 2;
+const config = parseConfig({
+  vims: [
+    { id: 'sim', type: 'OPENSTACK', simulated: true },
+    { id: 'vcenter', type: 'VMWARE_VSPHERE', simulated: true },
+  ],
+  limits: { lease_seconds: LEASE_SECONDS, resend_seconds: 5, retry_seconds: 8, steps_in_flight: 3 },
+});
+export const settings = readSettings({ REFIT_WEBHOOK_KEY: 'a key that these runs never have to use' });
+const never = new Promise<never>(() => {});
+
+/** The real services on the in-memory twins and the simulator, with faults between them and all three. */
+export class World {
+  readonly store = new MemoryStore();
+  readonly ledger = new Ledger(this.store, config.limits);
+  readonly cloud: Cloud;
+  /** As subscribers heard them, with repeats. */
+  readonly events: Event[] = [];
+  readonly results: Result[] = [];
+  /** What any service logged as an error, which is a fault of Refit's own. */
+  readonly errors: string[] = [];
+  weather = CALM;
+  faults = 0;
+
+  readonly #broker = new MemoryBroker();
+  readonly #producer = this.#broker.connect();
+  readonly #log = createLog(process.env.REFIT_TEST_LOG ?? 'error', {
+    write: (line) => (line.includes('"level":"error"') ? this.errors.push(line) : process.stdout.write(line)),
+  });
+
+  constructor(
+    private readonly dice: Dice,
+    private readonly sabotage?: Sabotage,
+  ) {
+    this.cloud = new Cloud({ seed: dice.seed, bootMs: 300 });
+    this.#broker.subscribe('events', ({ body }) => this.events.push(JSON.parse(String(body))));
+    this.#broker.subscribe('results', ({ body }) => this.results.push(JSON.parse(String(body))));
+    for (const service of SERVICES) void this.#start(service);
+  }
+
+  send(messageId: string, body: object, options: RequestOptions = {}) {
+    const headers = JSON.parse(JSON.stringify(options));
+    return this.#producer.publish(
+      { queue: requestQueue },
+      { messageId, headers, body: Buffer.from(JSON.stringify(body)) },
+    );
+  }
+
+  parked() {
+    return this.#producer.depth({ name: 'dead' });
+  }
+
+  #strikes(fault: keyof Weather) {
+    const struck = this.dice.chance(this.weather[fault]);
+    if (struck) this.faults += 1;
+    return struck;
+  }
+
+  async #start(service: (typeof SERVICES)[number]) {
+    const { dice, sabotage } = this;
+    const connection = this.#broker.connect({ log: this.#log });
+    let frozen: Promise<void> | undefined;
+
+    /** A point at which the process may die, or stop for longer than its leases last. */
+    const hazard = () => {
+      if (frozen) return frozen;
+      if (this.#strikes('crash')) {
+        frozen = never;
+        connection.crash();
+        setTimeout(() => this.#start(service), dice.between(0, 1000));
+      } else if (this.#strikes('pause')) {
+        frozen = sleep(dice.between(1000, 2500) * LEASE_SECONDS).then(() => {
+          frozen = undefined;
+        });
+      }
+      return frozen;
+    };
+    const call = async <T>(work: () => Promise<T>, fault: () => Error): Promise<T> => {
+      await hazard();
+      if (this.#strikes('error')) throw fault();
+      const value = await work();
+      await hazard();
+      if (this.#strikes('error')) throw fault();
+      return value;
+    };
+
+    const storeFault = () => new StoreUnavailable('An injected fault.');
+    const store: Store = {
+      ready: () => true,
+      close: async () => {},
+      listen: (channel, listener) => this.store.listen(channel, (text) => frozen === never || listener(text)),
+      read: (queries) => call(() => this.store.read(queries), storeFault),
+      write: (writes, guard) => {
+        const unfenced =
+          sabotage === 'fencing' && guard?.table.startsWith('lease:') && guard.value !== undefined;
+        return call(() => this.store.write(writes, unfenced ? undefined : guard), storeFault);
+      },
+    };
+
+    // As on a real channel, a message that is lost takes those behind it along.
+    let lostAt = 0;
+    const busFault = () => {
+      lostAt = Date.now();
+      return new BusUnavailable('An injected fault.');
+    };
+    const later = (send: () => Promise<void>) => void setTimeout(send, dice.between(1, 6000));
+    const bus: Bus = Object.assign(Object.create(null), {
+      account: connection.account,
+      ready: () => true,
+      consume: (queue, prefetch, handler) => connection.consume(queue, prefetch, handler),
+      answer: (queue, respond) => connection.answer(queue, respond),
+      ask: (...question) => call(() => connection.ask(...question), busFault),
+      publish: (to, message) =>
+        call(async () => {
+          if (lostAt === Date.now()) throw busFault();
+          const publish = () => this.#producer.publish(to, message);
+          const tampered = 'queue' in to && this.#strikes('repeat');
+          if (tampered) later(publish);
+          if (!tampered || dice.chance(0.5)) await publish();
+        }, busFault),
+    } satisfies Partial<Bus>);
+
+    const transport: Transport = (request) =>
+      call(
+        async () => {
+          await sleep(dice.between(1, 30));
+          if (sabotage === 'adoption' && request.call === 'list' && request.kind === 'port')
+            return { status: 'done', result: [] };
+          const changes = /^(create|delete|attach|detach|move|power$)/.test(request.call);
+          return changes && this.#strikes('refusal')
+            ? { status: 'refused', message: 'An injected refusal.' }
+            : this.cloud.call(request);
+        },
+        () => new VimError('An injected fault.', { transient: true }),
+      );
+
+    const host = { settings, config, log: this.#log, metrics: new Registry() };
+    const wiring = { host, bus, ledger: new Ledger(store, config.limits) };
+    if (service === 'executor')
+      await startExecutor(
+        wiring,
+        config.vims.map((connector) => ({ connector, driver: simDriver(connector, transport) })),
+      );
+    else await { planner: startPlanner, monitor: startMonitor, notifier: startNotifier }[service](wiring);
+  }
+}
