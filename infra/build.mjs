@@ -18,6 +18,8 @@ export async function bundle(outdir, entryPoints = {}) {
       refit: 'packages/cli/src/main.ts',
       client: 'packages/client/src/index.ts',
       local: 'infra/local.ts',
+      // The gateway starts it as a thread, by this name.
+      'xpath-worker': 'services/gateway/src/netconf/filter/xpath-worker.js',
       ...entryPoints,
     },
     outdir,
