@@ -51,9 +51,6 @@ importers:
       '@refit/bus':
         specifier: workspace:*
         version: link:../bus
-      '@refit/client':
-        specifier: workspace:*
-        version: link:../client
       '@refit/executor':
         specifier: workspace:*
         version: link:../executor
@@ -96,27 +93,18 @@ importers:
       '@refit/store':
         specifier: workspace:*
         version: link:../store
-      '@refit/workflow':
-        specifier: workspace:*
-        version: link:../workflow
       commander:
         specifier: ^14.0.3
         version: 14.0.3
       prom-client:
         specifier: ^15.1.3
         version: 15.1.3
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   packages/client:
     dependencies:
       '@refit/messages':
         specifier: workspace:*
         version: link:../messages
-      '@refit/model':
-        specifier: workspace:*
-        version: link:../model
       amqplib:
         specifier: ^2.4.4
         version: 2.4.4
@@ -162,9 +150,6 @@ importers:
       undici:
         specifier: ^7.30.4
         version: 7.30.5
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   packages/messages:
     dependencies:
@@ -234,9 +219,6 @@ importers:
       ioredis:
         specifier: ^6.2.0
         version: 6.2.0
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   packages/workflow:
     dependencies:
@@ -286,15 +268,9 @@ importers:
       '@refit/messages':
         specifier: workspace:*
         version: link:../../packages/messages
-      '@refit/model':
-        specifier: workspace:*
-        version: link:../../packages/model
       '@refit/runtime':
         specifier: workspace:*
         version: link:../../packages/runtime
-      undici:
-        specifier: ^7.30.4
-        version: 7.30.5
       zod:
         specifier: ^4.6.7
         version: 4.6.7
@@ -358,9 +334,6 @@ importers:
       '@refit/workflow':
         specifier: workspace:*
         version: link:../../packages/workflow
-      '@xmldom/xmldom':
-        specifier: ^0.9.12
-        version: 0.9.12
       fastify:
         specifier: ^5.12.10
         version: 5.12.10
@@ -429,15 +402,9 @@ importers:
       '@refit/store':
         specifier: workspace:*
         version: link:../../packages/store
-      '@refit/workflow':
-        specifier: workspace:*
-        version: link:../../packages/workflow
       prom-client:
         specifier: ^15.1.3
         version: 15.1.3
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   services/planner:
     dependencies:
@@ -465,9 +432,6 @@ importers:
       prom-client:
         specifier: ^15.1.3
         version: 15.1.3
-      zod:
-        specifier: ^4.6.7
-        version: 4.6.7
 
   services/simulator:
     dependencies:
@@ -501,9 +465,6 @@ importers:
       '@refit/client':
         specifier: workspace:*
         version: link:../packages/client
-      '@refit/console':
-        specifier: workspace:*
-        version: link:../packages/console
       '@refit/executor':
         specifier: workspace:*
         version: link:../packages/executor
@@ -519,9 +480,6 @@ importers:
       '@refit/executor-vcenter':
         specifier: workspace:*
         version: link:../services/executor-vcenter
-      '@refit/gateway':
-        specifier: workspace:*
-        version: link:../services/gateway
       '@refit/messages':
         specifier: workspace:*
         version: link:../packages/messages
@@ -558,9 +516,6 @@ importers:
       ioredis:
         specifier: ^6.2.0
         version: 6.2.0
-      pino:
-        specifier: ^10.4.0
-        version: 10.4.0
       playwright-core:
         specifier: ^1.66.1
         version: 1.66.1

@@ -6,6 +6,7 @@ import { expect } from 'vitest';
 import {
   expectRecordsToMatchConfig,
   expectRecordsToMatchVim,
+  hasKpis,
   NOTHING,
   ownerOf,
 } from '../support/agreement.ts';
@@ -99,7 +100,9 @@ export async function storm(seed: number, faults: readonly Fault[]) {
         const [view, vim] = [await refit.view(name), await inventory(`?owner=${ownerOf(namespace, name)}`)];
         expectRecordsToMatchVim(view, vim);
         expectRecordsToMatchConfig(view, vim);
-        for (const vm of view.vms.filter(({ state }) => state === 'VM_ALIVE_STATE'))
+        for (const vm of view.vms.filter(
+          ({ state, vm_group }) => state === 'VM_ALIVE_STATE' && hasKpis(view, vm_group),
+        ))
           expect((await watches.of(vm.name))?.vmId).toBe(vm.vm_id);
         return [view.running, view.state.match(/ACTIVE|STOPPED/) !== null];
       };

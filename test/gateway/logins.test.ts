@@ -1,8 +1,7 @@
 import { mkdtemp, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hashPassword } from '@refit/gateway';
-import { createLog, keptSecret, parseConfig } from '@refit/runtime';
+import { createLog, hashPassword, keptSecret, parseConfig } from '@refit/runtime';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { startEdge, upTo } from '../notifier/support.ts';
 import { api, PASSWORD } from '../support/api.ts';

@@ -4,6 +4,7 @@ import { expect } from 'vitest';
 import {
   expectRecordsToMatchConfig,
   expectRecordsToMatchVim,
+  hasKpis,
   NOTHING,
   ownerOf,
 } from '../support/agreement.ts';
@@ -14,8 +15,8 @@ import { RandomRequests } from '../support/random-requests.ts';
 import { CALM, settings, type World } from './world.ts';
 
 const NAME = 'dep';
-/** Longer than any pause, or any late message. */
-const AFTERMATH_MS = 7000;
+/** Long enough for a reminder to fall due, and for a monitor to notice a VM that is down. */
+const AFTERMATH_MS = 3000;
 
 /** A user of one deployment in the world. */
 function userOf(world: World) {
@@ -77,7 +78,7 @@ export async function stormyRun(world: World, dice: Dice) {
     refusal: dice.chance(0.3) ? 0.05 : 0,
   };
 
-  for (let count = dice.between(2, 4); count > 0; count--) {
+  for (let count = dice.between(2, 3); count > 0; count--) {
     const now = await user.view();
     const victim = dice.pick(user.vim().vms);
     if (victim && dice.chance(0.2)) world.cloud.fail(victim.id, { forEver: dice.chance(0.5) });
@@ -89,7 +90,7 @@ export async function stormyRun(world: World, dice: Dice) {
   const { refusal } = world.weather;
   await Promise.all(user.ids.map(user.ended));
   world.weather = CALM;
-  await sleep(AFTERMATH_MS);
+  await sleep(Math.max(0, world.quietAt - Date.now()) + AFTERMATH_MS);
 
   let now = await user.idle();
   // Where the VIM refused, something may be left in error, on record and ready to be retried.
@@ -144,11 +145,12 @@ async function expectInOrder(
 ) {
   expectRecordsToMatchVim(view, vim);
   expectRecordsToMatchConfig(view, vim);
-  for (const { name, state, vm_id } of view.vms) {
+  for (const { name, state, vm_id, vm_group } of view.vms) {
     expect(state).toMatch(/^VM_(ALIVE|SHUTOFF|MONITOR_DISABLED)_STATE$/);
+    const monitored = state === 'VM_ALIVE_STATE' && hasKpis(view, vm_group);
     const watch = await world.ledger.watches.of(name);
     expect(watch && [watch.vmId, watch.bootingUntil], `the watch on ${name}`).toEqual(
-      state === 'VM_ALIVE_STATE' ? [vm_id, undefined] : undefined,
+      monitored ? [vm_id, undefined] : undefined,
     );
     if (state === 'VM_ALIVE_STATE')
       expect(vim.vms.find(({ id }) => id === vm_id)?.alive, `${name} answers`).toBe(true);

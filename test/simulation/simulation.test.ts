@@ -25,10 +25,11 @@ async function simulate<T>(seed: number, run: (world: World, dice: Dice) => Prom
     () => dice.fraction(),
   );
   clock.install();
+  const world = new World(dice, sabotage);
   try {
-    const world = new World(dice, sabotage);
     return { world, value: await clock.run(() => run(world, dice), 600_000) };
   } catch (error) {
+    if (REFIT_SEED) console.info(world.story.join('\n'));
     throw Object.assign(error as Error, { message: `With REFIT_SEED=${seed}: ${(error as Error).message}` });
   } finally {
     clock.uninstall();

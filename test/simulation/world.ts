@@ -28,13 +28,13 @@ export const CALM: Weather = { crash: 0, pause: 0, error: 0, repeat: 0, refusal:
 export type Sabotage = 'fencing' | 'adoption';
 
 const SERVICES = ['planner', 'planner', 'executor', 'executor', 'monitor', 'notifier'] as const;
-const LEASE_SECONDS = 2;
+const LEASE_SECONDS = 1;
 const config = parseConfig({
   vims: [
     { id: 'sim', type: 'OPENSTACK', simulated: true },
     { id: 'vcenter', type: 'VMWARE_VSPHERE', simulated: true },
   ],
-  limits: { lease_seconds: LEASE_SECONDS, resend_seconds: 5, retry_seconds: 8, steps_in_flight: 3 },
+  limits: { lease_seconds: LEASE_SECONDS, resend_seconds: 2, retry_seconds: 8, steps_in_flight: 3 },
 });
 export const settings = readSettings({ REFIT_WEBHOOK_KEY: 'a key that these runs never have to use' });
 const never = new Promise<never>(() => {});
@@ -49,8 +49,12 @@ export class World {
   readonly results: Result[] = [];
   /** What any service logged as an error, which is a fault of Refit's own. */
   readonly errors: string[] = [];
+  /** Requests, events and Results in the order in which they were sent or heard. */
+  readonly story: string[] = [];
   weather = CALM;
   faults = 0;
+  /** When the last pause ends, the last late message arrives, and the last crashed process's leases lapse. */
+  quietAt = 0;
 
   readonly #broker = new MemoryBroker();
   readonly #producer = this.#broker.connect();
@@ -62,13 +66,26 @@ export class World {
     private readonly dice: Dice,
     private readonly sabotage?: Sabotage,
   ) {
-    this.cloud = new Cloud({ seed: dice.seed, bootMs: 300 });
-    this.#broker.subscribe('events', ({ body }) => this.events.push(JSON.parse(String(body))));
-    this.#broker.subscribe('results', ({ body }) => this.results.push(JSON.parse(String(body))));
+    this.cloud = new Cloud({ seed: dice.seed, bootMs: 100 });
+    this.#broker.subscribe('events', ({ body }) => {
+      const event: Event = JSON.parse(String(body));
+      this.events.push(event);
+      this.story.push(
+        `${event.requestId} ${event.eventTime} ${event.escEvent.event.type} ${event.escEvent.status_message}`,
+      );
+    });
+    this.#broker.subscribe('results', ({ body }) => {
+      const result: Result = JSON.parse(String(body));
+      this.results.push(result);
+      this.story.push(
+        `${result.id} ${result.status} ${result.problems.map(({ message }) => message).join(' ')}`,
+      );
+    });
     for (const service of SERVICES) void this.#start(service);
   }
 
   send(messageId: string, body: object, options: RequestOptions = {}) {
+    this.story.push(`${messageId} sent ${JSON.stringify([options, body])}`);
     const headers = JSON.parse(JSON.stringify(options));
     return this.#producer.publish(
       { queue: requestQueue },
@@ -78,6 +95,12 @@ export class World {
 
   parked() {
     return this.#producer.depth({ name: 'dead' });
+  }
+
+  /** Gives `ms`, having noted that a fault's effects last that long. */
+  #lasting(ms: number) {
+    this.quietAt = Math.max(this.quietAt, Date.now() + ms);
+    return ms;
   }
 
   #strikes(fault: keyof Weather) {
@@ -97,9 +120,9 @@ export class World {
       if (this.#strikes('crash')) {
         frozen = never;
         connection.crash();
-        setTimeout(() => this.#start(service), dice.between(0, 1000));
+        setTimeout(() => this.#start(service), dice.between(0, this.#lasting(LEASE_SECONDS * 1000) / 2));
       } else if (this.#strikes('pause')) {
-        frozen = sleep(dice.between(1000, 2500) * LEASE_SECONDS).then(() => {
+        frozen = sleep(this.#lasting(dice.between(1000, 1500) * LEASE_SECONDS)).then(() => {
           frozen = undefined;
         });
       }
@@ -133,7 +156,7 @@ export class World {
       lostAt = Date.now();
       return new BusUnavailable('An injected fault.');
     };
-    const later = (send: () => Promise<void>) => void setTimeout(send, dice.between(1, 6000));
+    const later = (send: () => Promise<void>) => void setTimeout(send, this.#lasting(dice.between(1, 3000)));
     const bus: Bus = Object.assign(Object.create(null), {
       account: connection.account,
       ready: () => true,

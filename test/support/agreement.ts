@@ -72,3 +72,6 @@ export function expectRecordsToMatchConfig({ config, vms, networks }: Deployment
     );
   }
 }
+
+export const hasKpis = ({ config }: DeploymentView, group: string) =>
+  config.vm_group?.find(({ name }) => name === group)?.kpi_data !== undefined;

@@ -107,7 +107,7 @@ export class RandomRequests {
     const { dice } = this;
     const common = {
       ...doc.HEALING,
-      bootup_time: 3,
+      bootup_time: 1,
       recovery_wait_time: dice.between(0, 1),
       recovery_policy: { max_retries: 1 },
     };

@@ -84,3 +84,18 @@ export type Event = z.infer<typeof eventSchema>;
 
 /** An event before the log has given it a place. */
 export type NewEvent = Omit<Event, 'id'>;
+
+/** What is left out matches all. */
+export interface EventFilter {
+  readonly tenant?: string;
+  readonly deployment?: string;
+  readonly types?: readonly EventType[];
+}
+
+export function passes({ tenant, deployment, types }: EventFilter, { escEvent }: Event): boolean {
+  return (
+    (tenant ?? escEvent.tenant) === escEvent.tenant &&
+    (deployment ?? escEvent.depname) === escEvent.depname &&
+    (types?.includes(escEvent.event.type) ?? true)
+  );
+}

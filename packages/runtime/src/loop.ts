@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from './log.ts';
-import { backoff, sleep } from './time.ts';
+import { backoff, Rest, sleep } from './time.ts';
 
 export interface Loop {
   /** Runs the next round now, or as soon as the present one ends. */
@@ -17,20 +17,15 @@ export function startLoop(
 ): Loop {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  let woken = false;
-  let rest: AbortController | undefined;
+  const rest = new Rest();
 
   async function run(): Promise<void> {
     let failures = 0;
     while (!stopping.signal.aborted) {
-      woken = false;
       try {
         const restMs = await round(stopping.signal);
         failures = 0;
-        if (woken || restMs <= 0) continue;
-        rest = new AbortController();
-        await sleep(restMs, rest.signal);
-        rest = undefined;
+        await rest.take(restMs);
       } catch (err) {
         failures += 1;
         if (!stopping.signal.aborted) log.warn({ err, failures }, `${name} failed, and will be tried again`);
@@ -39,17 +34,13 @@ export function startLoop(
     }
   }
 
-  const wake = (): void => {
-    woken = true;
-    rest?.abort();
-  };
   // Deferred, so that the first round can already use the returned handle.
   const running = Promise.resolve().then(run);
   return {
-    wake,
+    wake: rest.wake,
     stop(): Promise<void> {
       stopping.abort();
-      wake();
+      rest.wake();
       return running;
     },
   };

@@ -16,3 +16,27 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
 export function backoff(failures: number, firstMs: number, mostMs: number): number {
   return Math.min(mostMs, firstMs * 2 ** Math.max(0, failures - 1));
 }
+
+/** A rest that news cuts short. It is far cheaper than an AbortController for each rest, which matters on hot paths. */
+export class Rest {
+  #news = false;
+  #end: (() => void) | undefined;
+
+  /** Ends the present rest or, between two, the next. */
+  readonly wake = (): void => {
+    this.#news = true;
+    this.#end?.();
+  };
+
+  async take(ms: number): Promise<void> {
+    if (!this.#news && ms > 0) {
+      let timer: NodeJS.Timeout | undefined;
+      await new Promise<void>((resolve) => {
+        this.#end = resolve;
+        timer = setTimeout(resolve, ms);
+      });
+      clearTimeout(timer);
+    }
+    this.#news = false;
+  }
+}

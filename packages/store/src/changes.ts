@@ -1,4 +1,4 @@
-import { sleep } from '@refit/runtime';
+import { Rest } from '@refit/runtime';
 import type { Store } from './store.ts';
 
 const POLL_MS = 1000;
@@ -10,15 +10,14 @@ export async function* chancesOfChange(
   stop: AbortSignal,
   matches: (text: string) => boolean = () => true,
 ): AsyncGenerator<void> {
-  let signalled = new AbortController();
-  const wake = (): void => signalled.abort(null);
+  const rest = new Rest();
+  const { wake } = rest;
   const unlisten = store.listen(channel, (text) => matches(text) && wake());
   stop.addEventListener('abort', wake);
   try {
     while (!stop.aborted) {
-      signalled = new AbortController();
       yield;
-      await sleep(POLL_MS, signalled.signal);
+      await rest.take(POLL_MS);
     }
   } finally {
     unlisten();

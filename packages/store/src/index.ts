@@ -1,6 +1,7 @@
 export * from './changes.ts';
 export * from './lease.ts';
 export * from './ledger/aliases.ts';
+export * from './ledger/cursor.ts';
 export type { Copy } from './ledger/deployments.ts';
 export type { Closing, JournalEntry } from './ledger/journal.ts';
 export * from './ledger/ledger.ts';

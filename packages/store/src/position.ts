@@ -5,19 +5,15 @@ export function isPosition(text: string): boolean {
   return /^\d{1,15}-\d{1,15}$/.test(text);
 }
 
-function parts(position: string): [number, number] {
-  const [ms = 0, counter = 0] = position.split('-').map(Number);
-  return [ms, counter];
-}
+const msOf = (position: string): number => Number.parseInt(position, 10);
+const counterOf = (position: string): number => Number(position.slice(position.indexOf('-') + 1));
 
 export function comparePositions(a: string, b: string): number {
-  const [[aMs, aCounter], [bMs, bCounter]] = [parts(a), parts(b)];
-  return aMs - bMs || aCounter - bCounter;
+  return msOf(a) - msOf(b) || counterOf(a) - counterOf(b);
 }
 
 export function positionAfter(position: string): string {
-  const [ms, counter] = parts(position);
-  return `${ms}-${counter + 1}`;
+  return `${msOf(position)}-${counterOf(position) + 1}`;
 }
 
 /** Reading after this gives the entries made at that time or later. */

@@ -8,8 +8,6 @@ import { startHttp } from './http/server.ts';
 import { startNetconf } from './netconf/index.ts';
 import { apiRoutes } from './routes.ts';
 
-export { hashPassword, newToken } from '@refit/runtime';
-
 export interface GatewayParts extends Parts {
   /** Holds index.html, console.js and console.css. Without it, no console is served. */
   readonly consoleDir?: string;

@@ -1,5 +1,5 @@
 import { type Host, type Loop, startLoop } from '@refit/runtime';
-import { Cursor, Lease, type Ledger, missesEntries } from '@refit/store';
+import { Cursor, Lease, type Ledger } from '@refit/store';
 
 /** One notifier's turn at following the journal. It acts only while `lease.held()`, and ends with `stopping`. */
 export interface Turn {
@@ -29,7 +29,7 @@ export function startFollower(
     if (!lease) return STANDBY_MS;
     await lease.during(async () => {
       const from = await cursor.read();
-      if (await missesEntries(ledger, from))
+      if (await ledger.journal.trimmedPast(from))
         log.warn('The journal dropped entries before they were sent. Raise limits.log_entries.');
       await follow({ lease, cursor, from, stopping });
     });

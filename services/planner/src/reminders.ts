@@ -3,7 +3,7 @@ import type { Desks } from './desks.ts';
 import type { Outbox } from './outbox.ts';
 
 const AT_ONCE = 500;
-const POLL_MS = 200;
+const POLL_MS = 500;
 
 /** Takes up whatever is due, whichever planner set it. Gives the time until the next look. */
 export async function followUp(ledger: Ledger, desks: Desks, outbox: Outbox): Promise<number> {
@@ -14,5 +14,5 @@ export async function followUp(ledger: Ledger, desks: Desks, outbox: Outbox): Pr
     if (about !== 'step') void desks.attend(deployment, about === 'timer' ? id : undefined);
   }
   await Promise.all(steps.map((reminder) => outbox.resume(reminder)));
-  return due.length === AT_ONCE ? POLL_MS / 10 : POLL_MS;
+  return due.length === AT_ONCE ? POLL_MS / 20 : POLL_MS;
 }

@@ -38,7 +38,8 @@ export async function takeTurn(
     ledger.deployments.load(ref, cached),
     ledger.mail.letters(ref, LETTERS_AT_ONCE),
   ]);
-  if (!lease) return { taken: false, more: true, copy: { state, position } };
+  // Without it, another planner may have written between two of those reads.
+  if (!lease?.held()) return { taken: false, more: true, copy: { state, position } };
 
   const inputs = [
     ...letters.map(({ input }) => input),

@@ -63,6 +63,18 @@ export class Journal {
     return entries.map(decode);
   }
 
+  /** The entry at this position, if the journal still has it. */
+  async at(position: string): Promise<JournalEntry | undefined> {
+    const [[entry]] = await this.#store.read([{ ask: 'entries', log: JOURNAL, from: position, limit: 1 }]);
+    return entry?.position === position ? decode(entry) : undefined;
+  }
+
+  /** Whether the journal has been trimmed past this position, so that reading on from it may skip entries. */
+  async trimmedPast(position: string): Promise<boolean> {
+    const [oldest] = position === ORIGIN ? [] : await this.after(ORIGIN, 1);
+    return oldest !== undefined && comparePositions(oldest.position, position) > 0;
+  }
+
   /** Pages of entries, old then new, until `stop`. Throws if the store goes away. */
   async *follow(after: string, stop: AbortSignal): AsyncGenerator<JournalEntry[]> {
     let position = after;

@@ -1,28 +1,8 @@
-import { createHmac } from 'node:crypto';
-import type { Event, EventType } from '@refit/messages';
-import { keptSecret, type Settings } from '@refit/runtime';
+import type { EventFilter, EventType } from '@refit/messages';
 import { chancesOfChange } from '../changes.ts';
 import type { Lease } from '../lease.ts';
 import { type CatchUp, MirroredTable } from '../mirrored-table.ts';
-import { comparePositions, ORIGIN, positionBefore } from '../position.ts';
 import type { Store, Write } from '../store.ts';
-import type { JournalEntry } from './journal.ts';
-import type { Ledger } from './ledger.ts';
-
-/** What is left out matches all. */
-export interface EventFilter {
-  readonly tenant?: string;
-  readonly deployment?: string;
-  readonly types?: readonly EventType[];
-}
-
-export function passes({ tenant, deployment, types }: EventFilter, { escEvent }: Event): boolean {
-  return (
-    (tenant ?? escEvent.tenant) === escEvent.tenant &&
-    (deployment ?? escEvent.depname) === escEvent.depname &&
-    (types?.includes(escEvent.event.type) ?? true)
-  );
-}
 
 export type Subscription = EventFilter & {
   readonly id: string;
@@ -183,66 +163,4 @@ function clearing(id: string): Write[] {
     { do: 'put', table: NEWEST, field: id },
     { do: 'score', agenda: DUE, member: id },
   ];
-}
-
-/** How far one of the journal's followers has got. */
-export class Cursor {
-  readonly #store: Store;
-  readonly #place: { table: string; field: string };
-
-  constructor(store: Store, follower: string) {
-    this.#store = store;
-    this.#place = { table: 'cursors', field: follower };
-  }
-
-  async read(): Promise<string> {
-    const { table, field } = this.#place;
-    const [[position]] = await this.#store.read([{ ask: 'fields', table, fields: [field] }]);
-    return position ?? ORIGIN;
-  }
-
-  /** Moves on, together with `writes`. Gives false, with nothing written, if the lease was lost. */
-  async advance(position: string, lease: Lease, writes: readonly Write[] = []): Promise<boolean> {
-    const all: Write[] = [...writes, { do: 'put', ...this.#place, value: position }];
-    return (await this.#store.write(all, lease.guard)) !== undefined;
-  }
-}
-
-/** Whether the journal has been trimmed past this position, so that reading on from it may skip entries. */
-export async function missesEntries({ journal }: Ledger, position: string): Promise<boolean> {
-  const [oldest] = position === ORIGIN ? [] : await journal.after(ORIGIN, 1);
-  return oldest !== undefined && comparePositions(oldest.position, position) > 0;
-}
-
-/** The entry at this position, if the journal still has it. */
-export async function entryAt({ journal }: Ledger, position: string): Promise<JournalEntry | undefined> {
-  const [ms = 0, counter = 0] = position.split('-').map(Number);
-  const [entry] = await journal.after(counter > 0 ? `${ms}-${counter - 1}` : positionBefore(ms), 1);
-  return entry?.position === position ? entry : undefined;
-}
-
-/** Each webhook's secret is derived from this key and its id. The store holds neither the key nor a secret. */
-export class WebhookKey {
-  /** Tells whether two processes hold the same key. */
-  readonly id: string;
-  readonly #key: string;
-
-  private constructor(key: string) {
-    this.#key = key;
-    this.id = this.#derive('id').toString('hex', 0, 8);
-  }
-
-  static async load(settings: Settings): Promise<WebhookKey> {
-    return new WebhookKey(
-      settings.REFIT_WEBHOOK_KEY ?? (await keptSecret(settings.REFIT_STATE_DIR, 'webhook-key')),
-    );
-  }
-
-  secretOf(subscriptionId: string): Buffer {
-    return this.#derive(`secret:${subscriptionId}`);
-  }
-
-  #derive(purpose: string): Buffer {
-    return createHmac('sha256', this.#key).update(purpose).digest();
-  }
 }

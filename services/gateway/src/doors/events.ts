@@ -1,13 +1,6 @@
 import type { DeploymentRef, Event, Principal } from '@refit/messages';
-import {
-  comparePositions,
-  type EventFilter,
-  entryAt,
-  type Ledger,
-  missesEntries,
-  ORIGIN,
-  passes,
-} from '@refit/store';
+import { type EventFilter, passes } from '@refit/messages';
+import { comparePositions, type Ledger, ORIGIN } from '@refit/store';
 import { demand, mayRead } from './access.ts';
 
 /** A position in the journal, such as an event's id, or a deployment's `seq`. */
@@ -30,7 +23,7 @@ export class Events {
 
   /** Whether events after this position may have been dropped from the log. */
   async hasGap(after: After): Promise<boolean> {
-    return typeof after === 'string' && missesEntries(this.#ledger, after);
+    return typeof after === 'string' && this.#ledger.journal.trimmedPast(after);
   }
 
   /** Oldest first, up to and including the position `until`. */
@@ -63,7 +56,7 @@ export class Events {
     if (tenant === undefined || deployment === undefined) return this.#scan(position);
     const ref = { tenant, name: deployment };
     if (position === ORIGIN) return this.#indexed(ref, typeof after === 'number' ? after : 0);
-    const last = (await entryAt(this.#ledger, position))?.event;
+    const last = (await this.#ledger.journal.at(position))?.event;
     return last && passes({ tenant, deployment }, last) ? this.#indexed(ref, last.seq) : this.#scan(position);
   }
 

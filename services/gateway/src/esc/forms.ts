@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { escHeaders } from '@refit/messages';
 import {
   type Action,
   decodeBody,
@@ -7,7 +8,6 @@ import {
   printXml,
   UnreadableError,
 } from '@refit/model';
-import { escHeaders } from '@refit/store';
 import { z } from 'zod';
 import { Refusal } from '../doors/refusal.ts';
 import { checked, preferred, readJson } from '../http/input.ts';

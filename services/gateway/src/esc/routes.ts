@@ -1,6 +1,5 @@
-import { type DeploymentRef, requestOptionsSchema } from '@refit/messages';
+import { type DeploymentRef, escDeployment, requestOptionsSchema } from '@refit/messages';
 import { removesDeployment } from '@refit/model';
-import { escDeployment } from '@refit/store';
 import { z } from 'zod';
 import { noSuchVm } from '../doors/access.ts';
 import type { Doors } from '../doors/index.ts';

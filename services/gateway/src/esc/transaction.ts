@@ -1,7 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { deploymentKey, type EventType, type RequestOptions, type Result } from '@refit/messages';
+import {
+  deploymentKey,
+  type EventType,
+  escDeployment,
+  escHeaders,
+  type RequestOptions,
+  type Result,
+} from '@refit/messages';
 import { sleep } from '@refit/runtime';
-import { type Alias, escDeployment, escHeaders, type Subscription } from '@refit/store';
+import type { Alias, Subscription } from '@refit/store';
 import { demand } from '../doors/access.ts';
 import type { Doors } from '../doors/index.ts';
 import { type Reason, Refusal } from '../doors/refusal.ts';

@@ -6,14 +6,7 @@ import {
   printNotification,
   type XmlElement,
 } from '@refit/model';
-import {
-  comparePositions,
-  type JournalEntry,
-  type Ledger,
-  missesEntries,
-  ORIGIN,
-  positionBefore,
-} from '@refit/store';
+import { comparePositions, type JournalEntry, type Ledger, ORIGIN, positionBefore } from '@refit/store';
 import { z } from 'zod';
 import { mayRead } from '../doors/access.ts';
 import { protocolError } from './errors.ts';
@@ -115,7 +108,7 @@ export class Subscription {
   }
 
   async #deliver(page: readonly JournalEntry[]): Promise<void> {
-    if (this.#position !== undefined && (await missesEntries(this.#ledger, this.#position)))
+    if (this.#position !== undefined && (await this.#ledger.journal.trimmedPast(this.#position)))
       return this.#session.end('The subscriber fell so far behind that events left the log.');
     for (const { position, event } of page) {
       if (this.#session.ended.aborted) return;

@@ -1,5 +1,5 @@
-import { type Event, eventSchema, eventTypeSchema, type Principal } from '@refit/messages';
-import { type EventFilter, isPosition, ORIGIN } from '@refit/store';
+import { type Event, type EventFilter, eventSchema, eventTypeSchema, type Principal } from '@refit/messages';
+import { isPosition, ORIGIN } from '@refit/store';
 import { Gauge } from 'prom-client';
 import { z } from 'zod';
 import { demand } from '../doors/access.ts';

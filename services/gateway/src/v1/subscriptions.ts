@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { eventTypeSchema } from '@refit/messages';
-import { type Backlog, WebhookKey } from '@refit/store';
+import { WebhookKey } from '@refit/runtime';
+import type { Backlog } from '@refit/store';
 import { z } from 'zod';
 import type { Doors } from '../doors/index.ts';
 import { Refusal } from '../doors/refusal.ts';

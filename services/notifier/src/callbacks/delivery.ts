@@ -1,15 +1,13 @@
 import type { DeploymentView } from '@refit/messages';
-import { backoff, type Host, messageOf } from '@refit/runtime';
+import { backoff, type Host, messageOf, WebhookKey } from '@refit/runtime';
 import {
   type Backlog,
-  entryAt,
   type JournalEntry,
   type Lease,
   type Ledger,
   StoreUnavailable,
   type Subscription,
   type Subscriptions,
-  WebhookKey,
 } from '@refit/store';
 import type { Counter } from 'prom-client';
 import { call } from './call.ts';
@@ -61,7 +59,7 @@ export class Delivery {
     const { host, ledger, subscriptions, calls, stopping } = this.#depot;
     const { subscription } = backlog;
     let { standing } = backlog;
-    const entry = await entryAt(ledger, position);
+    const entry = await ledger.journal.at(position);
     try {
       const post = entry && (await this.#compose(subscription, entry));
       if (!this.#lease.held()) return false;

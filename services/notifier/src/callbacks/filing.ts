@@ -1,10 +1,9 @@
-import { denial, deploymentKey } from '@refit/messages';
+import { denial, deploymentKey, passes } from '@refit/messages';
 import { type Config, type Host, type Loop, principalNamed, sleep } from '@refit/runtime';
 import {
   comparePositions,
   type JournalEntry,
   type Ledger,
-  passes,
   type Subscription,
   Subscriptions,
 } from '@refit/store';

@@ -1,7 +1,9 @@
 import { createHmac } from 'node:crypto';
 import type { DeploymentView, Event, Result } from '@refit/messages';
+import { type EscSubject, escDeployment, escHeaders } from '@refit/messages';
 import { NETCONF_NAMESPACE, printXml } from '@refit/model';
-import { type EscSubject, escDeployment, escHeaders, type Subscription, type WebhookKey } from '@refit/store';
+import type { WebhookKey } from '@refit/runtime';
+import type { Subscription } from '@refit/store';
 import { asJson, asXml } from '../publications.ts';
 
 /** What is sent to a subscriber. */

@@ -1,0 +1,29 @@
+import { createHmac } from 'node:crypto';
+import { keptSecret } from './secrets.ts';
+import type { Settings } from './settings.ts';
+
+/** Each webhook's secret is derived from this key and its id. The store holds neither the key nor a secret. */
+export class WebhookKey {
+  /** Tells whether two processes hold the same key. */
+  readonly id: string;
+  readonly #key: string;
+
+  private constructor(key: string) {
+    this.#key = key;
+    this.id = this.#derive('id').toString('hex', 0, 8);
+  }
+
+  static async load(settings: Settings): Promise<WebhookKey> {
+    return new WebhookKey(
+      settings.REFIT_WEBHOOK_KEY ?? (await keptSecret(settings.REFIT_STATE_DIR, 'webhook-key')),
+    );
+  }
+
+  secretOf(subscriptionId: string): Buffer {
+    return this.#derive(`secret:${subscriptionId}`);
+  }
+
+  #derive(purpose: string): Buffer {
+    return createHmac('sha256', this.#key).update(purpose).digest();
+  }
+}

@@ -1,0 +1,26 @@
+import type { Lease } from '../lease.ts';
+import { ORIGIN } from '../position.ts';
+import type { Store, Write } from '../store.ts';
+
+/** How far one of the journal's followers has got. */
+export class Cursor {
+  readonly #store: Store;
+  readonly #place: { table: string; field: string };
+
+  constructor(store: Store, follower: string) {
+    this.#store = store;
+    this.#place = { table: 'cursors', field: follower };
+  }
+
+  async read(): Promise<string> {
+    const { table, field } = this.#place;
+    const [[position]] = await this.#store.read([{ ask: 'fields', table, fields: [field] }]);
+    return position ?? ORIGIN;
+  }
+
+  /** Moves on, together with `writes`. Gives false, with nothing written, if the lease was lost. */
+  async advance(position: string, lease: Lease, writes: readonly Write[] = []): Promise<boolean> {
+    const all: Write[] = [...writes, { do: 'put', ...this.#place, value: position }];
+    return (await this.#store.write(all, lease.guard)) !== undefined;
+  }
+}
