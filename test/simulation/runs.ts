@@ -15,7 +15,7 @@ import { RandomRequests } from '../support/random-requests.ts';
 import { CALM, settings, type World } from './world.ts';
 
 const NAME = 'dep';
-/** Long enough for a reminder to fall due, and for a monitor to notice a VM that is down. */
+/** Long enough for a reminder to fall due. */
 const AFTERMATH_MS = 3000;
 
 /** A user of one deployment in the world. */
@@ -44,9 +44,18 @@ function userOf(world: World) {
     send,
     view,
     vim,
+    /** Waits until nothing runs, and the monitors have noticed every VM that does not answer. */
     async idle() {
-      for (let now = await view(); now?.running || now?.queued.length; now = await view()) await sleep(200);
-      return view();
+      for (; ; await sleep(300)) {
+        const now = await view();
+        const silent = new Set(vim().vms.flatMap(({ id, alive }) => (alive ? [] : id)));
+        const undecided = now?.vms.some(
+          ({ state, vm_id = '', vm_group }) =>
+            hasKpis(now, vm_group) &&
+            (state === 'VM_INERT_STATE' || (state === 'VM_ALIVE_STATE' && silent.has(vm_id))),
+        );
+        if (!now?.running && !now?.queued.length && !undecided) return now;
+      }
     },
     /** Undeploys, and checks that nothing is left on the VIM or under way in the store. */
     async leave() {

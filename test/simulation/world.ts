@@ -151,9 +151,9 @@ export class World {
     };
 
     // As on a real channel, a message that is lost takes those behind it along.
-    let lostAt = 0;
+    let channel = 0;
     const busFault = () => {
-      lostAt = Date.now();
+      channel += 1;
       return new BusUnavailable('An injected fault.');
     };
     const later = (send: () => Promise<void>) => void setTimeout(send, this.#lasting(dice.between(1, 3000)));
@@ -163,14 +163,16 @@ export class World {
       consume: (queue, prefetch, handler) => connection.consume(queue, prefetch, handler),
       answer: (queue, respond) => connection.answer(queue, respond),
       ask: (...question) => call(() => connection.ask(...question), busFault),
-      publish: (to, message) =>
-        call(async () => {
-          if (lostAt === Date.now()) throw busFault();
+      publish: (to, message) => {
+        const sentOn = channel;
+        return call(async () => {
+          if (sentOn !== channel) throw new BusUnavailable('The channel was lost.');
           const publish = () => this.#producer.publish(to, message);
           const tampered = 'queue' in to && this.#strikes('repeat');
           if (tampered) later(publish);
           if (!tampered || dice.chance(0.5)) await publish();
-        }, busFault),
+        }, busFault);
+      },
     } satisfies Partial<Bus>);
 
     const transport: Transport = (request) =>

@@ -1,4 +1,5 @@
 import type { Problem } from '@refit/model';
+import { everything } from '../goals/common.ts';
 import { placementKey, policiesOf } from '../placements.ts';
 import { ABILITIES } from '../rules/support.ts';
 import { same } from '../same.ts';
@@ -74,9 +75,10 @@ function restoreSettings(draft: Draft): void {
   const { before } = draft.plan.get();
   if (!before) return;
   // A first deploy keeps its configuration until the undo has succeeded, so that what is left can be undeployed.
+  const first = before.config !== undefined && before.config.value === undefined;
   if (before.config?.value) draft.config.set(before.config.value);
   for (const [group, build] of before.groups) if (build !== null) draft.groups.set(group, build);
-  draft.patchHead({ unfinished: before.unfinished });
+  draft.patchHead({ unfinished: first ? [...everything(draft, draft.config.find())] : before.unfinished });
   for (const { name } of draft.vmsOf(new Set(before.rewatched))) rewatch(draft, name);
 }
 

@@ -95,6 +95,10 @@ export const deleteResource: VimBehaviour<TaskOf<'delete_resource'>> = {
   done({ key }, draft) {
     const resource = draft.resources.get(key);
     draft.resources.delete(key);
+    // An undo goes on past a subnet that could not be deleted, and the network takes that along.
+    for (const other of resource.kind === 'network' ? draft.resources.all() : []) {
+      if (other.kind === 'subnet' && other.network === resource.name) draft.resources.delete(other.key);
+    }
     if (resource.id !== undefined) announce(draft, resource, 'DELETE');
   },
   failed: ({ key }, draft, reason) => announce(draft, draft.resources.get(key), 'DELETE', reason),
