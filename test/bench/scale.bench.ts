@@ -57,7 +57,7 @@ test('one group of ten VMs among many', async () => {
 });
 
 test('more executors on a slow VIM', async () => {
-  const refit = await rig({ vims: [{ ...SIM, concurrency: 4 }] }, { REFIT_SIM_LATENCY_MS: '50' });
+  const refit = await rig({ vims: [{ ...SIM, concurrency: 4 }] }, { REFIT_SIM_LATENCY_MS: '150' });
   const vmsASecond = async (name: string) => {
     await refit.apply(editGroups(name, group('a', scaling(0, 320))));
     return 320 / ((await timed(() => refit.apply(editGroups(name, { name: 'a', ...scaling(320) })))) / 1000);

@@ -122,6 +122,21 @@ describe.each([
     expect(await bus.depth(deadQueue)).toBe(0);
   });
 
+  test('a handler of an ordered queue can take the messages behind its own along', async () => {
+    const { bus } = await setUp();
+    const runs: string[][] = [];
+    await publishAll(bus, requestQueue, numbers(30));
+    const consumer = await bus.consume(requestQueue, 30, async (message, behind) => {
+      const taken = behind.slice(0, 4);
+      runs.push([message, ...taken].map(({ body }) => String(body)));
+      await bus.depth(deadQueue);
+      return taken.length;
+    });
+    await until(() => expect(runs.flat()).toEqual(numbers(30)));
+    await consumer.stop();
+    expect([runs.some((run) => run.length === 5), await bus.depth(requestQueue)]).toEqual([true, 0]);
+  });
+
   test.each(['stops', 'dies'])(
     'when the consumer of an ordered queue %s, the next goes on in order',
     async (how) => {

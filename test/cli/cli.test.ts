@@ -106,10 +106,10 @@ describe('against the demo, with only the state folder in common', () => {
 
   test('a request is followed, cancelled, and a VM acted on', async () => {
     const following = await launchRefit(['events', '--follow', '--json', 'acme/slow', '--after', '0'], env);
-    const slow = JSON.stringify(editGroups('slow', group('a\u001b[2J', { image: 'noboot' })));
+    const slow = JSON.stringify(editGroups('slow', group('a\u009b2J', { image: 'noboot' })));
     await runRefit(['apply', '-', '--no-wait', '--id', 'mine'], env, slow);
     await following.printed('"type":"VM_DEPLOYED"');
-    expect((await refit('status', 'acme/slow')).stdout).toContain('a\\x1b[2J');
+    expect((await refit('status', 'acme/slow')).stdout).toContain('a\\x9b2J');
     expect(await refit('cancel', 'mine')).toMatchObject({
       code: 0,
       stdout: expect.stringContaining('Request mine cancelled'),

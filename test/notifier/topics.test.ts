@@ -58,12 +58,9 @@ test('a Result goes to its topic and its reply queue, abridged if no broker woul
   const { queue: replyTo } = await client.channel.assertQueue('', { exclusive: true });
   const problems = upTo(170).map(() => ({ path: '/', message: 'x'.repeat(50_000) }));
   const ticket = { id: 'large', user: 'admin', digest: '' };
-  await refit.ledger.requests.admit(
-    ticket,
-    { status: 'rejected', problems },
-    { replyTo, correlationId: 'c' },
-    [],
-  );
+  await refit.ledger.requests.admit([
+    { ticket, admission: { status: 'rejected', problems }, reply: { replyTo, correlationId: 'c' } },
+  ]);
 
   await expect.poll(() => results.map(({ key }) => key), SOON).toEqual(['rejected']);
   const { id, warnings, problems: kept } = JSON.parse(results[0].text);

@@ -143,10 +143,11 @@ export class World {
       close: async () => {},
       listen: (channel, listener) => this.store.listen(channel, (text) => frozen === never || listener(text)),
       read: (queries) => call(() => this.store.read(queries), storeFault),
-      write: (writes, guard) => {
-        const unfenced =
-          sabotage === 'fencing' && guard?.table.startsWith('lease:') && guard.value !== undefined;
-        return call(() => this.store.write(writes, unfenced ? undefined : guard), storeFault);
+      write: (writes, ...guards) => {
+        const kept = guards.filter(
+          ({ table, value }) => sabotage !== 'fencing' || !table.startsWith('lease:') || value === undefined,
+        );
+        return call(() => this.store.write(writes, ...kept), storeFault);
       },
     };
 

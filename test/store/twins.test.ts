@@ -56,7 +56,7 @@ async function play(store: Store, rounds: Round[]) {
       .map(async (one) =>
         one.do === 'erase' ? { ...one, position: await positionIn(one.log, one.position) } : one,
       );
-    answers.push((await store.write(await Promise.all(placed), guard))?.length);
+    answers.push((await store.write(await Promise.all(placed), ...(guard ? [guard] : [])))?.length);
     const asked = queries.map(async (one) =>
       one.ask === 'entries' && one.from ? { ...one, from: await positionIn(one.log, one.from) } : one,
     );

@@ -27,9 +27,10 @@ export type Destination =
 /**
  * Resolving acknowledges the message. Throwing `Unhandleable` parks it in the dead queue, with the reason. After any
  * other fault it is handled again, later each time. Handlers start in the queue's order. Those of an ordered queue
- * also run one at a time, since otherwise a message could overtake one that is waiting to be tried again.
+ * also run one at a time, since otherwise a message could overtake one that is waiting to be tried again. To make
+ * up for that, such a handler may take some of the messages `behind` its own as well, and resolve with how many.
  */
-export type Handler = (message: Message) => Promise<void>;
+export type Handler = (message: Message, behind: readonly Message[]) => Promise<void> | Promise<number>;
 
 export class Unhandleable extends Error {}
 

@@ -21,6 +21,8 @@ export interface Delivery {
 export class Intake {
   private readonly unsettled = new Set<Promise<void>>();
   private last = Promise.resolve();
+  /** Of an ordered queue: the deliveries that wait their turn. */
+  private readonly line: Delivery[] = [];
 
   constructor(
     private readonly bus: Bus,
@@ -30,7 +32,10 @@ export class Intake {
   ) {}
 
   take(delivery: Delivery): void {
-    const settled = this.queue.ordered ? this.last.then(() => this.settle(delivery)) : this.settle(delivery);
+    if (this.queue.ordered) this.line.push(delivery);
+    const settled = this.queue.ordered
+      ? this.last.then(() => this.settle(this.line.shift()))
+      : this.settle(delivery);
     this.last = settled;
     this.unsettled.add(settled);
     void settled.then(() => this.unsettled.delete(settled));
@@ -40,11 +45,15 @@ export class Intake {
     await Promise.all(this.unsettled);
   }
 
-  private async settle({ message, over, ack }: Delivery): Promise<void> {
+  /** There is no delivery if an earlier handler took it along. */
+  private async settle(delivery: Delivery | undefined): Promise<void> {
+    if (!delivery) return;
+    const { message, over } = delivery;
     for (let failures = 1; !over.aborted; failures += 1) {
       try {
-        await this.handleOrPark(message);
-        return ack();
+        const taken = await this.handleOrPark(message);
+        for (const { ack } of [delivery, ...this.line.splice(0, taken)]) ack();
+        return;
       } catch (err) {
         this.log.warn({ err, failures, ...this.about(message) }, 'A message failed, and will be tried again');
         await sleep(backoff(failures, FIRST_RETRY_MS, SLOWEST_RETRY_MS), over);
@@ -52,13 +61,19 @@ export class Intake {
     }
   }
 
-  private async handleOrPark(message: Message): Promise<void> {
+  private async handleOrPark(message: Message): Promise<number> {
     try {
-      await this.handler(message);
+      return (
+        (await this.handler(
+          message,
+          this.line.map((waiting) => waiting.message),
+        )) ?? 0
+      );
     } catch (err) {
       if (!(err instanceof Unhandleable)) throw err;
       await park(this.bus, this.queue, message, err.message);
       this.log.warn({ reason: err.message, ...this.about(message) }, 'A message was parked');
+      return 0;
     }
   }
 

@@ -19,8 +19,8 @@ export class MemoryStore implements Store {
     return queries.map((query) => this.#answer(wellFormed(query))) as AnswersTo<Queries>;
   }
 
-  async write(writes: readonly Write[], guard?: Guard): Promise<string[] | undefined> {
-    if (guard && !this.#holds(wellFormed(guard))) return undefined;
+  async write(writes: readonly Write[], ...guards: readonly Guard[]): Promise<string[] | undefined> {
+    if (!guards.every((guard) => this.#holds(wellFormed(guard)))) return undefined;
     const positions: string[] = [];
     for (const write of writes.map(wellFormed)) {
       if (write.do === 'append') positions.push(this.#append(write));

@@ -70,8 +70,8 @@ export class StoreUnavailable extends Error {}
 export interface Store {
   ready(): boolean;
   read<const Queries extends readonly Query[]>(queries: Queries): Promise<AnswersTo<Queries>>;
-  /** Gives the positions of what was appended or, with nothing written, undefined if the guard does not hold. */
-  write(writes: readonly Write[], guard?: Guard): Promise<string[] | undefined>;
+  /** Gives the positions of what was appended or, with nothing written, undefined if a guard does not hold. */
+  write(writes: readonly Write[], ...guards: readonly Guard[]): Promise<string[] | undefined>;
   /** Signals can be missed, so a listener also polls. Gives a function that stops listening. */
   listen(channel: string, listener: (text: string) => void): () => void;
   close(): Promise<void>;

@@ -25,7 +25,7 @@ export async function startPlanner({
   const intake = new Intake(host, bus, ledger, desks);
 
   const consumers = await Promise.all([
-    bus.consume(requestQueue, PREFETCH, (message) => intake.take(message)),
+    bus.consume(requestQueue, PREFETCH, (message, behind) => intake.take(message, behind)),
     receive(bus, feedbackQueue, PREFETCH, async (feedback) => {
       const input =
         'status' in feedback

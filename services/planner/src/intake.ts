@@ -1,22 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import type { Bus, Message } from '@refit/bus';
-import {
-  type DeploymentRef,
-  isFinal,
-  type Principal,
-  type RequestOptions,
-  requestOptionsSchema,
-} from '@refit/messages';
-import { type Problem, readRequest } from '@refit/model';
-import { describeIssues, type Host } from '@refit/runtime';
-import { type Admission, type Ledger, type ReplyAddress, requestDigest, type Ticket } from '@refit/store';
+import { isFinal } from '@refit/messages';
+import type { Host } from '@refit/runtime';
+import type { Admission, Ledger } from '@refit/store';
+import { type Arrival, readArrival, refused } from './arrival.ts';
 import type { Desks } from './desks.ts';
-import { type Routing, route } from './routing.ts';
-import { senderOf } from './senders.ts';
+import { needsLedger, type Routing, route } from './routing.ts';
 
-const refused = (message: string, code: Problem['code']): Routing => ({
-  problems: [{ path: '/', message, code }],
-});
+/** The most that goes into one write, unless a single request is larger. */
+const BYTES_AT_ONCE = 256 * 1024;
+
+type Routed = Pick<Arrival, 'ticket' | 'reply'> & { readonly routing: Routing };
 
 /** Sorts the request queue into the deployments' inboxes. One planner does this at a time, which keeps the order. */
 export class Intake {
@@ -24,6 +18,8 @@ export class Intake {
   readonly #bus: Bus;
   readonly #ledger: Ledger;
   readonly #desks: Desks;
+  /** So that a message without an id keeps the one that it was given, if it has to be handled again. */
+  readonly #arrivals = new WeakMap<Message, Arrival>();
 
   constructor(host: Host, bus: Bus, ledger: Ledger, desks: Desks) {
     this.#host = host;
@@ -32,75 +28,63 @@ export class Intake {
     this.#desks = desks;
   }
 
-  async take(message: Message): Promise<void> {
-    const { body, messageId, replyTo, correlationId, headers = {} } = message;
-    const user = senderOf(this.#host.config, this.#bus.account, message);
-    const options = requestOptionsSchema.safeParse(headers);
-    const ticket: Ticket = {
-      id: messageId || randomUUID(),
-      user: user?.name ?? message.userId ?? '',
-      digest: requestDigest(body, options.data ?? {}),
-    };
-    const reply = replyTo ? { replyTo, correlationId } : undefined;
+  /** Admits a request together with those behind it that can share its write. Gives how many of those it took. */
+  async take(first: Message, behind: readonly Message[]): Promise<number> {
+    const arrivals = [this.#read(first)];
+    let bytes = first.body.length;
+    for (const message of behind) {
+      bytes += message.body.length;
+      if (bytes > BYTES_AT_ONCE) break;
+      const next = this.#read(message);
+      // Either could depend on a request ahead of it, which has to be stored first.
+      const looksUp = 'command' in next.content && needsLedger(next.content.command);
+      if (looksUp || arrivals.some(({ ticket }) => ticket.id === next.ticket.id)) break;
+      arrivals.push(next);
+    }
 
-    let routing: Routing;
-    if (!user)
-      routing = refused(
-        'The sender is not a user of Refit. Publish with the user-id of a broker account that stands for one.',
-        'access-denied',
-      );
-    else if (!options.success)
-      routing = refused(`A header is wrong. ${describeIssues(options.error)}`, 'invalid-value');
-    else if (ticket.id.startsWith('auto-'))
-      routing = refused('Ids that begin with "auto-" are Refit\'s own. Choose another.', 'invalid-value');
-    else routing = await this.#read(message, ticket.id, user, options.data);
-
-    if (!(await this.#admit(ticket, routing, reply))) await this.#answerRepeat(ticket, reply);
-  }
-
-  async #read(
-    { body, contentType }: Message,
-    id: string,
-    user: Principal,
-    options: RequestOptions,
-  ): Promise<Routing> {
-    const maxBytes = this.#host.config.limits.request_bytes;
-    const reading = readRequest(body, { contentType, maxBytes, defaultOperation: options.default_operation });
-    if (!reading.ok) return reading;
-    const request = { id, user, options: { ...options, ...reading.options }, warnings: reading.warnings };
-    return route(this.#ledger, request, reading.command);
-  }
-
-  async #admit(ticket: Ticket, routing: Routing, reply: ReplyAddress | undefined): Promise<boolean> {
-    const { mail, requests } = this.#ledger;
-    const letters = 'letters' in routing ? routing.letters : [];
-    const deployments = letters.map(({ deployment }): DeploymentRef => deployment);
-    const problems = 'problems' in routing ? routing.problems : [];
-    const admission: Admission =
-      letters.length > 0
-        ? { deployments }
-        : { status: problems.length > 0 ? 'rejected' : 'succeeded', problems };
-    const deliveries = letters.flatMap(({ deployment, input }) => mail.deliveryWrites(deployment, input));
-    if (!(await requests.admit(ticket, admission, reply, deliveries))) return false;
-
-    const level = 'status' in admission ? 'info' : 'debug';
-    this.#host.log[level](
-      { requestId: ticket.id, user: ticket.user },
-      `request ${'status' in admission ? admission.status : 'queued'}`,
+    const routed = await Promise.all(
+      arrivals.map(async ({ content, ...arrival }) => ({
+        ...arrival,
+        routing:
+          'command' in content ? await route(this.#ledger, content.envelope, content.command) : content,
+      })),
     );
-    for (const deployment of deployments) void this.#desks.attend(deployment);
-    return true;
+    for (const repeat of await this.#admit(routed)) await this.#answerRepeat(repeat);
+    return arrivals.length - 1;
   }
 
-  async #answerRepeat(ticket: Ticket, reply: ReplyAddress | undefined): Promise<void> {
+  #read(message: Message): Arrival {
+    const arrival = this.#arrivals.get(message) ?? readArrival(this.#host.config, this.#bus.account, message);
+    this.#arrivals.set(message, arrival);
+    return arrival;
+  }
+
+  /** Gives those whose ids were taken already. */
+  async #admit(routed: readonly Routed[]): Promise<Routed[]> {
+    const { mail, requests } = this.#ledger;
+    const applications = routed.map(({ ticket, reply, routing }) => {
+      const letters = 'letters' in routing ? routing.letters : [];
+      const deliveries = letters.flatMap(({ deployment, input }) => mail.deliveryWrites(deployment, input));
+      return { ticket, reply, deliveries, admission: admissionOf(routing) };
+    });
+    const admitted = await requests.admit(applications);
+    for (const { ticket, admission } of applications.filter((_, at) => admitted[at])) {
+      const about = { requestId: ticket.id, user: ticket.user };
+      if ('status' in admission) this.#host.log.info(about, `request ${admission.status}`);
+      else for (const deployment of admission.deployments) void this.#desks.attend(deployment);
+    }
+    return routed.filter((_, at) => !admitted[at]);
+  }
+
+  async #answerRepeat({ ticket, reply }: Routed): Promise<void> {
     const { requests } = this.#ledger;
     const first = await requests.ticket(ticket.id);
     if (first?.digest !== ticket.digest || first.user !== ticket.user) {
-      const problem = refused(
+      const routing = refused(
         `The id ${ticket.id} belongs to another request. Give each request its own.`,
         'data-exists',
       );
-      await this.#admit({ ...ticket, id: randomUUID() }, problem, reply);
+      await this.#admit([{ ticket: { ...ticket, id: randomUUID() }, reply, routing }]);
       return;
     }
     if (!reply) return;
@@ -108,11 +92,16 @@ export class Intake {
     await requests.addReply(ticket.id, reply);
     const result = await requests.result(ticket.id);
     if (!result || !isFinal(result.status)) return;
-    const answer = {
-      body: Buffer.from(JSON.stringify(result)),
-      contentType: 'application/json',
-      correlationId: reply.correlationId,
-    };
-    await this.#bus.publish({ replyTo: reply.replyTo }, answer);
+    const body = Buffer.from(JSON.stringify(result));
+    await this.#bus.publish(
+      { replyTo: reply.replyTo },
+      { body, contentType: 'application/json', correlationId: reply.correlationId },
+    );
   }
+}
+
+function admissionOf(routing: Routing): Admission {
+  if ('problems' in routing) return { status: 'rejected', problems: routing.problems };
+  const deployments = routing.letters.map(({ deployment }) => deployment);
+  return deployments.length > 0 ? { deployments } : { status: 'succeeded', problems: [] };
 }

@@ -12,7 +12,7 @@ import {
 import type { Ledger } from '@refit/store';
 import type { Input, Intent, Request } from '@refit/workflow';
 
-type Envelope = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
+export type Envelope = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
 
 interface Letter {
   readonly deployment: DeploymentRef;
@@ -100,6 +100,13 @@ export async function route(ledger: Ledger, envelope: Envelope, command: Command
       };
     }
   }
+}
+
+/** Whether `route` reads the ledger for it. */
+export function needsLedger(command: Command): boolean {
+  return command.kind === 'edit'
+    ? command.deletedTenants.length > 0
+    : command.kind !== 'serviceAction' && command.kind !== 'drift';
 }
 
 function tenantsOf(command: Command): string[] {

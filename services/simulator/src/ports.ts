@@ -2,7 +2,7 @@ import type { Nic, NicSpec } from '@refit/messages';
 import { type Addressing, addressesFor } from './addressing.ts';
 import type { Port, Stamp, Vm } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
-import type { Segment } from './segment.ts';
+import type { Address, Segment } from './segment.ts';
 import { prefixLengthOf } from './spans.ts';
 import type { World } from './world.ts';
 
@@ -23,7 +23,9 @@ export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = f
   const { previous } = spec;
   const formerIp =
     previous?.network === (isCard ? segment.name : segment.id) ? previous.ip_address : undefined;
-  const addresses = addressesFor(world, segment, { ...spec, formerIp });
+  const addresses = addressesFor(world, segment, { ...spec, formerIp }).map((address) =>
+    isCard ? asOnCard(address, spec) : address,
+  );
   const mac = spec.mac_address ?? previous?.mac_address ?? freeMac(world, segment, isCard);
   segment.checkFree([...addresses.map(({ ip }) => ip), mac]);
   const port: Port = {
@@ -54,7 +56,9 @@ export function deletePort(world: World, port: Port, releaseMs = world.timing.re
 /** It keeps its MAC address and, since nothing tells the guest, its IP address unless it is given another. */
 export function movePort(world: World, port: Port, networkId: string, asked: Addressing): void {
   const segment = world.segmentOf(port.site, networkId);
-  const addresses = addressesFor(world, segment, { ...asked, formerIp: port.addresses[0]?.ip });
+  const addresses = addressesFor(world, segment, { ...asked, formerIp: port.addresses[0]?.ip }).map(
+    (address) => (port.isCard ? asOnCard(address, asked) : address),
+  );
   segment.checkFree([...addresses.map(({ ip }) => ip), port.mac], port);
   port.segment.leave(port, world.timing.releaseMs);
   Object.assign(port, { segment, addresses });
@@ -89,6 +93,11 @@ export function nicOf({ id, isCard, nicid, type, segment, mac, addresses: [main]
     netmask: main?.netmask,
     gateway: main?.gateway,
   };
+}
+
+/** VMware knows no subnets, so a card has only the netmask and gateway that it is given. */
+function asOnCard(address: Address, { netmask, gateway }: Addressing): Address {
+  return { ...address, netmask, gateway };
 }
 
 function freeMac(world: World, segment: Segment, isCard: boolean): string {

@@ -4,7 +4,7 @@ import { Busy } from './refusal.ts';
 export interface Address {
   readonly ip: string;
   readonly subnetId: string;
-  readonly netmask: string;
+  readonly netmask?: string;
   readonly gateway?: string;
 }
 

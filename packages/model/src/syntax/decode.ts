@@ -29,7 +29,9 @@ function evidentEncoding([first, second, third, fourth]: Uint8Array): string | u
 function statedEncoding(bytes: Uint8Array, contentType: string): string | undefined {
   const label =
     /;\s*charset\s*=\s*["']?([^\s"';]+)/i.exec(contentType)?.[1] ??
-    /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)/.exec(String.fromCharCode(...bytes.subarray(0, 256)))?.[1];
+    /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)/.exec(
+      Buffer.from(bytes.subarray(0, 256)).toString('latin1'),
+    )?.[1];
   // The first bytes have ruled out UTF-16, which .NET declares whatever it writes. ASCII is part of UTF-8.
   return label === undefined || /^(utf-?16|(us-)?ascii)/i.test(label) ? undefined : label;
 }

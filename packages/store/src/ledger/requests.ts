@@ -9,13 +9,21 @@ import {
 import type { Limits } from '@refit/runtime';
 import type { Progress } from '@refit/workflow';
 import { chancesOfChange } from '../changes.ts';
-import type { Store, Write } from '../store.ts';
+import type { Guard, Store, Write } from '../store.ts';
 import type { Closing, Journal } from './journal.ts';
 import { type Admission, combine, partsOf, type Ticket } from './result.ts';
 
 export interface ReplyAddress {
   readonly replyTo: string;
   readonly correlationId?: string;
+}
+
+export interface Application {
+  readonly ticket: Ticket;
+  readonly admission: Admission;
+  readonly reply?: ReplyAddress;
+  /** What puts the request in its deployments' inboxes. */
+  readonly deliveries?: readonly Write[];
 }
 
 export function requestDigest(body: Uint8Array, options: RequestOptions): string {
@@ -59,26 +67,31 @@ export class Requests {
     await this.#store.write([{ do: 'delete', key: table }], { table, field: 'admission' });
   }
 
-  /** Records the admission together with `deliveries`, once. Gives false if the id was admitted before, or is another's. */
-  async admit(
-    ticket: Ticket,
-    admission: Admission,
-    reply: ReplyAddress | undefined,
-    deliveries: readonly Write[],
-  ): Promise<boolean> {
-    const table = tableOf(ticket.id);
-    const writes: Write[] = [
-      { do: 'put', table, field: 'ticket', value: JSON.stringify(ticket) },
-      { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
-      ...(reply ? [replyWrite(ticket.id, reply)] : []),
-      ...deliveries,
-      ...('status' in admission ? this.#closingWrites(ticket.id, WHOLE) : []),
-      ...news(ticket.id),
-    ];
-    if (await this.#store.write(writes, { table, field: 'ticket' })) return true;
-    const registered = await this.ticket(ticket.id);
-    if (registered?.digest !== ticket.digest || registered.user !== ticket.user) return false;
-    return (await this.#store.write(writes, { table, field: 'admission' })) !== undefined;
+  /** Admits each request once, all in one write. Gives false for one whose id was admitted before, or is another's. */
+  async admit(applications: readonly Application[]): Promise<boolean[]> {
+    for (;;) {
+      const tables = applications.map(({ ticket }) => tableOf(ticket.id));
+      const known = await this.#store.read(
+        tables.map((table) => ({ ask: 'fields', table, fields: ['ticket', 'admission'] }) as const),
+      );
+      const admitted = applications.map(({ ticket }, at) => {
+        const [registered, admission] = known[at] ?? [];
+        const holder = registered === undefined ? ticket : (JSON.parse(registered) as Ticket);
+        return admission === undefined && holder.digest === ticket.digest && holder.user === ticket.user;
+      });
+      const guards = tables.flatMap((table, at): Guard[] =>
+        admitted[at]
+          ? [
+              { table, field: 'ticket', value: known[at]?.[0] },
+              { table, field: 'admission' },
+            ]
+          : [],
+      );
+      const writes = applications.flatMap((application, at) =>
+        admitted[at] ? this.#admissionWrites(application) : [],
+      );
+      if (writes.length === 0 || (await this.#store.write(writes, ...guards))) return admitted;
+    }
   }
 
   /** Another producer waits for this request's Result. */
@@ -153,6 +166,19 @@ export class Requests {
   async #field<T>(id: string, field: string): Promise<T | undefined> {
     const [[value]] = await this.#store.read([{ ask: 'fields', table: tableOf(id), fields: [field] }]);
     return value === undefined ? undefined : (JSON.parse(value) as T);
+  }
+
+  #admissionWrites({ ticket, admission, reply, deliveries = [] }: Application): Write[] {
+    const table = tableOf(ticket.id);
+    return [
+      { do: 'put', table, field: 'ticket', value: JSON.stringify(ticket) },
+      { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
+      ...(reply ? [replyWrite(ticket.id, reply)] : []),
+      ...deliveries,
+      ...('status' in admission
+        ? [...this.#closingWrites(ticket.id, WHOLE), ...news(ticket.id)]
+        : [touch(ticket.id)]),
+    ];
   }
 
   #closingWrites(requestId: string, part: string): Write[] {

@@ -4,25 +4,30 @@ import type { Answers, Entry, Guard, Query, Write } from '../store.ts';
 type Command = readonly [name: string, key: string, ...rest: (string | number)[]];
 
 /**
- * The only script. Given a database, a prefix and a JSON list of commands, it runs them as one. Two are its own: GUARD
- * ends the run unless a field has the given value, and INDEX files the position that the command before it returned.
- * It selects the database itself, since ioredis goes on in database 0 when that fails.
+ * The only script. Given a database, a prefix and some calls, it runs each call's JSON list of commands. Two commands are
+ * its own: GUARD ends a call unless a field has the given value, and INDEX files the position that the command before it
+ * returned. It selects the database itself, since ioredis goes on in database 0 when that fails.
  */
 export const SCRIPT = `
 if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end
-local replies = {}
-for i, command in ipairs(cjson.decode(ARGV[3])) do
-  local name, key = command[1], ARGV[2] .. command[2]
-  if name == 'GUARD' then
-    if redis.call('HGET', key, command[3]) ~= (command[4] or false) then return false end
-    replies[i] = 1
-  elseif name == 'INDEX' then
-    replies[i] = redis.call('ZADD', key, command[3], replies[i - 1])
-  else
-    replies[i] = redis.call(name, key, unpack(command, 3))
+local function run(commands)
+  local replies = {}
+  for i, command in ipairs(commands) do
+    local name, key = command[1], ARGV[2] .. command[2]
+    if name == 'GUARD' then
+      if redis.call('HGET', key, command[3]) ~= (command[4] or false) then return false end
+      replies[i] = 1
+    elseif name == 'INDEX' then
+      replies[i] = redis.call('ZADD', key, command[3], replies[i - 1])
+    else
+      replies[i] = redis.call(name, key, unpack(command, 3))
+    end
   end
+  return replies
 end
-return replies`;
+local results = {}
+for i = 3, #ARGV do results[i - 2] = run(cjson.decode(ARGV[i])) end
+return results`;
 
 /** Lua can pass only so many arguments to one command. */
 const FIELDS_AT_ONCE = 4000;

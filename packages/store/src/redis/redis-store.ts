@@ -10,6 +10,7 @@ import {
   type Write,
 } from '../store.ts';
 import { redisAddress } from './address.ts';
+import { Batches } from './batches.ts';
 import { answerFrom, encode, guardCommand, queryCommands, SCRIPT, writeCommands } from './commands.ts';
 
 export interface RedisSettings {
@@ -19,7 +20,9 @@ export interface RedisSettings {
   readonly log: Logger;
 }
 
-type Scripted = Redis & { run(db: number, prefix: string, commands: string): Promise<unknown[] | null> };
+type Scripted = Redis & {
+  run(db: number, prefix: string, ...calls: string[]): Promise<(unknown[] | null)[]>;
+};
 
 const COMMAND_MS = 4000;
 
@@ -29,6 +32,7 @@ export class RedisStore implements Store {
   readonly #db: number;
   readonly #prefix: string;
   readonly #listeners = new Listeners();
+  readonly #batches = new Batches((calls) => this.#redis.run(this.#db, this.#prefix, ...calls));
   #subscriber: Redis | undefined;
   #fault: string | undefined;
 
@@ -73,8 +77,8 @@ export class RedisStore implements Store {
     }) as AnswersTo<Queries>;
   }
 
-  async write(writes: readonly Write[], guard?: Guard): Promise<string[] | undefined> {
-    const commands = [...(guard ? [guardCommand(guard)] : []), ...writes.flatMap(writeCommands)];
+  async write(writes: readonly Write[], ...guards: readonly Guard[]): Promise<string[] | undefined> {
+    const commands = [...guards.map(guardCommand), ...writes.flatMap(writeCommands)];
     const replies = await this.#run(encode(commands));
     return replies?.filter((_, at): _ is string => commands[at]?.[0] === 'XADD');
   }
@@ -105,7 +109,7 @@ export class RedisStore implements Store {
 
   async #run(commands: string): Promise<unknown[] | undefined> {
     try {
-      return (await this.#redis.run(this.#db, this.#prefix, commands)) ?? undefined;
+      return (await this.#batches.add(commands)) ?? undefined;
     } catch (thrown) {
       throw new StoreUnavailable(`Redis is unavailable: ${this.#fault ?? messageOf(thrown)}`);
     }

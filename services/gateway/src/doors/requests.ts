@@ -89,8 +89,8 @@ export class Requests {
     const { host, ledger } = this.#parts;
     const { ticket, repeat } = await this.#register(submission);
     const { id, user } = ticket;
-    if (!(await ledger.requests.admit(ticket, { status: 'rejected', problems }, undefined, [])))
-      return this.result(submission.user, id);
+    const [admitted] = await ledger.requests.admit([{ ticket, admission: { status: 'rejected', problems } }]);
+    if (!admitted) return this.result(submission.user, id);
     host.log.info({ requestId: id, user, repeat, code: problems[0]?.code }, 'A request was rejected');
     return earlyResult(id, user, problems);
   }
