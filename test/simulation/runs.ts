@@ -74,7 +74,7 @@ function userOf(world: World) {
   };
 }
 
-/** Random requests amid random faults. Once the faults end, Refit must put all in order by itself. */
+/** Random requests, and drift, amid random faults. Once the faults end, Refit must put all in order by itself. */
 export async function stormyRun(world: World, dice: Dice) {
   const user = userOf(world);
   const requests = new RandomRequests(dice, NAME, true);
@@ -91,6 +91,13 @@ export async function stormyRun(world: World, dice: Dice) {
     const now = await user.view();
     const victim = dice.pick(user.vim().vms);
     if (victim && dice.chance(0.2)) world.cloud.fail(victim.id, { forEver: dice.chance(0.5) });
+    else if (victim && dice.chance(0.1)) {
+      const port = victim.interfaces[0]?.port_id;
+      if (port && dice.chance(0.5)) world.cloud.deletePort(port);
+      else world.cloud.deleteVm(victim.id);
+      await user.send({ drift: { tenantName: TENANT, depName: NAME, repair: true } });
+      continue;
+    }
     const { body, options } = requests.any(now, user.ids.at(-1) ?? 'none');
     const id = await user.submit(body, options);
     await (dice.chance(0.7) ? user.ended(id) : sleep(dice.between(0, 1500)));

@@ -6,7 +6,7 @@ import { groupsOf } from '../settings.ts';
 import type { Draft } from '../state/draft.ts';
 import type { Closing, Plan } from '../state/plan.ts';
 import { calm } from './alarms.ts';
-import { tell } from './reports.ts';
+import { clearStartBy, tell } from './reports.ts';
 
 type Ending = Exclude<Status, 'queued' | 'running'>;
 
@@ -39,6 +39,7 @@ export function close(draft: Draft, status: Ending, problems: Problem[]): void {
   tell(draft);
 
   for (const { id, wakeAt } of draft.steps.all()) if (wakeAt !== undefined) draft.out.timers.push({ id });
+  clearStartBy(draft, request);
   draft.steps.clear();
   draft.findings.clear();
   draft.ready.length = 0;

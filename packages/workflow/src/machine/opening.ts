@@ -10,7 +10,7 @@ import { extensionsOf } from '../settings.ts';
 import type { Draft } from '../state/draft.ts';
 import { rewatch } from '../watching.ts';
 import { close } from './closing.ts';
-import { isLate, lateProblem, tell } from './reports.ts';
+import { isLate, lateProblem, setStartBy, tell } from './reports.ts';
 import { install } from './steps.ts';
 
 /** Takes up a request: plans it, and either has the VIMs checked or goes straight on. */
@@ -33,6 +33,7 @@ export function open(draft: Draft, request: Request): void {
 
   const checks = proposal.rejected ? [] : proposal.catalog.checks();
   if (checks.length === 0) return judge(draft, proposal);
+  setStartBy(draft, request);
   install(
     draft,
     checks.map((check) => ({ tasks: [check], after: [] })),

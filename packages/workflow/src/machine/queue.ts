@@ -6,7 +6,7 @@ import type { Input, OwnIntent, Request } from '../input.ts';
 import type { Draft } from '../state/draft.ts';
 import { close } from './closing.ts';
 import { noteUnfinished } from './phases.ts';
-import { answer, isLate, lateProblem, startByTimer } from './reports.ts';
+import { answer, clearStartBy, isLate, lateProblem, setStartBy } from './reports.ts';
 import { halt } from './steps.ts';
 
 export function ownRequest(draft: Draft, intent: OwnIntent): Request {
@@ -27,6 +27,7 @@ function enqueue(draft: Draft, request: Request): void {
 }
 
 export function dequeue(draft: Draft, id: string): void {
+  clearStartBy(draft, draft.queued.get(id).request);
   draft.queued.delete(id);
   draft.patchHead({ queue: draft.head.queue.filter((queued) => queued !== id) });
 }
@@ -42,8 +43,7 @@ export function receive(draft: Draft, request: Request): void {
     return answer(draft, request.id, 'rejected', [draft.problem([], message, 'resource-denied')]);
   }
   enqueue(draft, request);
-  if (request.options.start_by !== undefined)
-    draft.out.timers.push({ id: startByTimer(request.id), at: request.options.start_by });
+  setStartBy(draft, request);
 }
 
 function isUndeploy({ intent, options }: Request): boolean {
@@ -100,7 +100,7 @@ export function expire(draft: Draft, id: string): void {
   const checking = draft.run.find()?.phase === 'checking' ? draft.plan.get().request : undefined;
   const request = checking?.id === id ? checking : draft.queued.find(id)?.request;
   if (!request) return;
-  if (!isLate(draft, request)) draft.out.timers.push({ id: startByTimer(id), at: request.options.start_by });
+  if (!isLate(draft, request)) setStartBy(draft, request);
   else if (request === checking) close(draft, 'rejected', [lateProblem(draft)]);
   else {
     dequeue(draft, id);

@@ -23,8 +23,13 @@ export function answer(draft: Draft, requestId: string, status: Status, problems
   });
 }
 
-export function startByTimer(requestId: string): string {
-  return START_BY + requestId;
+/** The timer runs while a request is queued, and while it is being checked. */
+export function setStartBy(draft: Draft, { id, options }: Request): void {
+  if (options.start_by !== undefined) draft.out.timers.push({ id: START_BY + id, at: options.start_by });
+}
+
+export function clearStartBy(draft: Draft, { id, options }: Request): void {
+  if (options.start_by !== undefined) draft.out.timers.push({ id: START_BY + id });
 }
 
 export function requestOfTimer(timerId: string): string | undefined {

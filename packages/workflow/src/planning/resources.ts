@@ -2,6 +2,7 @@ import type { Site } from '@refit/messages';
 import type { Deployment, Network, VmGroup } from '@refit/model';
 import { subnetOf } from '../addresses.ts';
 import { placementKey, policiesOf } from '../placements.ts';
+import { ABILITIES } from '../rules/support.ts';
 import { groupNamed, groupsOf, interfacesOf, networksOf, siteOf } from '../settings.ts';
 import type { Draft } from '../state/draft.ts';
 import { NETWORKS, type Resource } from '../state/records.ts';
@@ -87,7 +88,10 @@ export function resourceSteps(
   for (const { resource, completes } of wanted) {
     const recorded = resources.find(resource.key);
     // A rule that lists its VMs has no id until it has two.
-    const made = recorded && (recorded.id !== undefined || recorded.kind === 'placement');
+    const made =
+      recorded &&
+      (recorded.id !== undefined ||
+        (recorded.kind === 'placement' && ABILITIES[proposal.draft.vimType(recorded.site)].rulesListVms));
     if (!made && scope.has(completes))
       missing.set(resource.key, { resource: recorded ?? resource, completes });
   }
