@@ -1,5 +1,6 @@
 import type { Operation } from '@refit/messages';
 import { emit } from '../events.ts';
+import { placementKey, policiesOf } from '../placements.ts';
 import type { Draft } from '../state/draft.ts';
 import type { Resource } from '../state/records.ts';
 import { networkKey, vmHandle } from './specs.ts';
@@ -82,7 +83,13 @@ export const deleteResource: VimBehaviour<TaskOf<'delete_resource'>> = {
       },
     ];
   },
-  begin: ({ key }, draft) => draft.resources.find(key) !== undefined,
+  begin({ key }, draft) {
+    const resource = draft.resources.find(key);
+    // A VM that an undo could not delete would never get back into its server group.
+    const policy =
+      resource && policiesOf(draft.config.find()).find((one) => placementKey(one, resource.site) === key);
+    return resource !== undefined && !(policy && draft.vmsOf(new Set(policy.groups)).length > 0);
+  },
   order({ key }, draft) {
     const resource = draft.resources.get(key);
     const { kind, site, mark, id } = resource;
