@@ -1,6 +1,7 @@
 import { sleep } from '@refit/runtime';
 import { api } from '../support/api.ts';
 import type { Dice } from '../support/dice.ts';
+import { undeploy } from '../support/documents.ts';
 import { eventually } from '../support/eventually.ts';
 import { cleanUp, type Env, installation, type Process } from '../support/processes.ts';
 import { startProxy } from '../support/proxy.ts';
@@ -60,7 +61,7 @@ export async function startFleet(dice: Dice) {
   async function restart(server: typeof redis) {
     await server.kill();
     await eventually(async () => (await refit.call('/readyz')).status, 503);
-    const body = '{"cancel":{"requestId":"none"}}';
+    const body = JSON.stringify(undeploy('none'));
     await eventually(
       async () =>
         (await refit.call('/v1/requests', { method: 'POST', body, signal: AbortSignal.timeout(5000) }))
