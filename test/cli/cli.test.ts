@@ -81,12 +81,17 @@ describe('against the demo, with only the state folder in common', () => {
   test('on a terminal, apply shows a line for each VM while it works', async () => {
     await ensureInstalled('script', ['bsdutils']);
     const command = `stty cols 120 rows 30; ${process.execPath} ${await refitCommand()} reboot demo/edge`;
-    const { code, stdout } = await launch('script', ['-qec', command, '/dev/null'], env).ended;
-    const text = stripVTControlCharacters(stdout);
-    expect([code, text]).toEqual([
-      0,
-      expect.stringMatching(/> Wait for VM edge_router_0_\S+ to come alive.*\d of 8 steps done.*succeeded/s),
-    ]);
+    const faults = `http://127.0.0.1:${env.REFIT_SIM_PORT}/faults`;
+    await fetch(faults, {
+      method: 'POST',
+      body: JSON.stringify({ call: 'power', name: 'edge_router_0', effect: 'hang' }),
+    });
+    const terminal = launch('script', ['-qec', command, '/dev/null'], env);
+    await terminal.printed('3 of 8 steps done');
+    const text = stripVTControlCharacters(terminal.output.stdout);
+    await fetch(faults, { method: 'DELETE' });
+    expect(text).toMatch(/> Reboot VM edge_router_0_\S+\s+\. Wait for VM edge_router_1_\S+ to come alive/);
+    expect((await terminal.ended).code).toBe(0);
   });
 
   test('status, events, history, diff and revert agree', async () => {
