@@ -110,7 +110,8 @@ describe('with each service in a process of its own', () => {
   test('each stops cleanly on SIGTERM', async () => {
     for (const service of processes.values()) {
       const { code } = await service.stop();
-      expect([code, service.log().at(-1).msg]).toEqual([0, 'stopped']);
+      expect(code).toBe(0);
+      await expect.poll(() => service.log().at(-1).msg).toBe('stopped');
     }
   });
 });
