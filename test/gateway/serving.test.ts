@@ -47,16 +47,16 @@ test.each([
   ).not.toBe(503);
 });
 
-test('a request whose confirm is lost gets 503, and its ticket is withdrawn', async () => {
+test('a request whose confirm is lost gets 503, and its identity is withdrawn', async () => {
   const proxy = await startProxy(amqpUrl());
   onTestFinished(() => proxy.close());
   const refit = await startEdge({ env: { REFIT_AMQP_URL: proxy.url }, without });
   proxy.freeze();
   const answer = post(refit, '/v1/requests', deploy, { 'idempotency-key': 'lost' });
-  await expect.poll(() => refit.ledger.requests.ticket('lost'), SOON).toBeDefined();
+  await expect.poll(() => refit.ledger.requests.identity('lost'), SOON).toBeDefined();
   proxy.refuse();
   expect((await answer).code).toBe(503);
-  expect(await refit.ledger.requests.ticket('lost')).toBeUndefined();
+  expect(await refit.ledger.requests.identity('lost')).toBeUndefined();
 });
 
 test.each(['the gateway stops', 'Redis goes away'])(

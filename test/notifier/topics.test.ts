@@ -57,9 +57,9 @@ test('a Result goes to its topic and its reply queue, abridged if no broker woul
   const results = await client.subscribe('results');
   const { queue: replyTo } = await client.channel.assertQueue('', { exclusive: true });
   const problems = upTo(170).map(() => ({ path: '/', message: 'x'.repeat(50_000) }));
-  const ticket = { id: 'large', user: 'admin', digest: '' };
+  const identity = { id: 'large', user: 'admin', digest: '' };
   await refit.ledger.requests.admit([
-    { ticket, admission: { status: 'rejected', problems }, reply: { replyTo, correlationId: 'c' } },
+    { identity, admission: { status: 'rejected', problems }, reply: { replyTo, correlationId: 'c' } },
   ]);
 
   await expect.poll(() => results.map(({ key }) => key), SOON).toEqual(['rejected']);

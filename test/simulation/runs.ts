@@ -63,7 +63,7 @@ function userOf(world: World) {
       await sleep(100);
       expect([await view(), world.cloud.inventory()]).toEqual([undefined, NOTHING]);
       const pending = await world.store.read([
-        { ask: 'members', agenda: 'reminders' },
+        { ask: 'members', sortedSet: 'reminders' },
         { ask: 'table', table: 'outbox' },
         { ask: 'table', table: 'watches' },
         { ask: 'table', table: 'vms' },

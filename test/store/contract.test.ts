@@ -31,7 +31,7 @@ const ODD = [
 ];
 
 const append = (value: string, more = {}): Write => ({ do: 'append', log: 'l', value, ...more });
-const score = (member: string, score?: number): Write => ({ do: 'score', agenda: 'a', member, score });
+const score = (member: string, score?: number): Write => ({ do: 'score', sortedSet: 'a', member, score });
 const values = (entries: { value: string }[]) => entries.map(({ value }) => value);
 
 describe.each(STORES)('%s', (_, open) => {
@@ -46,8 +46,8 @@ describe.each(STORES)('%s', (_, open) => {
         { ask: 'fields', table: 't', fields: [] },
         { ask: 'fields', table: 't', fields: ['x'] },
         { ask: 'table', table: 't' },
-        { ask: 'members', agenda: 'a' },
-        { ask: 'size', agenda: 'a' },
+        { ask: 'members', sortedSet: 'a' },
+        { ask: 'size', sortedSet: 'a' },
         { ask: 'entries', log: 'l' },
         { ask: 'latest', log: 'l', limit: 1 },
       ]);
@@ -59,14 +59,14 @@ describe.each(STORES)('%s', (_, open) => {
       for (const text of ODD) {
         await store.write([
           put(text, text, `t${text}`),
-          { do: 'score', agenda: `a${text}`, member: text, score: 1 },
+          { do: 'score', sortedSet: `a${text}`, member: text, score: 1 },
           { do: 'append', log: `l${text}`, value: text },
         ]);
       }
       for (const text of ODD) {
         const [table, members, entries] = await store.read([
           { ask: 'table', table: `t${text}` },
-          { ask: 'members', agenda: `a${text}` },
+          { ask: 'members', sortedSet: `a${text}` },
           { ask: 'entries', log: `l${text}` },
         ]);
         expect([[...table], members, values(entries)]).toEqual([[[text, text]], [text], [text]]);
@@ -86,7 +86,7 @@ describe.each(STORES)('%s', (_, open) => {
       expect([[...table], values(entries)]).toEqual([[['owner', '']], ['3']]);
     });
 
-    test('sorts an agenda by score, to the millisecond, and both bounds count', async () => {
+    test('sorts a sorted set by score, to the millisecond, and both bounds count', async () => {
       const now = 1_800_000_000_000_001;
       await store.write([
         score('c', now + 2),
@@ -96,12 +96,12 @@ describe.each(STORES)('%s', (_, open) => {
         score('gone'),
       ]);
       const answers = await store.read([
-        { ask: 'members', agenda: 'a', from: now + 1, to: now + 2 },
-        { ask: 'members', agenda: 'a', limit: 1 },
+        { ask: 'members', sortedSet: 'a', from: now + 1, to: now + 2 },
+        { ask: 'members', sortedSet: 'a', limit: 1 },
       ]);
       expect(answers).toEqual([['b', 'c'], ['a']]);
-      await store.write([{ do: 'prune', agenda: 'a', to: now + 1 }]);
-      expect(await store.read([{ ask: 'members', agenda: 'a' }])).toEqual([['c']]);
+      await store.write([{ do: 'prune', sortedSet: 'a', to: now + 1 }]);
+      expect(await store.read([{ ask: 'members', sortedSet: 'a' }])).toEqual([['c']]);
     });
 
     test('applies calls in the order in which they were made, at growing positions', async () => {

@@ -8,8 +8,8 @@ import { connectRedis } from './support.ts';
 const name = fc.constantFrom('', 'a', 'b', '__proto__', '\0', '\ud800', '\udc00', '\uff5e', '😀');
 const text = fc.oneof(name, fc.string({ unit: 'binary', maxLength: 8 }));
 const maybe = <T>(arbitrary: fc.Arbitrary<T>) => fc.option(arbitrary, { nil: undefined });
-const [table, agenda, log] = ['t', 'a', 'l'].map((kind) => fc.constantFrom(kind, `${kind}:\ud800`));
-const key = fc.oneof(table, agenda, log);
+const [table, sortedSet, log] = ['t', 'a', 'l'].map((kind) => fc.constantFrom(kind, `${kind}:\ud800`));
+const key = fc.oneof(table, sortedSet, log);
 const score = fc.constantFrom(-1, 0, 0, 0, 0.5, 1_800_000_000_001);
 const limit = fc.nat(3);
 /** The two stores' positions differ, so an operation names the nth entry of its log. */
@@ -18,9 +18,9 @@ const is = fc.constant;
 
 const write = fc.oneof(
   { weight: 3, arbitrary: fc.record({ do: is('put'), table, field: name, value: maybe(text) }) },
-  { weight: 4, arbitrary: fc.record({ do: is('score'), agenda, member: name, score: maybe(score) }) },
+  { weight: 4, arbitrary: fc.record({ do: is('score'), sortedSet, member: name, score: maybe(score) }) },
   { weight: 3, arbitrary: fc.record({ do: is('append'), log, value: text }) },
-  fc.record({ do: is('prune'), agenda, to: score }),
+  fc.record({ do: is('prune'), sortedSet, to: score }),
   fc.record({ do: is('erase'), log, position: nth }),
   fc.record({ do: is('expire'), key, ms: fc.constantFrom(undefined, 0, 600_000) }),
   fc.record({ do: is('delete'), key }),
@@ -29,8 +29,8 @@ const write = fc.oneof(
 const query = fc.oneof(
   fc.record({ ask: is('fields'), table, fields: fc.array(name) }),
   fc.record({ ask: is('table'), table }),
-  fc.record({ ask: is('members'), agenda, from: maybe(score), to: maybe(score), limit: maybe(limit) }),
-  fc.record({ ask: is('size'), agenda }),
+  fc.record({ ask: is('members'), sortedSet, from: maybe(score), to: maybe(score), limit: maybe(limit) }),
+  fc.record({ ask: is('size'), sortedSet }),
   fc.record({ ask: is('entries'), log, from: maybe(nth), limit: maybe(limit) }),
   fc.record({ ask: is('latest'), log, limit }),
 ) as fc.Arbitrary<Query>;

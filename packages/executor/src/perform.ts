@@ -1,4 +1,4 @@
-import type { Operation, Product } from '@refit/messages';
+import type { Operation, OperationResult } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
 import { readDay0File, renderDay0 } from './day0/index.ts';
 import type { Driver, Job } from './driver.ts';
@@ -16,7 +16,7 @@ export async function perform(
   { connector, driver }: Vim,
   job: Job,
   operation: Operation,
-): Promise<Product> {
+): Promise<OperationResult> {
   const lacking = (): never => {
     throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);
   };
@@ -101,7 +101,7 @@ async function tryFile(
   host: Host,
   connector: Connector,
   file: string,
-): Promise<NonNullable<Product['unreadable']>> {
+): Promise<NonNullable<OperationResult['unreadable']>> {
   try {
     await readDay0File(host, file, connector);
     return [];

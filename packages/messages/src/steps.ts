@@ -59,7 +59,7 @@ export const stepMessageSchema = z.object({
 export type StepMessage = z.infer<typeof stepMessageSchema>;
 
 /** What an operation found or made. Each fills the fields that concern it. */
-export const productSchema = z.object({
+export const operationResultSchema = z.object({
   /** `check`: the project's id, every id that each lookup matches, and why a day-0 file cannot be had. */
   projectId: z.string().optional(),
   matches: z.array(lookupSchema.extend({ ids: z.array(z.string()) })).optional(),
@@ -73,7 +73,7 @@ export const productSchema = z.object({
   /** `attach_nic`, `move_nic` */
   nic: nicSchema.optional(),
 });
-export type Product = z.infer<typeof productSchema>;
+export type OperationResult = z.infer<typeof operationResultSchema>;
 
 const outcomeBase = stepMessageSchema.pick({
   format: true,
@@ -84,7 +84,7 @@ const outcomeBase = stepMessageSchema.pick({
 });
 
 export const outcomeSchema = z.discriminatedUnion('status', [
-  outcomeBase.extend({ status: z.literal('done'), product: productSchema }),
+  outcomeBase.extend({ status: z.literal('done'), product: operationResultSchema }),
   /** The VIM is still at work, or the subject is leased: send the step again soon. */
   outcomeBase.extend({ status: z.literal('pending'), reason: z.string() }),
   /** A fault that may pass: send the step again, later each time. */

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from './log.ts';
-import { backoff, Rest, sleep } from './time.ts';
+import { backoff, sleep, WakeableSleep } from './time.ts';
 
 export interface Loop {
   /** Runs the next round now, or as soon as the present one ends. */
@@ -17,7 +17,7 @@ export function startLoop(
 ): Loop {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  const rest = new Rest();
+  const rest = new WakeableSleep();
 
   async function run(): Promise<void> {
     let failures = 0;

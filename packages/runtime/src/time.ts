@@ -18,7 +18,7 @@ export function backoff(failures: number, firstMs: number, mostMs: number): numb
 }
 
 /** A rest that news cuts short. It is far cheaper than an AbortController for each rest, which matters on hot paths. */
-export class Rest {
+export class WakeableSleep {
   #news = false;
   #end: (() => void) | undefined;
 

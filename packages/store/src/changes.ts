@@ -1,4 +1,4 @@
-import { Rest } from '@refit/runtime';
+import { WakeableSleep } from '@refit/runtime';
 import type { Store } from './store.ts';
 
 const POLL_MS = 1000;
@@ -10,7 +10,7 @@ export async function* chancesOfChange(
   stop: AbortSignal,
   matches: (text: string) => boolean = () => true,
 ): AsyncGenerator<void> {
-  const rest = new Rest();
+  const rest = new WakeableSleep();
   const { wake } = rest;
   const unlisten = store.listen(channel, (text) => matches(text) && wake());
   stop.addEventListener('abort', wake);

@@ -8,7 +8,7 @@ export * from './ledger/ledger.ts';
 export { inboxOf, type Letter, type Reminder } from './ledger/mail.ts';
 export * from './ledger/monitors.ts';
 export { type ReplyAddress, requestDigest } from './ledger/requests.ts';
-export type { Admission, Ticket } from './ledger/result.ts';
+export type { Admission, RequestIdentity } from './ledger/result.ts';
 export * from './ledger/subscriptions.ts';
 export type { WatchChanges } from './ledger/watches.ts';
 export * from './memory.ts';

@@ -46,13 +46,13 @@ export class MemoryStore implements Store {
       case 'table':
         return new Map(this.#live(this.#tables, query.table));
       case 'members':
-        return [...(this.#live(this.#agendas, query.agenda) ?? [])]
+        return [...(this.#live(this.#agendas, query.sortedSet) ?? [])]
           .filter(([, score]) => score >= (query.from ?? score) && score <= (query.to ?? score))
           .sort(([a, aScore], [b, bScore]) => aScore - bScore || byCodePoint(a, b))
           .slice(0, query.limit)
           .map(([member]) => member);
       case 'size':
-        return this.#live(this.#agendas, query.agenda)?.size ?? 0;
+        return this.#live(this.#agendas, query.sortedSet)?.size ?? 0;
       case 'entries': {
         const log = this.#live(this.#logs, query.log) ?? [];
         const first = firstFrom(log, query.from ?? ORIGIN);
@@ -71,11 +71,11 @@ export class MemoryStore implements Store {
         this.#set(this.#tables, write.table, write.field, write.value);
         break;
       case 'score':
-        this.#set(this.#agendas, write.agenda, write.member, write.score);
+        this.#set(this.#agendas, write.sortedSet, write.member, write.score);
         break;
       case 'prune':
-        for (const [member, score] of this.#live(this.#agendas, write.agenda) ?? []) {
-          if (score <= write.to) this.#set(this.#agendas, write.agenda, member, undefined);
+        for (const [member, score] of this.#live(this.#agendas, write.sortedSet) ?? []) {
+          if (score <= write.to) this.#set(this.#agendas, write.sortedSet, member, undefined);
         }
         break;
       case 'erase': {
@@ -104,7 +104,7 @@ export class MemoryStore implements Store {
     log.push({ position, value });
     // Trimmed a tenth at a time, as copying the log for each entry would be slow.
     this.#logs.set(key, keep !== undefined && log.length > keep * 1.1 ? log.slice(-keep) : log);
-    if (index) this.#set(this.#agendas, index.agenda.toWellFormed(), position, index.score);
+    if (index) this.#set(this.#agendas, index.sortedSet.toWellFormed(), position, index.score);
     return position;
   }
 

@@ -4,19 +4,19 @@ export interface Entry {
   readonly value: string;
 }
 
-/** The store has three shapes of data: tables of fields, agendas of members sorted by score, and logs. */
+/** The store has three shapes of data: tables of fields, sorted sets of members with scores, and logs. */
 export type Query =
   | { readonly ask: 'fields'; readonly table: string; readonly fields: readonly string[] }
   | { readonly ask: 'table'; readonly table: string }
   /** Lowest score first; both bounds count. */
   | {
       readonly ask: 'members';
-      readonly agenda: string;
+      readonly sortedSet: string;
       readonly from?: number;
       readonly to?: number;
       readonly limit?: number;
     }
-  | { readonly ask: 'size'; readonly agenda: string }
+  | { readonly ask: 'size'; readonly sortedSet: string }
   /** Oldest first; `from` counts. */
   | { readonly ask: 'entries'; readonly log: string; readonly from?: string; readonly limit?: number }
   /** Newest first. */
@@ -38,17 +38,17 @@ export type Write =
   /** Without a value, removes the field. */
   | { readonly do: 'put'; readonly table: string; readonly field: string; readonly value?: string }
   /** Without a score, removes the member. */
-  | { readonly do: 'score'; readonly agenda: string; readonly member: string; readonly score?: number }
+  | { readonly do: 'score'; readonly sortedSet: string; readonly member: string; readonly score?: number }
   /** Removes the members that score this or less. */
-  | { readonly do: 'prune'; readonly agenda: string; readonly to: number }
+  | { readonly do: 'prune'; readonly sortedSet: string; readonly to: number }
   | {
       readonly do: 'append';
       readonly log: string;
       readonly value: string;
       /** Older entries than the last so many may go. */
       readonly keep?: number;
-      /** Also files the new position as a member of this agenda. */
-      readonly index?: { readonly agenda: string; readonly score: number };
+      /** Also files the new position as a member of this sorted set. */
+      readonly index?: { readonly sortedSet: string; readonly score: number };
     }
   | { readonly do: 'erase'; readonly log: string; readonly position: string }
   /** Without a time, keeps the key for good. */

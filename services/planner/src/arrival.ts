@@ -3,7 +3,7 @@ import type { Message } from '@refit/bus';
 import { requestOptionsSchema } from '@refit/messages';
 import { type Command, type Problem, readRequest } from '@refit/model';
 import { type Config, describeIssues } from '@refit/runtime';
-import { type ReplyAddress, requestDigest, type Ticket } from '@refit/store';
+import { type ReplyAddress, type RequestIdentity, requestDigest } from '@refit/store';
 import type { Envelope } from './routing.ts';
 import { senderOf } from './senders.ts';
 
@@ -11,7 +11,7 @@ type Refused = { readonly problems: readonly Problem[] };
 
 /** A message of the request queue, read. */
 export interface Arrival {
-  readonly ticket: Ticket;
+  readonly identity: RequestIdentity;
   readonly reply?: ReplyAddress;
   readonly content: { readonly envelope: Envelope; readonly command: Command } | Refused;
 }
@@ -49,7 +49,7 @@ export function readArrival(config: Config, ownAccount: string, message: Message
   }
 
   return {
-    ticket: { id, user: user?.name ?? userId ?? '', digest: requestDigest(body, options ?? {}) },
+    identity: { id, user: user?.name ?? userId ?? '', digest: requestDigest(body, options ?? {}) },
     reply: replyTo ? { replyTo, correlationId } : undefined,
     content: content(),
   };

@@ -10,7 +10,7 @@ import { needsLedger, type Routing, route } from './routing.ts';
 /** The most that goes into one write, unless a single request is larger. */
 const BYTES_AT_ONCE = 256 * 1024;
 
-type Routed = Pick<Arrival, 'ticket' | 'reply'> & { readonly routing: Routing };
+type Routed = Pick<Arrival, 'identity' | 'reply'> & { readonly routing: Routing };
 
 /** Sorts the request queue into the deployments' inboxes. One planner does this at a time, which keeps the order. */
 export class Intake {
@@ -38,7 +38,7 @@ export class Intake {
       const next = this.#read(message);
       // Either could depend on a request ahead of it, which has to be stored first.
       const looksUp = 'command' in next.content && needsLedger(next.content.command);
-      if (looksUp || arrivals.some(({ ticket }) => ticket.id === next.ticket.id)) break;
+      if (looksUp || arrivals.some(({ identity }) => identity.id === next.identity.id)) break;
       arrivals.push(next);
     }
 
@@ -62,35 +62,35 @@ export class Intake {
   /** Gives those whose ids were taken already. */
   async #admit(routed: readonly Routed[]): Promise<Routed[]> {
     const { mail, requests } = this.#ledger;
-    const applications = routed.map(({ ticket, reply, routing }) => {
+    const applications = routed.map(({ identity, reply, routing }) => {
       const letters = 'letters' in routing ? routing.letters : [];
       const deliveries = letters.flatMap(({ deployment, input }) => mail.deliveryWrites(deployment, input));
-      return { ticket, reply, deliveries, admission: admissionOf(routing) };
+      return { identity, reply, deliveries, admission: admissionOf(routing) };
     });
     const admitted = await requests.admit(applications);
-    for (const { ticket, admission } of applications.filter((_, at) => admitted[at])) {
-      const about = { requestId: ticket.id, user: ticket.user };
+    for (const { identity, admission } of applications.filter((_, at) => admitted[at])) {
+      const about = { requestId: identity.id, user: identity.user };
       if ('status' in admission) this.#host.log.info(about, `request ${admission.status}`);
       else for (const deployment of admission.deployments) void this.#desks.attend(deployment);
     }
     return routed.filter((_, at) => !admitted[at]);
   }
 
-  async #answerRepeat({ ticket, reply }: Routed): Promise<void> {
+  async #answerRepeat({ identity, reply }: Routed): Promise<void> {
     const { requests } = this.#ledger;
-    const first = await requests.ticket(ticket.id);
-    if (first?.digest !== ticket.digest || first.user !== ticket.user) {
+    const first = await requests.identity(identity.id);
+    if (first?.digest !== identity.digest || first.user !== identity.user) {
       const routing = refused(
-        `The id ${ticket.id} belongs to another request. Give each request its own.`,
+        `The id ${identity.id} belongs to another request. Give each request its own.`,
         'data-exists',
       );
-      await this.#admit([{ ticket: { ...ticket, id: randomUUID() }, reply, routing }]);
+      await this.#admit([{ identity: { ...identity, id: randomUUID() }, reply, routing }]);
       return;
     }
     if (!reply) return;
     // In this order, a request that ends in between is answered twice rather than not at all.
-    await requests.addReply(ticket.id, reply);
-    const result = await requests.result(ticket.id);
+    await requests.addReply(identity.id, reply);
+    const result = await requests.result(identity.id);
     if (!result || !isFinal(result.status)) return;
     const body = Buffer.from(JSON.stringify(result));
     await this.#bus.publish(

@@ -38,10 +38,12 @@ export class Journal {
   eventWrites(deployment: DeploymentRef, events: readonly NewEvent[]): Write[] {
     const last = events.at(-1);
     if (!last) return [];
-    const agenda = eventIndexKey(deployment);
+    const sortedSet = eventIndexKey(deployment);
     return [
-      ...events.map((event): Write => ({ ...this.#append({ event }), index: { agenda, score: event.seq } })),
-      { do: 'prune', agenda, to: last.seq - this.#keep },
+      ...events.map(
+        (event): Write => ({ ...this.#append({ event }), index: { sortedSet, score: event.seq } }),
+      ),
+      { do: 'prune', sortedSet, to: last.seq - this.#keep },
       { do: 'signal', channel: JOURNAL, text: '' },
     ];
   }
@@ -93,9 +95,9 @@ export class Journal {
     deployment: DeploymentRef,
     range: { from?: number; to?: number; limit?: number },
   ): Promise<Event[]> {
-    const agenda = eventIndexKey(deployment);
+    const sortedSet = eventIndexKey(deployment);
     const [positions, [oldest]] = await this.#store.read([
-      { ask: 'members', agenda, from: range.from, to: range.to },
+      { ask: 'members', sortedSet, from: range.from, to: range.to },
       { ask: 'entries', log: JOURNAL, limit: 1 },
     ]);
     const kept = positions.filter((position) => oldest && comparePositions(position, oldest.position) >= 0);

@@ -27,7 +27,7 @@ export const inboxOf = (ref: DeploymentRef): string => `deployment:${deploymentK
 function remind({ about, deployment, id }: Reminder, at?: number): Write {
   return {
     do: 'score',
-    agenda: REMINDERS,
+    sortedSet: REMINDERS,
     member: JSON.stringify([about, deploymentKey(deployment), id]),
     score: at,
   };
@@ -99,7 +99,9 @@ export class Mail {
   }
 
   async due(limit: number): Promise<Reminder[]> {
-    const [members] = await this.#store.read([{ ask: 'members', agenda: REMINDERS, to: Date.now(), limit }]);
+    const [members] = await this.#store.read([
+      { ask: 'members', sortedSet: REMINDERS, to: Date.now(), limit },
+    ]);
     return members.map((member) => {
       const [about, key, id] = JSON.parse(member) as [Reminder['about'], string, string];
       return { about, deployment: parseDeploymentKey(key), id };

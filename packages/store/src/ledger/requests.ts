@@ -11,7 +11,7 @@ import type { Progress } from '@refit/workflow';
 import { chancesOfChange } from '../changes.ts';
 import type { Guard, Store, Write } from '../store.ts';
 import type { Closing, Journal } from './journal.ts';
-import { type Admission, combine, partsOf, type Ticket } from './result.ts';
+import { type Admission, combine, partsOf, type RequestIdentity } from './result.ts';
 
 export interface ReplyAddress {
   readonly replyTo: string;
@@ -19,7 +19,7 @@ export interface ReplyAddress {
 }
 
 export interface Application {
-  readonly ticket: Ticket;
+  readonly identity: RequestIdentity;
   readonly admission: Admission;
   readonly reply?: ReplyAddress;
   /** What puts the request in its deployments' inboxes. */
@@ -50,15 +50,18 @@ export class Requests {
     this.#limits = limits;
   }
 
-  /** Makes a request known before it is published. Gives the ticket that holds the id: this one, or an earlier one. */
-  async register(ticket: Ticket): Promise<Ticket> {
-    const table = tableOf(ticket.id);
-    const value = JSON.stringify(ticket);
-    const fresh = await this.#store.write([{ do: 'put', table, field: 'ticket', value }, touch(ticket.id)], {
-      table,
-      field: 'ticket',
-    });
-    return fresh ? ticket : ((await this.#field<Ticket>(ticket.id, 'ticket')) ?? ticket);
+  /** Makes a request known before it is published. Gives the identity that holds the id: this one, or an earlier one. */
+  async register(identity: RequestIdentity): Promise<RequestIdentity> {
+    const table = tableOf(identity.id);
+    const value = JSON.stringify(identity);
+    const fresh = await this.#store.write(
+      [{ do: 'put', table, field: 'ticket', value }, touch(identity.id)],
+      {
+        table,
+        field: 'ticket',
+      },
+    );
+    return fresh ? identity : ((await this.#field<RequestIdentity>(identity.id, 'ticket')) ?? identity);
   }
 
   /** Forgets a request that could not be published, unless it reached the planner after all. */
@@ -70,14 +73,14 @@ export class Requests {
   /** Admits each request once, all in one write. Gives false for one whose id was admitted before, or is another's. */
   async admit(applications: readonly Application[]): Promise<boolean[]> {
     for (;;) {
-      const tables = applications.map(({ ticket }) => tableOf(ticket.id));
+      const tables = applications.map(({ identity }) => tableOf(identity.id));
       const known = await this.#store.read(
         tables.map((table) => ({ ask: 'fields', table, fields: ['ticket', 'admission'] }) as const),
       );
-      const admitted = applications.map(({ ticket }, at) => {
+      const admitted = applications.map(({ identity }, at) => {
         const [registered, admission] = known[at] ?? [];
-        const holder = registered === undefined ? ticket : (JSON.parse(registered) as Ticket);
-        return admission === undefined && holder.digest === ticket.digest && holder.user === ticket.user;
+        const holder = registered === undefined ? identity : (JSON.parse(registered) as RequestIdentity);
+        return admission === undefined && holder.digest === identity.digest && holder.user === identity.user;
       });
       const guards = tables.flatMap((table, at): Guard[] =>
         admitted[at]
@@ -142,25 +145,25 @@ export class Requests {
   /** Drops the oldest Results: those past their time, and those beyond as many as the journal holds. */
   async dropOld(): Promise<void> {
     const [size, expired] = await this.#store.read([
-      { ask: 'size', agenda: AGES },
-      { ask: 'members', agenda: AGES, to: Date.now() - this.#limits.result_seconds * 1000, limit: 5000 },
+      { ask: 'size', sortedSet: AGES },
+      { ask: 'members', sortedSet: AGES, to: Date.now() - this.#limits.result_seconds * 1000, limit: 5000 },
     ]);
     const surplus = Math.min(size - this.#limits.log_entries, 5000);
     const [ids] =
       surplus > expired.length
-        ? await this.#store.read([{ ask: 'members', agenda: AGES, limit: surplus }])
+        ? await this.#store.read([{ ask: 'members', sortedSet: AGES, limit: surplus }])
         : [expired];
     if (ids.length === 0) return;
     await this.#store.write(
       ids.flatMap((id): Write[] => [
         { do: 'delete', key: tableOf(id) },
-        { do: 'score', agenda: AGES, member: id },
+        { do: 'score', sortedSet: AGES, member: id },
       ]),
     );
   }
 
-  ticket(id: string): Promise<Ticket | undefined> {
-    return this.#field<Ticket>(id, 'ticket');
+  identity(id: string): Promise<RequestIdentity | undefined> {
+    return this.#field<RequestIdentity>(id, 'ticket');
   }
 
   async #field<T>(id: string, field: string): Promise<T | undefined> {
@@ -168,16 +171,16 @@ export class Requests {
     return value === undefined ? undefined : (JSON.parse(value) as T);
   }
 
-  #admissionWrites({ ticket, admission, reply, deliveries = [] }: Application): Write[] {
-    const table = tableOf(ticket.id);
+  #admissionWrites({ identity, admission, reply, deliveries = [] }: Application): Write[] {
+    const table = tableOf(identity.id);
     return [
-      { do: 'put', table, field: 'ticket', value: JSON.stringify(ticket) },
+      { do: 'put', table, field: 'ticket', value: JSON.stringify(identity) },
       { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
-      ...(reply ? [replyWrite(ticket.id, reply)] : []),
+      ...(reply ? [replyWrite(identity.id, reply)] : []),
       ...deliveries,
       ...('status' in admission
-        ? [...this.#closingWrites(ticket.id, WHOLE), ...news(ticket.id)]
-        : [touch(ticket.id)]),
+        ? [...this.#closingWrites(identity.id, WHOLE), ...news(identity.id)]
+        : [touch(identity.id)]),
     ];
   }
 
@@ -201,7 +204,7 @@ export class Requests {
 }
 
 function touch(id: string): Write {
-  return { do: 'score', agenda: AGES, member: id, score: Date.now() };
+  return { do: 'score', sortedSet: AGES, member: id, score: Date.now() };
 }
 
 function news(id: string): Write[] {

@@ -3,7 +3,7 @@ import type { Problem } from '@refit/model';
 import { blankReport, type Progress } from '@refit/workflow';
 
 /** What is known of a request from the moment that it arrives. */
-export interface Ticket {
+export interface RequestIdentity {
   readonly id: string;
   readonly user: string;
   /** From `requestDigest`. It tells a repeat from another request under the same id. */
@@ -36,9 +36,9 @@ export function partsOf(record: ReadonlyMap<string, string>): Part[] {
 
 /** A request's record as a Result, still without its events. */
 export function combine(record: ReadonlyMap<string, string>): Result | undefined {
-  const ticket = parse<Ticket>(record, 'ticket');
-  if (!ticket) return undefined;
-  const about = { format: FORMAT, id: ticket.id, user: ticket.user } as const;
+  const identity = parse<RequestIdentity>(record, 'ticket');
+  if (!identity) return undefined;
+  const about = { format: FORMAT, id: identity.id, user: identity.user } as const;
   const admission = parse<Admission>(record, 'admission') ?? { status: 'queued', problems: [] };
   if ('status' in admission) {
     const report = { ...blankReport(admission.status), problems: [...admission.problems] };

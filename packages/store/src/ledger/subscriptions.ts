@@ -99,8 +99,8 @@ export class Subscriptions {
     const [[subscription], [standing], [next], size] = await this.#store.read([
       { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
       { ask: 'fields', table: standingOf(id), fields: ['standing'] },
-      { ask: 'members', agenda: backlogOf(id), limit: 1 },
-      { ask: 'size', agenda: backlogOf(id) },
+      { ask: 'members', sortedSet: backlogOf(id), limit: 1 },
+      { ask: 'size', sortedSet: backlogOf(id) },
     ]);
     if (subscription === undefined) return undefined;
     return {
@@ -113,9 +113,11 @@ export class Subscriptions {
 
   filingWrites(id: string, positions: readonly string[]): Write[] {
     return [
-      ...positions.map((at): Write => ({ do: 'score', agenda: backlogOf(id), member: padded(at), score: 0 })),
+      ...positions.map(
+        (at): Write => ({ do: 'score', sortedSet: backlogOf(id), member: padded(at), score: 0 }),
+      ),
       { do: 'put', table: NEWEST, field: id, value: positions.at(-1) },
-      { do: 'score', agenda: DUE, member: id, score: 0 },
+      { do: 'score', sortedSet: DUE, member: id, score: 0 },
       { do: 'signal', channel: DUE, text: '' },
     ];
   }
@@ -123,7 +125,7 @@ export class Subscriptions {
   /** The subscriptions that have work, each time that there may be new ones. Throws if the store goes away. */
   async *due(stop: AbortSignal): AsyncGenerator<string[]> {
     for await (const _ of chancesOfChange(this.#store, DUE, stop)) {
-      const [ids] = await this.#store.read([{ ask: 'members', agenda: DUE, to: Date.now() }]);
+      const [ids] = await this.#store.read([{ ask: 'members', sortedSet: DUE, to: Date.now() }]);
       yield ids;
     }
   }
@@ -132,9 +134,9 @@ export class Subscriptions {
   async record(id: string, standing: Standing, done: string | undefined, lease: Lease): Promise<boolean> {
     const writes: Write[] = [
       { do: 'put', table: standingOf(id), field: 'standing', value: JSON.stringify(standing) },
-      { do: 'score', agenda: DUE, member: id, score: standing.failing?.retryAt ?? 0 },
+      { do: 'score', sortedSet: DUE, member: id, score: standing.failing?.retryAt ?? 0 },
     ];
-    if (done) writes.push({ do: 'score', agenda: backlogOf(id), member: padded(done) });
+    if (done) writes.push({ do: 'score', sortedSet: backlogOf(id), member: padded(done) });
     return (await this.#store.write(writes, lease.guard)) !== undefined;
   }
 
@@ -143,12 +145,12 @@ export class Subscriptions {
     const [[subscription], [newest], size] = await this.#store.read([
       { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
       { ask: 'fields', table: NEWEST, fields: [id] },
-      { ask: 'size', agenda: backlogOf(id) },
+      { ask: 'size', sortedSet: backlogOf(id) },
     ]);
     if (subscription === undefined)
       await this.#store.write(clearing(id), { table: SUBSCRIPTIONS, field: id });
     else if (size === 0)
-      await this.#store.write([{ do: 'score', agenda: DUE, member: id }], {
+      await this.#store.write([{ do: 'score', sortedSet: DUE, member: id }], {
         table: NEWEST,
         field: id,
         value: newest,
@@ -161,6 +163,6 @@ function clearing(id: string): Write[] {
     { do: 'delete', key: standingOf(id) },
     { do: 'delete', key: backlogOf(id) },
     { do: 'put', table: NEWEST, field: id },
-    { do: 'score', agenda: DUE, member: id },
+    { do: 'score', sortedSet: DUE, member: id },
   ];
 }

@@ -47,15 +47,15 @@ export function writeCommands(write: Write): Command[] {
     case 'score':
       return [
         write.score === undefined
-          ? ['ZREM', write.agenda, write.member]
-          : ['ZADD', write.agenda, write.score, write.member],
+          ? ['ZREM', write.sortedSet, write.member]
+          : ['ZADD', write.sortedSet, write.score, write.member],
       ];
     case 'prune':
-      return [['ZREMRANGEBYSCORE', write.agenda, '-inf', write.to]];
+      return [['ZREMRANGEBYSCORE', write.sortedSet, '-inf', write.to]];
     case 'append': {
       const trim = write.keep === undefined ? [] : ['MAXLEN', '~', write.keep];
       const append: Command = ['XADD', write.log, ...trim, '*', 'v', write.value];
-      return write.index ? [append, ['INDEX', write.index.agenda, write.index.score]] : [append];
+      return write.index ? [append, ['INDEX', write.index.sortedSet, write.index.score]] : [append];
     }
     case 'erase':
       return [['XDEL', write.log, write.position]];
@@ -82,7 +82,7 @@ export function queryCommands(query: Query): Command[] {
       return [
         [
           'ZRANGEBYSCORE',
-          query.agenda,
+          query.sortedSet,
           query.from ?? '-inf',
           query.to ?? '+inf',
           'LIMIT',
@@ -91,7 +91,7 @@ export function queryCommands(query: Query): Command[] {
         ],
       ];
     case 'size':
-      return [['ZCARD', query.agenda]];
+      return [['ZCARD', query.sortedSet]];
     case 'entries':
       return [
         [

@@ -1,4 +1,12 @@
-import type { EventType, PlannedStep, Product, Report, Site, StepMessage, StepStatus } from '@refit/messages';
+import type {
+  EventType,
+  OperationResult,
+  PlannedStep,
+  Report,
+  Site,
+  StepMessage,
+  StepStatus,
+} from '@refit/messages';
 import type { Deployment } from '@refit/model';
 import type { Request } from '../input.ts';
 import type { Task } from '../tasks/task.ts';
@@ -104,6 +112,6 @@ export interface Step extends Omit<Outline, 'after'> {
 }
 
 /** What a check learnt from the VIM at one site. */
-export interface Finding extends Product {
+export interface Finding extends OperationResult {
   readonly site: Site;
 }

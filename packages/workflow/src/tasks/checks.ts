@@ -1,9 +1,9 @@
-import { type Product, type Site, siteKey } from '@refit/messages';
+import { type OperationResult, type Site, siteKey } from '@refit/messages';
 import { uuidFrom } from '../ids.ts';
 import type { Draft } from '../state/draft.ts';
 import type { TaskOf, VimBehaviour } from './task.ts';
 
-function record({ site }: { site: Site }, draft: Draft, product: Product): void {
+function record({ site }: { site: Site }, draft: Draft, product: OperationResult): void {
   draft.findings.set(siteKey(site), { ...draft.findings.find(siteKey(site)), ...product, site });
 }
 

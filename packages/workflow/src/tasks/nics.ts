@@ -1,4 +1,4 @@
-import type { Product } from '@refit/messages';
+import type { OperationResult } from '@refit/messages';
 import { describeVm, emit } from '../events.ts';
 import type { Draft } from '../state/draft.ts';
 import { nicOf, type VmNic } from '../state/records.ts';
@@ -21,7 +21,7 @@ function nicOrder({ kind, vm: name, nic }: TaskOf<'attach_nic'> | TaskOf<'move_n
 }
 
 /** Probes may have gone to the old address, or met a missing port, so what they found no longer counts. */
-function recordNic({ vm, nic }: { vm: string; nic: VmNic }, draft: Draft, product: Product): void {
+function recordNic({ vm, nic }: { vm: string; nic: VmNic }, draft: Draft, product: OperationResult): void {
   rewatch(draft, vm, nicsWith(draft, vm, nic.declared.nicid, { ...nic, actual: product.nic }));
 }
 

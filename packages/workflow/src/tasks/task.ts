@@ -1,4 +1,4 @@
-import type { EventVm, Handle, Lookup, Operation, Owned, Product, Site } from '@refit/messages';
+import type { EventVm, Handle, Lookup, Operation, OperationResult, Owned, Site } from '@refit/messages';
 import type { Trigger } from '../input.ts';
 import type { Draft } from '../state/draft.ts';
 import type { Blueprint, Resource, VmNic } from '../state/records.ts';
@@ -60,7 +60,7 @@ export interface VimBehaviour<T> {
   /** Records the intent, before the VIM hears of it. False if there turns out to be nothing to do. */
   begin?(task: T, draft: Draft): boolean;
   order(task: T, draft: Draft): Order;
-  done(task: T, draft: Draft, product: Product): void;
+  done(task: T, draft: Draft, product: OperationResult): void;
   failed?(task: T, draft: Draft, reason: string): void;
 }
 

@@ -9,7 +9,7 @@ import {
   USER_HEADER,
 } from '@refit/messages';
 import { type Problem, type Reading, readRequest } from '@refit/model';
-import { requestDigest, StoreUnavailable, type Ticket } from '@refit/store';
+import { type RequestIdentity, requestDigest, StoreUnavailable } from '@refit/store';
 import { blankReport } from '@refit/workflow';
 import { mayReadResult, noSuchRequest, objections } from './access.ts';
 import type { Parts } from './index.ts';
@@ -87,9 +87,11 @@ export class Requests {
   /** Records a rejection, so that it can be read again and reaches the results topic. */
   async reject(submission: Submission, problems: readonly Problem[]): Promise<Result> {
     const { host, ledger } = this.#parts;
-    const { ticket, repeat } = await this.#register(submission);
-    const { id, user } = ticket;
-    const [admitted] = await ledger.requests.admit([{ ticket, admission: { status: 'rejected', problems } }]);
+    const { identity, repeat } = await this.#register(submission);
+    const { id, user } = identity;
+    const [admitted] = await ledger.requests.admit([
+      { identity, admission: { status: 'rejected', problems } },
+    ]);
     if (!admitted) return this.result(submission.user, id);
     host.log.info({ requestId: id, user, repeat, code: problems[0]?.code }, 'A request was rejected');
     return earlyResult(id, user, problems);
@@ -130,9 +132,9 @@ export class Requests {
     const { host, bus, ledger } = this.#parts;
     const { body, contentType, options } = submission;
     if (!bus.ready()) throw new BusUnavailable('The broker cannot be reached.');
-    const { ticket, repeat } = await this.#register(submission);
-    const { id, user } = ticket;
-    // A ticket alone does not prove that the first try reached the broker, and the planner ignores a second copy.
+    const { identity, repeat } = await this.#register(submission);
+    const { id, user } = identity;
+    // An identity alone does not prove that the first try reached the broker, and the planner ignores a second copy.
     const earlier = repeat ? await this.result(submission.user, id) : undefined;
     if (earlier && (earlier.status !== 'queued' || earlier.deployments.length > 0)) return earlier;
 
@@ -144,7 +146,7 @@ export class Requests {
         { body, contentType, messageId: id, userId: bus.account, headers },
       );
     } catch (err) {
-      // If Redis is away too, the ticket goes when it is old.
+      // If Redis is away too, the identity goes when it is old.
       if (!repeat) await ledger.requests.withdraw(id).catch(() => {});
       throw err;
     }
@@ -157,12 +159,12 @@ export class Requests {
     user,
     body,
     options,
-  }: Submission): Promise<{ ticket: Ticket; repeat: boolean }> {
-    const ticket = { id, user: user.name, digest: requestDigest(body, options) };
-    const holder = await this.#parts.ledger.requests.register(ticket);
-    if (holder.user !== ticket.user || holder.digest !== ticket.digest)
+  }: Submission): Promise<{ identity: RequestIdentity; repeat: boolean }> {
+    const identity = { id, user: user.name, digest: requestDigest(body, options) };
+    const holder = await this.#parts.ledger.requests.register(identity);
+    if (holder.user !== identity.user || holder.digest !== identity.digest)
       throw new Refusal('conflict', `The id "${id}" belongs to another request. Use a new Idempotency-Key.`);
-    return { ticket, repeat: holder !== ticket };
+    return { identity, repeat: holder !== identity };
   }
 }
 

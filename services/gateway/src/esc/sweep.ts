@@ -28,7 +28,7 @@ async function sweep({ ledger, callbacks }: Doors, directory: Directory): Promis
   }
 
   async function isOrphan(subscription: Subscription): Promise<boolean> {
-    if (subscription.kind === 'esc-request') return !(await ledger.requests.ticket(subscription.requestId));
+    if (subscription.kind === 'esc-request') return !(await ledger.requests.identity(subscription.requestId));
     return (
       subscription.kind === 'esc-events' &&
       !present.has(deploymentKey({ tenant: subscription.tenant, name: subscription.deployment }))

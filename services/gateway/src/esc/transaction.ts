@@ -57,7 +57,7 @@ export async function transact(
   const made: Made = {};
   try {
     // A repeat has all this from its first try.
-    if (!(await doors.ledger.requests.ticket(id))) await prepare(doors, directory, call, transaction, made);
+    if (!(await doors.ledger.requests.identity(id))) await prepare(doors, directory, call, transaction, made);
     const receipt = await doors.requests.submit({ user, id, body, contentType, reading, options });
     // The request has a Result now, and its callback is due however it ends.
     made.callback = undefined;

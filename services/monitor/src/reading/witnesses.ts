@@ -34,7 +34,7 @@ export class Witnesses {
     this.#reach = reach;
     this.#everyone = this.#circle('any network', async () => {
       // Any question will do.
-      await context.store.read([{ ask: 'size', agenda: 'nothing' }]);
+      await context.store.read([{ ask: 'size', sortedSet: 'nothing' }]);
       return 'heard';
     });
   }
