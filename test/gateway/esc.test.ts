@@ -213,7 +213,7 @@ test('a callback outside the allow-list refuses the request, and is never called
   }
 });
 
-test('a deployment from another door goes by its depid', async () => {
+test('a deployment from another API goes by its depid', async () => {
   const name = freshName();
   await refit.apply(editGroups(name, group('g')));
   const { id, tenant_id = 'acme' } = await refit.view(name);

@@ -89,7 +89,7 @@ describe('an edit', () => {
     expect(typesOf(await refit.events(name, seq))).toEqual(['SERVICE_UPDATED FAILURE']);
   });
 
-  it('changes nothing as validate or test-only, through any door', async () => {
+  it('changes nothing as validate or test-only, through any API', async () => {
     const [session, name] = [await connect(refit.netconfPort), freshName()];
     const deploy = editGroups(name, group('g'));
     expect(await session.outcome(validate(deploy))).toBe('ok');

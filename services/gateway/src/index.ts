@@ -1,14 +1,15 @@
 import { setMaxListeners } from 'node:events';
 import type { Service } from '@refit/runtime';
-import { openDoors, type Parts } from './doors/index.ts';
-import { Directory } from './esc/directory.ts';
-import { startSweeping } from './esc/sweep.ts';
-import { consoleRoutes } from './http/operations.ts';
+import type { GatewayDeps } from './core/deps.ts';
+import { createServices } from './core/services.ts';
+import { startCleanup } from './esc/cleanup.ts';
+import { InternalIds } from './esc/internal-ids.ts';
 import { startHttp } from './http/server.ts';
+import { consoleRoutes } from './http/system-routes.ts';
 import { startNetconf } from './netconf/index.ts';
 import { apiRoutes } from './routes.ts';
 
-export interface GatewayParts extends Parts {
+export interface GatewayOptions extends GatewayDeps {
   /** Holds index.html, console.js and console.css. Without it, no console is served. */
   readonly consoleDir?: string;
 }
@@ -18,26 +19,26 @@ export interface Gateway extends Service {
   readonly netconfPort: number;
 }
 
-export async function startGateway({ consoleDir, ...parts }: GatewayParts): Promise<Gateway> {
+export async function startGateway({ consoleDir, ...deps }: GatewayOptions): Promise<Gateway> {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  const doors = await openDoors(parts, stopping.signal);
-  const directory = new Directory(doors);
+  const services = await createServices(deps, stopping.signal);
+  const internalIds = new InternalIds(services);
   const pages = consoleDir === undefined ? [] : await consoleRoutes(consoleDir);
 
-  const http = await startHttp(doors, [...apiRoutes(doors, directory), ...pages]);
-  const netconf = await startNetconf(doors).catch(async (err) => {
+  const http = await startHttp(services, [...apiRoutes(services, internalIds), ...pages]);
+  const netconf = await startNetconf(services).catch(async (err) => {
     await http.stop();
     throw err;
   });
-  const sweeping = startSweeping(doors, directory);
-  parts.host.log.info({ url: http.url, netconfPort: netconf.port }, 'The gateway is listening');
+  const cleanup = startCleanup(services, internalIds);
+  deps.host.log.info({ url: http.url, netconfPort: netconf.port }, 'The gateway is listening');
   return {
     url: http.url,
     netconfPort: netconf.port,
     async stop(): Promise<void> {
       stopping.abort();
-      await Promise.all([http.stop(), netconf.stop(), sweeping.stop()]);
+      await Promise.all([http.stop(), netconf.stop(), cleanup.stop()]);
     },
   };
 }

@@ -1,10 +1,10 @@
+import type { GatewayServices } from './core/services.ts';
 import { asyncApi } from './documents/asyncapi.ts';
 import { openApi } from './documents/openapi.ts';
-import type { Doors } from './doors/index.ts';
-import type { Directory } from './esc/directory.ts';
+import type { InternalIds } from './esc/internal-ids.ts';
 import { escRoutes, outOfScopeRoutes } from './esc/routes.ts';
-import { operationRoutes } from './http/operations.ts';
 import { JSON_TYPE, type Route, route } from './http/route.ts';
+import { healthRoutes } from './http/system-routes.ts';
 import { aboutRoutes } from './v1/about.ts';
 import { actionRoutes } from './v1/actions.ts';
 import { deploymentRoutes } from './v1/deployments.ts';
@@ -14,19 +14,19 @@ import { requestRoutes } from './v1/requests.ts';
 import { subscriptionRoutes } from './v1/subscriptions.ts';
 
 /** The whole HTTP API. */
-export function apiRoutes(doors: Doors, directory: Directory): Route[] {
+export function apiRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
   const documented: Route[] = [
-    ...requestRoutes(doors),
-    ...deploymentRoutes(doors),
-    ...actionRoutes(doors),
-    pushRoute(doors),
-    ...eventRoutes(doors),
-    ...subscriptionRoutes(doors),
-    ...aboutRoutes(doors),
+    ...requestRoutes(services),
+    ...deploymentRoutes(services),
+    ...actionRoutes(services),
+    pushRoute(services),
+    ...eventRoutes(services),
+    ...subscriptionRoutes(services),
+    ...aboutRoutes(services),
     documentRoute('OpenAPI', () => openApi(documented)),
-    documentRoute('AsyncAPI', () => asyncApi(doors.host.settings.REFIT_NAMESPACE)),
-    ...escRoutes(doors, directory),
-    ...operationRoutes(doors),
+    documentRoute('AsyncAPI', () => asyncApi(services.host.settings.REFIT_NAMESPACE)),
+    ...escRoutes(services, internalIds),
+    ...healthRoutes(services),
   ];
   return [...documented, ...outOfScopeRoutes()];
 }

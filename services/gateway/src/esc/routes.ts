@@ -1,13 +1,20 @@
 import { type DeploymentRef, escDeployment, requestOptionsSchema } from '@refit/messages';
 import { removesDeployment } from '@refit/model';
 import { z } from 'zod';
-import { noSuchVm } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
-import { jsonBody, type Submission } from '../doors/requests.ts';
-import { type Answer, type Call, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
-import { naming } from '../v1/actions.ts';
-import type { Directory } from './directory.ts';
+import { noSuchVm } from '../core/access.ts';
+import { Refusal } from '../core/refusal.ts';
+import { jsonBody, type Submission } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
+import {
+  type HttpCall,
+  type HttpResponse,
+  JSON_TYPE,
+  json,
+  type Route,
+  route,
+  XML_TYPE,
+} from '../http/route.ts';
+import { escNamesOf } from '../v1/actions.ts';
 import {
   document,
   escFailure,
@@ -15,7 +22,8 @@ import {
   readOperation,
   serviceOperationSchema,
   vmOperationSchema,
-} from './forms.ts';
+} from './bodies.ts';
+import type { InternalIds } from './internal-ids.ts';
 import { CALLBACK_HEADERS, type Transaction, transact } from './transaction.ts';
 
 const BASE = '/ESCManager/v0';
@@ -44,15 +52,15 @@ const asynchronous = {
   fail: escFailure,
 } as const;
 
-export function escRoutes(doors: Doors, directory: Directory): Route[] {
+export function escRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
   return [
-    ...readingRoutes(doors, directory),
-    ...editingRoutes(doors, directory),
-    ...operationRoutes(doors, directory),
+    ...readingRoutes(services, internalIds),
+    ...editingRoutes(services, internalIds),
+    ...operationRoutes(services, internalIds),
   ];
 }
 
-function readingRoutes({ deployments }: Doors, directory: Directory): Route[] {
+function readingRoutes({ deployments }: GatewayServices, internalIds: InternalIds): Route[] {
   return [
     route({
       method: 'GET',
@@ -62,7 +70,7 @@ function readingRoutes({ deployments }: Doors, directory: Directory): Route[] {
       fail: escFailure,
       async handle({ user, headers }) {
         const all: object[] = [];
-        for (const one of await directory.list(user))
+        for (const one of await internalIds.list(user))
           all.push(escDeployment({ ...one, view: await deployments.find(user, one) }));
         return document(headers, 'deployments', formatOf(headers) === 'json' ? all : { deployment: all });
       },
@@ -75,7 +83,7 @@ function readingRoutes({ deployments }: Doors, directory: Directory): Route[] {
       answers: { 200: ['The deployment', deployment], default: failure },
       fail: escFailure,
       async handle({ user, params, query, headers }) {
-        const found = await directory.find(user, params.internal_deployment_id, query.tenant);
+        const found = await internalIds.find(user, params.internal_deployment_id, query.tenant);
         return document(
           headers,
           'deployment',
@@ -86,7 +94,7 @@ function readingRoutes({ deployments }: Doors, directory: Directory): Route[] {
   ];
 }
 
-function editingRoutes(doors: Doors, directory: Directory): Route[] {
+function editingRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
   const takes = both('An esc_datamodel with one deployment');
   return [
     route({
@@ -100,10 +108,10 @@ function editingRoutes(doors: Doors, directory: Directory): Route[] {
         const internalId = call.params.internal_deployment_id;
         if (!internalId || internalId.length > ID_LENGTH)
           throw new Refusal('invalid', `An internal id has 1 to ${ID_LENGTH} characters.`);
-        const { ref, ...content } = await readEdit(doors, call);
+        const { ref, ...content } = await readEdit(services, call);
         const options = { ...call.query, if_revision: 0 };
         const target = { ...ref, internalId };
-        return transact(doors, directory, call, {
+        return transact(services, internalIds, call, {
           ...content,
           target,
           options,
@@ -120,14 +128,14 @@ function editingRoutes(doors: Doors, directory: Directory): Route[] {
       query: editOptions,
       takes,
       async handle(call) {
-        const { ref, ...content } = await readEdit(doors, call);
-        const target = await directory.find(call.user, call.params.internal_deployment_id, ref.tenant);
+        const { ref, ...content } = await readEdit(services, call);
+        const target = await internalIds.find(call.user, call.params.internal_deployment_id, ref.tenant);
         if (target.tenant !== ref.tenant || target.name !== ref.name)
           throw new Refusal(
             'invalid',
             `This internal id belongs to "${target.name}", and the body names "${ref.name}".`,
           );
-        return transact(doors, directory, call, {
+        return transact(services, internalIds, call, {
           ...content,
           target,
           options: call.query,
@@ -142,12 +150,16 @@ function editingRoutes(doors: Doors, directory: Directory): Route[] {
       summary: 'Undeploy',
       query: whichTenant,
       async handle(call) {
-        const target = await directory.find(call.user, call.params.internal_deployment_id, call.query.tenant);
+        const target = await internalIds.find(
+          call.user,
+          call.params.internal_deployment_id,
+          call.query.tenant,
+        );
         const deployments = { deployment: [{ '@operation': 'remove', name: target.name }] };
         const content = jsonBody({
           esc_datamodel: { tenants: { tenant: [{ name: target.tenant, deployments }] } },
         });
-        return transact(doors, directory, call, { ...content, target, endsWith: 'SERVICE_UNDEPLOYED' });
+        return transact(services, internalIds, call, { ...content, target, endsWith: 'SERVICE_UNDEPLOYED' });
       },
     }),
   ];
@@ -156,8 +168,8 @@ function editingRoutes(doors: Doors, directory: Directory): Route[] {
 type Edit = Pick<Transaction, 'body' | 'contentType' | 'reading'> & { ref: DeploymentRef };
 
 async function readEdit(
-  { requests }: Doors,
-  { user, id, bytes: body, contentType }: Call<never>,
+  { requests }: GatewayServices,
+  { user, id, bytes: body, contentType }: HttpCall<never>,
 ): Promise<Edit> {
   const submission: Submission = { user, id, body, contentType, options: {} };
   const reading = requests.read(submission);
@@ -172,13 +184,19 @@ async function readEdit(
   return { body, contentType, reading, ref: { tenant: only.tenant, name: only.name } };
 }
 
-function operationRoutes(doors: Doors, directory: Directory): Route[] {
-  async function onVm(call: Call<'internal_tenant_id' | 'vm_name'>, action: object): Promise<Answer> {
+function operationRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
+  async function onVm(
+    call: HttpCall<'internal_tenant_id' | 'vm_name'>,
+    action: object,
+  ): Promise<HttpResponse> {
     const { internal_tenant_id: tenantId, vm_name: vmName } = call.params;
-    const owner = await doors.deployments.ownerOfVm(call.user, vmName);
-    if (!(await directory.belongs(owner, tenantId))) throw new Refusal('absent', noSuchVm(vmName));
-    const target = await directory.entryOf(call.user, owner);
-    return transact(doors, directory, call, { ...jsonBody({ vmAction: { ...action, vmName } }), target });
+    const owner = await services.deployments.ownerOfVm(call.user, vmName);
+    if (!(await internalIds.belongs(owner, tenantId))) throw new Refusal('absent', noSuchVm(vmName));
+    const target = await internalIds.entryOf(call.user, owner);
+    return transact(services, internalIds, call, {
+      ...jsonBody({ vmAction: { ...action, vmName } }),
+      target,
+    });
   }
 
   return [
@@ -190,13 +208,13 @@ function operationRoutes(doors: Doors, directory: Directory): Route[] {
       takes: { [XML_TYPE]: 'A service_operation element', ...json(serviceOperationSchema) },
       async handle(call) {
         const { operation } = readOperation(call, 'service_operation', serviceOperationSchema);
-        const target = await directory.find(
+        const target = await internalIds.find(
           call.user,
           call.params.internal_deployment_id,
           call.params.internal_tenant_id,
         );
-        const content = jsonBody({ serviceAction: { actionType: operation, ...naming(target) } });
-        return transact(doors, directory, call, { ...content, target });
+        const content = jsonBody({ serviceAction: { actionType: operation, ...escNamesOf(target) } });
+        return transact(services, internalIds, call, { ...content, target });
       },
     }),
     route({
@@ -223,12 +241,12 @@ function operationRoutes(doors: Doors, directory: Directory): Route[] {
 /** ESC's routes for what lies outside a deployment. They only refuse, so OpenAPI leaves them out. */
 export function outOfScopeRoutes(): Route[] {
   return ['tenants', 'images', 'flavors', 'networks', 'subnets', 'volumes'].flatMap((things) => {
-    const cure =
+    const advice =
       things === 'tenants'
         ? 'Name a tenant in a deployment, and it is there.'
         : 'Create them on the VIM, and refer to them by name.';
     const handle = (): never => {
-      throw new Refusal('unsupported', `Managing ${things} is out of scope for Refit. ${cure}`);
+      throw new Refusal('unsupported', `Managing ${things} is out of scope for Refit. ${advice}`);
     };
     const paths = [BASE, `${BASE}/{tenant}`].flatMap((base) => [
       `${base}/${things}`,

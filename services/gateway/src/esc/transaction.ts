@@ -9,25 +9,25 @@ import {
 } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import type { Alias, Subscription } from '@refit/store';
-import { demand } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
-import { type Reason, Refusal } from '../doors/refusal.ts';
-import type { Submission } from '../doors/requests.ts';
+import { requireAccess } from '../core/access.ts';
+import { type Reason, Refusal } from '../core/refusal.ts';
+import type { Submission } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { header } from '../http/input.ts';
-import type { Answer, Call } from '../http/route.ts';
-import { httpStatusOf } from '../v1/submitting.ts';
-import type { Directory, Listed } from './directory.ts';
-import { document, formatOf } from './forms.ts';
+import type { HttpCall, HttpResponse } from '../http/route.ts';
+import { httpStatusOf } from '../v1/submit.ts';
+import { document, formatOf } from './bodies.ts';
+import type { EscDeploymentRef, InternalIds } from './internal-ids.ts';
 
 export interface Transaction extends Pick<Submission, 'body' | 'contentType' | 'reading'> {
-  readonly target: Listed;
+  readonly target: EscDeploymentRef;
   readonly options?: RequestOptions;
   /** It makes the deployment, and so claims the internal id. */
   readonly deploys?: true;
   readonly endsWith?: EventType;
 }
 
-interface Made {
+interface Created {
   alias?: Alias;
   callback?: Subscription;
 }
@@ -39,36 +39,40 @@ export const CALLBACK_HEADERS = {
   'Idempotency-Key': "The transaction's id. Sending the same request with it again runs nothing twice",
 };
 
-/** How long an answer waits for the planner's verdict. A later rejection is reported by the callback. */
-const VERDICT_MS = 2000;
+/**
+ * How long an answer waits for the planner to accept or reject the request. A later rejection is reported by the
+ * callback.
+ */
+const ACCEPTANCE_WAIT_MS = 2000;
 const REASONS: Readonly<Record<number, Reason>> = { 403: 'denied', 409: 'conflict' };
 
-/** Sets up what the outcome needs, submits the request, and answers as ESC does. */
+/** Stores the internal id and the callbacks, submits the request, and answers as ESC does. */
 export async function transact(
-  doors: Doors,
-  directory: Directory,
-  call: Call<never>,
+  services: GatewayServices,
+  internalIds: InternalIds,
+  call: HttpCall<never>,
   transaction: Transaction,
-): Promise<Answer> {
+): Promise<HttpResponse> {
   const { user, id, headers } = call;
   const { target, body, contentType, reading, options = {} } = transaction;
-  demand(user, { to: 'operate', tenant: target.tenant });
+  requireAccess(user, { to: 'operate', tenant: target.tenant });
 
-  const made: Made = {};
+  const created: Created = {};
   try {
-    // A repeat has all this from its first try.
-    if (!(await doors.ledger.requests.identity(id))) await prepare(doors, directory, call, transaction, made);
-    const receipt = await doors.requests.submit({ user, id, body, contentType, reading, options });
-    // The request has a Result now, and its callback is due however it ends.
-    made.callback = undefined;
-    const result = await verdict(doors, call, receipt.result);
+    // A repeated request stored its id and callbacks on its first try.
+    if (!(await services.ledger.requests.identity(id)))
+      await prepare(services, internalIds, call, transaction, created);
+    const receipt = await services.requests.submit({ user, id, body, contentType, reading, options });
+    // The request has a Result now, so keep its callback: it must be called even for a rejection.
+    created.callback = undefined;
+    const result = await awaitAcceptance(services, call, receipt.result);
     if (result.status === 'rejected')
       throw new Refusal(REASONS[httpStatusOf(result)] ?? 'invalid', result.problems);
   } catch (thrown) {
-    // What cannot be undone now is swept up later.
+    // If these removals fail, cleanup.ts does them later.
     await Promise.allSettled([
-      made.alias && directory.aliases.release(made.alias),
-      made.callback && doors.callbacks.subscriptions.remove(made.callback),
+      created.alias && internalIds.aliases.release(created.alias),
+      created.callback && services.callbacks.subscriptions.remove(created.callback),
     ]);
     throw thrown;
   }
@@ -79,20 +83,20 @@ export async function transact(
 }
 
 async function prepare(
-  { callbacks }: Doors,
-  directory: Directory,
-  { user, id: requestId, headers }: Call<never>,
+  { callbacks }: GatewayServices,
+  internalIds: InternalIds,
+  { user, id: requestId, headers }: HttpCall<never>,
   { target, deploys, endsWith }: Transaction,
-  made: Made,
+  created: Created,
 ): Promise<void> {
   const [url, eventsUrl] = [header(headers, 'Callback'), header(headers, 'Callback-ESC-Events')];
   for (const given of [url, eventsUrl]) if (given) callbacks.check(given);
-  if (deploys) made.alias = await directory.claim(target, requestId);
+  if (deploys) created.alias = await internalIds.claim(target, requestId);
 
   const { tenant, name: deployment, internalId } = target;
   const common = { tenant, deployment, internalId, format: formatOf(headers) };
   if (url) {
-    made.callback = await callbacks.subscribe(user, {
+    created.callback = await callbacks.subscribe(user, {
       ...common,
       id: randomUUID(),
       kind: 'esc-request',
@@ -107,12 +111,12 @@ async function prepare(
   if (eventsUrl) await callbacks.subscribe(user, { ...common, id, kind: 'esc-events', url: eventsUrl });
 }
 
-async function verdict(
-  { requests }: Doors,
-  { user, signal }: Call<never>,
+async function awaitAcceptance(
+  { requests }: GatewayServices,
+  { user, signal }: HttpCall<never>,
   submitted: Result,
 ): Promise<Result> {
   const over = new AbortController();
-  void sleep(VERDICT_MS, signal).then(() => over.abort());
+  void sleep(ACCEPTANCE_WAIT_MS, signal).then(() => over.abort());
   return requests.follow(user, submitted, ({ status }) => status !== 'queued', over.signal);
 }

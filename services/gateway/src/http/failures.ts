@@ -3,7 +3,7 @@ import type { Problem } from '@refit/model';
 import type { Limits } from '@refit/runtime';
 import { StoreUnavailable } from '@refit/store';
 import type { FastifyError } from 'fastify';
-import { type Reason, Refusal } from '../doors/refusal.ts';
+import { type Reason, Refusal } from '../core/refusal.ts';
 import type { Failure } from './route.ts';
 
 const STATUS: Readonly<Record<Reason, number>> = {
@@ -30,8 +30,8 @@ export function explain(thrown: unknown, limits: Limits): Pick<Failure, 'status'
   }
   const { statusCode = 500, message } = thrown as FastifyError;
   if (statusCode === 413) {
-    const cure = 'Split it, or give large day-0 text as a file.';
-    return answer(413, 'too-big', `The body is over the limit of ${limits.request_bytes} bytes. ${cure}`);
+    const advice = 'Split it, or give large day-0 text as a file.';
+    return answer(413, 'too-big', `The body is over the limit of ${limits.request_bytes} bytes. ${advice}`);
   }
   if (statusCode < 500)
     return answer(400, 'malformed-message', `The HTTP request cannot be read: ${message}.`);

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Problem } from '@refit/model';
 import { z } from 'zod';
-import { Refusal } from '../doors/refusal.ts';
+import { Refusal } from '../core/refusal.ts';
 
 const NO_OPTIONS = z.strictObject({});
 
@@ -23,7 +23,7 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown, noun: string): 
   const parsed = schema.safeParse(value);
   if (parsed.success) return parsed.data;
   const known = schema instanceof z.ZodObject ? Object.keys(schema.shape) : [];
-  const cure = known.length > 0 ? `Use ${known.join(', ')}.` : 'This route takes none.';
+  const advice = known.length > 0 ? `Use ${known.join(', ')}.` : 'This route takes none.';
   const problems = parsed.error.issues.flatMap((issue): Problem[] => {
     if (issue.code === 'unrecognized_keys') {
       const unknown = issue.keys.slice(0, 10).map((key) => `"${key.slice(0, 60)}"`);
@@ -31,7 +31,7 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown, noun: string): 
         {
           path: '/',
           code: 'unknown-element',
-          message: `There is no ${noun} ${unknown.join(' or ')}. ${cure}`,
+          message: `There is no ${noun} ${unknown.join(' or ')}. ${advice}`,
         },
       ];
     }

@@ -7,9 +7,9 @@ import type { z } from 'zod';
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}` ? Name | ParamsOf<Rest> : never;
 
 /** An HTTP request whose sender is known and whose query and body have been checked. */
-export interface Call<Params extends string = string, Query = unknown, Body = unknown> {
+export interface HttpCall<Params extends string = string, Query = unknown, Body = unknown> {
   readonly user: Principal;
-  /** What a request that this call submits is to be called. */
+  /** The id for any request that this call submits. */
   readonly id: string;
   readonly params: Readonly<Record<Params, string>>;
   readonly query: Query;
@@ -21,7 +21,7 @@ export interface Call<Params extends string = string, Query = unknown, Body = un
   readonly signal: AbortSignal;
 }
 
-export interface Answer {
+export interface HttpResponse {
   readonly status?: number;
   readonly headers?: Readonly<Record<string, string>>;
   /** With a type, the body is sent as it is; without, as JSON. */
@@ -47,14 +47,14 @@ interface Description {
   readonly summary: string;
   /** Served without a login. */
   readonly open?: true;
-  /** Headers that it heeds, and what each is for. */
+  /** Headers that it reads, and what each is for. */
   readonly headers?: Readonly<Record<string, string>>;
   /** A body that the handler reads by itself, from `bytes`. */
   readonly takes?: Content;
   /** By status; `default` stands for the rest. */
   readonly answers: Readonly<Record<string, readonly [meaning: string, content?: Content]>>;
   /** By default, the answer to a failure is `{ problems }`. */
-  fail?(failure: Failure): Answer | Promise<Answer>;
+  fail?(failure: Failure): HttpResponse | Promise<HttpResponse>;
 }
 
 /** One row of the table that both serves calls and is printed as OpenAPI. */
@@ -64,7 +64,9 @@ export interface Route<Path extends string = string, Query = unknown, Body = unk
   readonly query?: z.ZodType<Query>;
   /** A JSON body. An empty one counts as `{}`. */
   readonly body?: z.ZodType<Body>;
-  handle(call: Call<string extends Path ? string : ParamsOf<Path>, Query, Body>): Answer | Promise<Answer>;
+  handle(
+    call: HttpCall<string extends Path ? string : ParamsOf<Path>, Query, Body>,
+  ): HttpResponse | Promise<HttpResponse>;
 }
 
 /** Gives the handler the types of its path, query and body. */

@@ -6,14 +6,14 @@ import type { Principal } from '@refit/messages';
 import { messageOf, type Service, type Settings, SetupError } from '@refit/runtime';
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { Histogram } from 'prom-client';
-import type { Doors } from '../doors/index.ts';
-import { LOGIN_WINDOW_SECONDS } from '../doors/logins.ts';
-import { Refusal } from '../doors/refusal.ts';
-import { requestId } from '../doors/requests.ts';
-import { authenticate, refuseCrossSite } from './admission.ts';
+import { LOGIN_WINDOW_SECONDS } from '../core/logins.ts';
+import { Refusal } from '../core/refusal.ts';
+import { requestId } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
+import { authenticate, refuseCrossSite } from './authentication.ts';
 import { explain } from './failures.ts';
 import { checked, contentTypeOf, header, readJson, readQuery } from './input.ts';
-import type { Answer, Route } from './route.ts';
+import type { HttpResponse, Route } from './route.ts';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -21,19 +21,22 @@ declare module 'fastify' {
   }
 }
 
-const NOBODY: Principal = { name: '', role: 'reader', tenants: [] };
+const ANONYMOUS: Principal = { name: '', role: 'reader', tenants: [] };
 const STANDARD_HEADERS = {
   'cache-control': 'no-store',
   'x-content-type-options': 'nosniff',
   'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
 };
 /** How long a stop waits for clients to take their last answers. */
-const PARTING_MS = 5000;
+const SHUTDOWN_GRACE_MS = 5000;
 
-export async function startHttp(doors: Doors, routes: readonly Route[]): Promise<Service & { url: string }> {
-  const { settings } = doors.host;
+export async function startHttp(
+  services: GatewayServices,
+  routes: readonly Route[],
+): Promise<Service & { url: string }> {
+  const { settings } = services.host;
   const https = readTls(settings);
-  const app = new HttpDoor(doors, routes, https).app;
+  const app = new HttpServer(services, routes, https).app;
   try {
     await app.listen({ host: settings.REFIT_HOST, port: settings.REFIT_HTTP_PORT });
   } catch (thrown) {
@@ -51,10 +54,10 @@ export async function startHttp(doors: Doors, routes: readonly Route[]): Promise
     url: `${https ? 'https' : 'http'}://${reachable}:${port}`,
     async stop(): Promise<void> {
       // A connection whose answer was under way becomes idle only later, and would then be kept alive.
-      const sweeping = setInterval(() => app.server.closeIdleConnections(), 20);
-      const deadline = setTimeout(() => app.server.closeAllConnections(), PARTING_MS);
+      const closingIdle = setInterval(() => app.server.closeIdleConnections(), 20);
+      const deadline = setTimeout(() => app.server.closeAllConnections(), SHUTDOWN_GRACE_MS);
       await app.close();
-      clearInterval(sweeping);
+      clearInterval(closingIdle);
       clearTimeout(deadline);
     },
   };
@@ -79,31 +82,31 @@ function readTls({ REFIT_TLS_CERT_FILE: certFile, REFIT_TLS_KEY_FILE: keyFile }:
 }
 
 /** Serves a table of routes. */
-class HttpDoor {
+class HttpServer {
   readonly app: FastifyInstance;
-  readonly #doors: Doors;
+  readonly #services: GatewayServices;
   readonly #seconds: Histogram<'method' | 'route' | 'status'>;
 
-  constructor(doors: Doors, routes: readonly Route[], https: Tls | null) {
-    this.#doors = doors;
+  constructor(services: GatewayServices, routes: readonly Route[], https: Tls | null) {
+    this.#services = services;
     this.#seconds = new Histogram({
       name: 'refit_http_seconds',
       help: 'How long HTTP calls took, waits included',
       labelNames: ['method', 'route', 'status'],
       buckets: [0.005, 0.025, 0.1, 0.5, 2.5, 15, 120],
-      registers: [doors.host.metrics],
+      registers: [services.host.metrics],
     });
     this.app = Fastify({
       https,
-      bodyLimit: doors.host.config.limits.request_bytes,
+      bodyLimit: services.host.config.limits.request_bytes,
       requestTimeout: 120_000,
       genReqId: () => randomUUID(),
-      // Lengths are the model's to judge, and Node bounds the whole URL.
+      // The model checks the lengths of names, and Node limits the whole URL.
       routerOptions: { maxParamLength: 16_384, ignoreTrailingSlash: true },
       frameworkErrors: (err, request, reply) => this.#fail(err, request, reply),
     });
     this.app.decorateRequest('user');
-    // A body's content shows what it is, whatever type curl puts on it.
+    // The format is detected from the body, because curl labels any body as a form by default.
     this.app.removeAllContentTypeParsers();
     this.app.addContentTypeParser('*', { parseAs: 'buffer' }, (_, bytes, done) => done(null, bytes));
     this.app.setErrorHandler((err, request, reply) => this.#fail(err, request, reply));
@@ -119,13 +122,13 @@ class HttpDoor {
     this.app.route({
       method: route.method,
       url: route.path.replace(/\{(\w+)\}/g, ':$1'),
-      onRequest: (request) => this.#admit(route, request),
+      onRequest: (request) => this.#checkHeaders(route, request),
       handler: async (request, reply) => this.#send(reply, await this.#call(route, request, reply)),
       errorHandler: (err, request, reply) => this.#fail(err, request, reply, route),
       onResponse: async ({ id, method, user }, { statusCode: status, elapsedTime }) => {
         const about = { method, route: route.path, status };
         this.#seconds.observe(about, elapsedTime / 1000);
-        this.#doors.host.log.debug(
+        this.#services.host.log.debug(
           { requestId: id, user: user?.name, ...about },
           'An HTTP call was answered',
         );
@@ -133,18 +136,18 @@ class HttpDoor {
     });
   }
 
-  /** Before the body is read. */
-  async #admit(route: Route, request: FastifyRequest): Promise<void> {
+  /** Runs before the body is read, so that an unauthenticated client cannot make the gateway buffer one. */
+  async #checkHeaders(route: Route, request: FastifyRequest): Promise<void> {
     const { headers, ip } = request;
     // Fastify would refuse a malformed type, which does not matter here.
     headers['content-type'] = contentTypeOf(headers);
     if (route.method !== 'GET') refuseCrossSite(headers);
-    if (!route.open) request.user = await authenticate(this.#doors.logins, ip, headers.authorization);
+    if (!route.open) request.user = await authenticate(this.#services.logins, ip, headers.authorization);
     if (route.method !== 'GET') request.id = requestId(header(headers, 'Idempotency-Key'));
   }
 
-  #call(route: Route, request: FastifyRequest, reply: FastifyReply): Answer | Promise<Answer> {
-    const { id, headers, user = NOBODY } = request;
+  #call(route: Route, request: FastifyRequest, reply: FastifyReply): HttpResponse | Promise<HttpResponse> {
+    const { id, headers, user = ANONYMOUS } = request;
     const bytes = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
     return route.handle({
       user,
@@ -155,12 +158,12 @@ class HttpDoor {
       bytes,
       headers,
       contentType: headers['content-type'],
-      signal: this.#endOf(reply),
+      signal: this.#abortSignalOf(reply),
     });
   }
 
-  #endOf({ raw }: FastifyReply): AbortSignal {
-    const { stopping } = this.#doors;
+  #abortSignalOf({ raw }: FastifyReply): AbortSignal {
+    const { stopping } = this.#services;
     const ended = new AbortController();
     const end = (): void => {
       stopping.removeEventListener('abort', end);
@@ -178,7 +181,7 @@ class HttpDoor {
     reply: FastifyReply,
     route?: Route,
   ): Promise<FastifyReply> {
-    const { config, log } = this.#doors.host;
+    const { config, log } = this.#services.host;
     const { id, user, headers } = request;
     const { status, problems } = explain(err, config.limits);
     if (status >= 500)
@@ -195,7 +198,7 @@ class HttpDoor {
     return this.#send(reply, { status, ...(answer ?? { body: { problems } }) });
   }
 
-  #send(reply: FastifyReply, { status = 200, headers, type, body }: Answer): FastifyReply {
+  #send(reply: FastifyReply, { status = 200, headers, type, body }: HttpResponse): FastifyReply {
     // Fastify would put names in lower case, and scripts written for ESC look for its spelling.
     const all = { ...STANDARD_HEADERS, 'x-request-id': reply.request.id, ...headers };
     for (const [name, value] of Object.entries(all)) reply.raw.setHeader(name, value);

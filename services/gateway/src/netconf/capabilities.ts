@@ -22,7 +22,7 @@ const CAPABILITIES = [
     'notification:1.0',
     'interleave:1.0',
   ].map((capability) => `urn:ietf:params:netconf:capability:${capability}`),
-  // Without `?module=`: it tells of get-schema, but promises no module that get-schema could not serve.
+  // Listed without `?module=`: that announces get-schema, without promising a module that get-schema cannot serve.
   MONITORING_NAMESPACE,
   `${namespace}?module=${name}&revision=${revision}`,
 ];

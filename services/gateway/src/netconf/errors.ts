@@ -1,14 +1,14 @@
 import { BusUnavailable } from '@refit/bus';
 import { type Problem, printXml, UnreadableError } from '@refit/model';
 import { StoreUnavailable } from '@refit/store';
-import { Refusal } from '../doors/refusal.ts';
+import { Refusal } from '../core/refusal.ts';
 import { FramingError } from './framing.ts';
 
 type Tag =
   NonNullable<Problem['code']> | 'operation-failed' | 'lock-denied' | 'missing-attribute' | 'bad-element';
 
 /** One `rpc-error`. */
-export interface Fault {
+export interface RpcErrorEntry {
   readonly type: 'rpc' | 'protocol' | 'application';
   readonly tag: Tag;
   readonly message: string;
@@ -17,19 +17,19 @@ export interface Fault {
 }
 
 export class RpcError extends Error {
-  readonly faults: readonly Fault[];
+  readonly errors: readonly RpcErrorEntry[];
 
-  constructor(faults: readonly Fault[]) {
-    super(faults.map(({ message }) => message).join(' '));
-    this.faults = faults;
+  constructor(errors: readonly RpcErrorEntry[]) {
+    super(errors.map(({ message }) => message).join(' '));
+    this.errors = errors;
   }
 }
 
-export function protocolError(tag: Tag, message: string, info?: Fault['info']): RpcError {
+export function protocolError(tag: Tag, message: string, info?: RpcErrorEntry['info']): RpcError {
   return new RpcError([{ type: 'protocol', tag, message, info }]);
 }
 
-export function faultOf({ code, path, message, line, column }: Problem): Fault {
+export function errorOf({ code, path, message, line, column }: Problem): RpcErrorEntry {
   const element = /\/([\w-]+)$/.exec(path)?.[1];
   const namesElement = code === 'unknown-element' || code === 'missing-element';
   return {
@@ -41,11 +41,11 @@ export function faultOf({ code, path, message, line, column }: Problem): Fault {
   };
 }
 
-/** What the client is told of an error; undefined for a fault of Refit's own. */
-export function explain(thrown: unknown): readonly Fault[] | undefined {
-  if (thrown instanceof RpcError) return thrown.faults;
-  if (thrown instanceof Refusal) return thrown.problems.map(faultOf);
-  if (thrown instanceof UnreadableError) return [faultOf(thrown.problem)];
+/** What the client is told of an error. Undefined for an internal error, whose details belong only in the log. */
+export function explain(thrown: unknown): readonly RpcErrorEntry[] | undefined {
+  if (thrown instanceof RpcError) return thrown.errors;
+  if (thrown instanceof Refusal) return thrown.problems.map(errorOf);
+  if (thrown instanceof UnreadableError) return [errorOf(thrown.problem)];
   if (thrown instanceof FramingError)
     return [{ type: 'rpc', tag: 'malformed-message', message: thrown.message }];
   if (thrown instanceof BusUnavailable || thrown instanceof StoreUnavailable) {
@@ -61,17 +61,17 @@ export function explain(thrown: unknown): readonly Fault[] | undefined {
   return undefined;
 }
 
-export const OWN_FAULT: Fault = {
+export const INTERNAL_ERROR: RpcErrorEntry = {
   type: 'application',
   tag: 'operation-failed',
   message: 'Refit met a fault of its own. Its log has the details.',
 };
 
 /** `malformed-message` came with base:1.1, and must not be sent to an older client. */
-export function printFaults(faults: readonly Fault[], base11: boolean): string {
+export function printErrors(errors: readonly RpcErrorEntry[], base11: boolean): string {
   return printXml(
     'rpc-error',
-    faults.map(({ type, tag, path, message, info }) => ({
+    errors.map(({ type, tag, path, message, info }) => ({
       'error-type': type,
       'error-tag': tag === 'malformed-message' && !base11 ? 'operation-failed' : tag,
       'error-severity': 'error',

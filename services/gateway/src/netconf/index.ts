@@ -1,18 +1,18 @@
 import { randomInt } from 'node:crypto';
 import type { Service } from '@refit/runtime';
 import { Gauge } from 'prom-client';
-import type { Doors } from '../doors/index.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { XPathEngine } from './filter/xpath-engine.ts';
 import { Locks } from './locks.ts';
 import { Session } from './session.ts';
 import { startSsh, type Transport } from './ssh.ts';
 
 /** NETCONF over SSH: RFC 6241, 6242 and 5277, and the schema retrieval of RFC 6022. */
-export async function startNetconf(doors: Doors): Promise<Service & { port: number }> {
-  const { config, metrics } = doors.host;
+export async function startNetconf(services: GatewayServices): Promise<Service & { port: number }> {
+  const { config, metrics } = services.host;
   const { limits } = config;
   const sessions = new Map<number, Session>();
-  const locks = new Locks(doors.ledger.store, Math.ceil(limits.lease_seconds * 1000));
+  const locks = new Locks(services.ledger.store, Math.ceil(limits.lease_seconds * 1000));
   const xpath = new XPathEngine(limits.xpath_ms);
   const open = new Gauge({
     name: 'refit_netconf_sessions',
@@ -21,19 +21,19 @@ export async function startNetconf(doors: Doors): Promise<Service & { port: numb
   });
 
   async function serve(transport: Transport): Promise<void> {
-    // Random, so that gateways need not agree on them, and a lock's holder is still told from every other session.
+    // Random, so that ids are unique across gateways without coordination. A lock names its holder by this id.
     let id: number;
     do id = randomInt(1, 2 ** 31);
     while (sessions.has(id));
-    const session = new Session(id, transport, { doors, locks, xpath, sessions });
+    const session = new Session(id, transport, { services, locks, xpath, sessions });
     open.set(sessions.set(id, session).size);
     await session.run();
     sessions.delete(id);
     open.set(sessions.size);
   }
 
-  const hasRoom = (): boolean => sessions.size < limits.sessions && !doors.stopping.aborted;
-  const ssh = await startSsh(doors, { hasRoom, serve });
+  const hasRoom = (): boolean => sessions.size < limits.sessions && !services.stopping.aborted;
+  const ssh = await startSsh(services, { hasRoom, serve });
   return {
     port: ssh.port,
     async stop(): Promise<void> {

@@ -15,8 +15,8 @@ export async function keptHostKey(stateDir: string): Promise<HostKey> {
   const pem = await keptSecret(stateDir, HOST_KEY_FILE, newHostKey);
   const key = ssh2.utils.parseKey(pem);
   if (key instanceof Error || !key.isPrivateKey()) {
-    const cure = 'Put one without a passphrase there, or delete the file and a new one is made.';
-    throw new SetupError(`${join(stateDir, HOST_KEY_FILE)} is not an SSH private key. ${cure}`);
+    const advice = 'Put one without a passphrase there, or delete the file and a new one is made.';
+    throw new SetupError(`${join(stateDir, HOST_KEY_FILE)} is not an SSH private key. ${advice}`);
   }
   const digest = createHash('sha256').update(key.getPublicSSH()).digest('base64');
   return { pem, fingerprint: `SHA256:${digest.replace(/=+$/, '')}` };

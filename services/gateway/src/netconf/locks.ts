@@ -2,21 +2,30 @@ import { escapeWord, type Principal } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import { type Guard, Lease, type Store } from '@refit/store';
 import { protocolError, type RpcError } from './errors.ts';
-import type { Session } from './session.ts';
 
-const COMMON = 'netconf';
+const GLOBAL_LOCK = 'netconf';
 
-/** Only such a user may stand in others' way. */
+/** The part of a session that locking needs. */
+export interface LockHolder {
+  readonly id: number;
+  readonly user: Principal;
+  /** Aborts when the session ends. */
+  readonly ended: AbortSignal;
+  /** Ends the session. Give `reason` if the client did not ask for that: it is logged and sent to the client. */
+  end(reason?: string): Promise<void>;
+}
+
+/** An operator with no limits on tenants or projects. Only such a user may lock out or kill other users' sessions. */
 export function isAdministrator({ role, tenants, projects }: Principal): boolean {
   return role === 'operator' && !tenants && !projects;
 }
 
 /** Any other operator's lock keeps out only that user's other sessions. */
 function lockOf(user: Principal): string {
-  return isAdministrator(user) ? COMMON : `${COMMON}:${escapeWord(user.name)}`;
+  return isAdministrator(user) ? GLOBAL_LOCK : `${GLOBAL_LOCK}:${escapeWord(user.name)}`;
 }
 
-/** The holder's session-id lies beside the lease's token, and lapses with it. */
+/** The holder's session-id is stored in the lease's own hash, so that it expires with the lease. */
 function holderOf(lock: string): Guard {
   return { table: `lease:${lock}`, field: 'session' };
 }
@@ -25,14 +34,14 @@ function holderOf(lock: string): Guard {
 export class Locks {
   readonly #store: Store;
   readonly #leaseMs: number;
-  readonly #held = new Map<Session, { readonly lease: Lease; readonly released: AbortController }>();
+  readonly #held = new Map<LockHolder, { readonly lease: Lease; readonly released: AbortController }>();
 
   constructor(store: Store, leaseMs: number) {
     this.#store = store;
     this.#leaseMs = leaseMs;
   }
 
-  async lock(session: Session): Promise<void> {
+  async lock(session: LockHolder): Promise<void> {
     if (session.user.role !== 'operator') throw protocolError('access-denied', 'Only an operator may lock.');
     const lock = lockOf(session.user);
     const free = (await this.#holders(session.user)).length === 0;
@@ -42,20 +51,20 @@ export class Locks {
     const released = new AbortController();
     this.#held.set(session, { lease, released });
     if (session.ended.aborted) await this.release(session);
-    else void this.#keep(session, lease, released.signal);
+    else void this.#keepRenewing(session, lease, released.signal);
   }
 
   /** Gives false if the session held no lock. */
-  async release(session: Session): Promise<boolean> {
+  async release(session: LockHolder): Promise<boolean> {
     const held = this.#held.get(session);
     this.#held.delete(session);
     held?.released.abort();
-    // If Redis is away, the lease just runs out.
+    // If Redis is down, the lease expires by itself.
     await held?.lease.release().catch(() => {});
     return held !== undefined;
   }
 
-  async admitEdit(session: Session): Promise<void> {
+  async checkEdit(session: LockHolder): Promise<void> {
     const other = (await this.#holders(session.user)).find((holder) => holder !== session.id);
     if (other !== undefined) throw lockedBy('in-use', other);
   }
@@ -68,7 +77,7 @@ export class Locks {
 
   /** The sessions whose locks bind this user. */
   async #holders(user: Principal): Promise<number[]> {
-    const places = [COMMON, lockOf(user)].map(holderOf);
+    const places = [GLOBAL_LOCK, lockOf(user)].map(holderOf);
     const found = await this.#store.read(
       places.map(({ table, field }) => ({ ask: 'fields', table, fields: [field] }) as const),
     );
@@ -76,7 +85,7 @@ export class Locks {
   }
 
   /** NETCONF cannot tell a client that its lock is gone, except by ending the session. */
-  async #keep(session: Session, lease: Lease, released: AbortSignal): Promise<void> {
+  async #keepRenewing(session: LockHolder, lease: Lease, released: AbortSignal): Promise<void> {
     while (!released.aborted && lease.held()) {
       await sleep(this.#leaseMs / 4, released);
       if (!released.aborted) await lease.renew().catch(() => {});

@@ -7,17 +7,17 @@ import {
   type XmlElement,
 } from '@refit/model';
 import { getSchema, MONITORING_NAMESPACE } from './capabilities.ts';
-import { change } from './changing.ts';
+import type { SessionContext } from './context.ts';
+import { change } from './edit.ts';
 import { protocolError } from './errors.ts';
+import { read } from './get.ts';
 import { isAdministrator } from './locks.ts';
-import { read } from './reading.ts';
 import { allowOnly, child, OK, required, requireRunning } from './rpc.ts';
-import type { Session } from './session.ts';
 import { Subscription } from './subscription.ts';
 
 export interface Reply {
   readonly content: string;
-  /** What must not begin before the reply is on its way. */
+  /** Runs after the reply has been sent. */
   readonly afterwards?: () => unknown;
 }
 
@@ -26,7 +26,7 @@ interface Operation {
   readonly namespace?: string;
   /** Absent where the model's reader checks them. */
   readonly parameters?: readonly string[];
-  run(session: Session, operation: XmlElement, body: Buffer): Promise<Reply | string> | Reply | string;
+  run(session: SessionContext, operation: XmlElement, body: Buffer): Promise<Reply | string> | Reply | string;
 }
 
 const OPERATIONS = new Map<string, Operation>(
@@ -54,16 +54,16 @@ const OPERATIONS = new Map<string, Operation>(
 for (const action of Object.keys(escActions))
   OPERATIONS.set(action, { namespace: ESC_NAMESPACE, run: change });
 
-export async function perform(session: Session, operation: XmlElement, body: Buffer): Promise<Reply> {
+export async function perform(session: SessionContext, operation: XmlElement, body: Buffer): Promise<Reply> {
   const { name, namespace = NETCONF_NAMESPACE } = operation;
   const known = OPERATIONS.get(name);
   if (!known || (namespace !== known.namespace && namespace !== NETCONF_NAMESPACE)) {
-    const cure = known
+    const advice = known
       ? `Its namespace is ${known.namespace ?? NETCONF_NAMESPACE}.`
       : `The operations are ${[...OPERATIONS.keys()].join(', ')}.`;
     throw protocolError(
       'operation-not-supported',
-      `There is no "${excerpt(name)}" in ${excerpt(namespace)}. ${cure}`,
+      `There is no "${excerpt(name)}" in ${excerpt(namespace)}. ${advice}`,
     );
   }
   if (known.parameters) allowOnly(operation, known.parameters);
@@ -71,37 +71,37 @@ export async function perform(session: Session, operation: XmlElement, body: Buf
   return typeof reply === 'string' ? { content: reply } : reply;
 }
 
-function getConfig(session: Session, operation: XmlElement): Promise<string> {
+function getConfig(session: SessionContext, operation: XmlElement): Promise<string> {
   requireRunning(operation, 'source');
   return read(session, operation, false);
 }
 
-async function validate(session: Session, operation: XmlElement, body: Buffer): Promise<string> {
+async function validate(session: SessionContext, operation: XmlElement, body: Buffer): Promise<string> {
   if (child(child(operation, 'source'), 'config')) return change(session, operation, body);
   // Nothing invalid is ever stored.
   requireRunning(operation, 'source');
   return OK;
 }
 
-async function lock(session: Session, operation: XmlElement): Promise<string> {
+async function lock(session: SessionContext, operation: XmlElement): Promise<string> {
   requireRunning(operation, 'target');
   await session.shared.locks.lock(session);
   return OK;
 }
 
-async function unlock(session: Session, operation: XmlElement): Promise<string> {
+async function unlock(session: SessionContext, operation: XmlElement): Promise<string> {
   requireRunning(operation, 'target');
   if (await session.shared.locks.release(session)) return OK;
   throw protocolError('operation-failed', 'This session holds no lock.');
 }
 
-async function closeSession(session: Session): Promise<Reply> {
+async function closeSession(session: SessionContext): Promise<Reply> {
   // Before the reply, so that the client can lock again at once in another session.
   await session.shared.locks.release(session);
   return { content: OK, afterwards: () => session.end() };
 }
 
-async function killSession({ id, user, shared }: Session, operation: XmlElement): Promise<string> {
+async function killSession({ id, user, shared }: SessionContext, operation: XmlElement): Promise<string> {
   const target = Number(required(operation, 'session-id').text);
   if (target === id) throw protocolError('invalid-value', 'A session cannot kill itself. Use close-session.');
   const victim = shared.sessions.get(target);
@@ -112,7 +112,7 @@ async function killSession({ id, user, shared }: Session, operation: XmlElement)
   return OK;
 }
 
-async function createSubscription(session: Session, operation: XmlElement): Promise<Reply> {
+async function createSubscription(session: SessionContext, operation: XmlElement): Promise<Reply> {
   if (session.subscribed)
     throw protocolError('operation-failed', 'This session has a subscription. Open another for a second.');
   const subscription = await Subscription.create(session, operation);

@@ -2,12 +2,10 @@ import { once } from 'node:events';
 import type { Principal } from '@refit/messages';
 import type { XmlElement } from '@refit/model';
 import type { Logger } from '@refit/runtime';
-import type { Doors } from '../doors/index.ts';
 import { printHello, readHello } from './capabilities.ts';
-import { explain, OWN_FAULT, printFaults } from './errors.ts';
-import type { XPathEngine } from './filter/xpath-engine.ts';
+import type { SessionContext, SharedState } from './context.ts';
+import { explain, INTERNAL_ERROR, printErrors } from './errors.ts';
 import { Framing, type Message } from './framing.ts';
-import type { Locks } from './locks.ts';
 import { perform, type Reply } from './operations.ts';
 import { isBase, operationOf, parseMessage, printReply, salvageRpc } from './rpc.ts';
 import type { Transport } from './ssh.ts';
@@ -15,19 +13,11 @@ import type { Transport } from './ssh.ts';
 /** Long enough for a person to paste one. */
 const HELLO_MS = 120_000;
 
-/** What the sessions of one gateway have in common. */
-export interface Shared {
-  readonly doors: Doors;
-  readonly locks: Locks;
-  readonly xpath: XPathEngine;
-  readonly sessions: ReadonlyMap<number, Session>;
-}
-
-/** One client's conversation. Its rpcs are answered one at a time, and the next is not read until then. */
-export class Session {
+/** One NETCONF session. Its rpcs are answered one at a time, and the next is not read until then. */
+export class Session implements SessionContext {
   readonly id: number;
   readonly user: Principal;
-  readonly shared: Shared;
+  readonly shared: SharedState;
   readonly #transport: Transport;
   readonly #framing: Framing;
   readonly #log: Logger;
@@ -35,8 +25,8 @@ export class Session {
   #closing: Promise<void> | undefined;
   #notifying: Promise<void> | undefined;
 
-  constructor(id: number, transport: Transport, shared: Shared) {
-    const { config, log } = shared.doors.host;
+  constructor(id: number, transport: Transport, shared: SharedState) {
+    const { config, log } = shared.services.host;
     this.id = id;
     this.user = transport.user;
     this.shared = shared;
@@ -58,7 +48,7 @@ export class Session {
     this.#log.debug({ address: this.#transport.address }, 'A NETCONF session began');
     const over = once(this.ended, 'abort');
     void this.#transport.closed.then(() => this.end());
-    void this.#converse().then(
+    void this.#readMessages().then(
       () => this.end(),
       (err) => this.#fail(err),
     );
@@ -66,21 +56,18 @@ export class Session {
     await this.#closing;
   }
 
-  /** `trouble` is a reason that the client did not ask for. */
-  end(trouble?: string): Promise<void> {
+  end(reason?: string): Promise<void> {
     if (this.#closing) return this.#closing;
-    this.#log[trouble ? 'warn' : 'debug']({ trouble }, 'A NETCONF session ended');
-    this.#closing = this.shared.locks.release(this).then(() => this.#transport.close(trouble));
+    this.#log[reason ? 'warn' : 'debug']({ trouble: reason }, 'A NETCONF session ended');
+    this.#closing = this.shared.locks.release(this).then(() => this.#transport.close(reason));
     this.#ending.abort();
     return this.#closing;
   }
 
-  /** Resolves once the client has room for it. */
   async send(text: string): Promise<void> {
     if (!this.ended.aborted) await this.#transport.write(this.#framing.wrap(text));
   }
 
-  /** Runs a subscription beside the rpcs. */
   notify(subscription: () => Promise<void>): void {
     this.#notifying = subscription()
       .catch((err) => this.#fail(err))
@@ -89,9 +76,9 @@ export class Session {
       });
   }
 
-  async #converse(): Promise<void> {
-    const silence = setTimeout(() => this.end('No hello came.'), HELLO_MS);
-    this.ended.addEventListener('abort', () => clearTimeout(silence));
+  async #readMessages(): Promise<void> {
+    const helloTimeout = setTimeout(() => this.end('No hello came.'), HELLO_MS);
+    this.ended.addEventListener('abort', () => clearTimeout(helloTimeout));
     await this.send(printHello(this.id));
     let greeted = false;
     for await (const bytes of this.#transport.input) {
@@ -100,10 +87,10 @@ export class Session {
         if (greeted) await this.#answer(message);
         else this.#framing.chunked = readHello(parseMessage(message));
         greeted = true;
-        clearTimeout(silence);
+        clearTimeout(helloTimeout);
       }
     }
-    // A client that has no more to say may still be listening.
+    // A client that has closed its input may still be reading notifications.
     await this.#notifying;
   }
 
@@ -114,10 +101,10 @@ export class Session {
       rpc = parseMessage(message);
       reply = await perform(this, operationOf(rpc), message.bytes);
     } catch (err) {
-      const faults = explain(err);
-      if (!faults) this.#log.error({ err }, 'An rpc failed');
+      const errors = explain(err);
+      if (!errors) this.#log.error({ err }, 'An rpc failed');
       rpc ??= salvageRpc(message);
-      reply = { content: printFaults(faults ?? [OWN_FAULT], this.#framing.chunked) };
+      reply = { content: printErrors(errors ?? [INTERNAL_ERROR], this.#framing.chunked) };
     }
     await this.send(printReply(rpc && isBase(rpc, 'rpc') ? rpc : undefined, reply.content));
     await reply.afterwards?.();
@@ -126,6 +113,6 @@ export class Session {
   #fail(err: unknown): Promise<void> {
     const known = explain(err)?.map(({ message }) => message);
     if (!known && !this.ended.aborted) this.#log.error({ err }, 'A NETCONF session failed');
-    return this.end(known?.join(' ') ?? OWN_FAULT.message);
+    return this.end(known?.join(' ') ?? INTERNAL_ERROR.message);
   }
 }

@@ -3,8 +3,8 @@ import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { Principal } from '@refit/messages';
 import { messageOf, type Service, SetupError } from '@refit/runtime';
 import ssh2, { type AuthContext, type Connection, type ParsedKey, type ServerChannel } from 'ssh2';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
+import { Refusal } from '../core/refusal.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { authorizedKeys, keptHostKey } from './keys.ts';
 
 /** From connecting to having logged in. */
@@ -13,19 +13,19 @@ export const LOGIN_MS = 30_000;
 const ATTEMPTS_PER_CONNECTION = 20;
 const CHANNELS_PER_CONNECTION = 10;
 /** How long a stopping gateway lets its clients hang up. */
-const FAREWELL_MS = 500;
+const SHUTDOWN_GRACE_MS = 500;
 
 /** One `netconf` subsystem of a user who has logged in. */
 export interface Transport {
   readonly user: Principal;
   readonly address: string;
-  /** Its end leaves the way back open. */
+  /** After the input ends, `write` still works. */
   readonly input: AsyncIterable<Buffer>;
   readonly closed: Promise<void>;
   /** Resolves when the client has taken the text, or has gone. */
   write(text: string): Promise<void>;
-  /** `trouble` goes to the client's stderr. */
-  close(trouble?: string): void;
+  /** `reason` goes to the client's stderr. */
+  close(reason?: string): void;
 }
 
 export interface Subsystem {
@@ -33,34 +33,37 @@ export interface Subsystem {
   serve(transport: Transport): void;
 }
 
-type SshDoors = Pick<Doors, 'host' | 'logins'>;
+type SshServices = Pick<GatewayServices, 'host' | 'logins'>;
 
 /** An SSH server with one subsystem: no shell, no commands and no forwarding. */
-export async function startSsh(doors: SshDoors, subsystem: Subsystem): Promise<Service & { port: number }> {
-  const { settings, config, log } = doors.host;
+export async function startSsh(
+  services: SshServices,
+  subsystem: Subsystem,
+): Promise<Service & { port: number }> {
+  const { settings, config, log } = services.host;
   const keys = authorizedKeys(config);
   const hostKey = await keptHostKey(settings.REFIT_STATE_DIR);
   const sockets = new Set<Socket>();
   /** The address of each connection that has not logged in yet. */
-  const strangers = new Map<Socket, string>();
+  const unauthenticated = new Map<Socket, string>();
 
   function connect(socket: Socket): void {
     const address = socket.remoteAddress ?? '';
-    // Half of all places, so that one address cannot keep the others out.
-    if ([...strangers.values()].filter((other) => other === address).length >= config.limits.sessions) {
+    // One address may hold at most half of `maxConnections` without logging in, so that it cannot lock others out.
+    if ([...unauthenticated.values()].filter((other) => other === address).length >= config.limits.sessions) {
       socket.destroy();
       return;
     }
-    const dawdling = setTimeout(() => socket.destroy(), LOGIN_MS);
+    const loginTimeout = setTimeout(() => socket.destroy(), LOGIN_MS);
     const forget = (): void => {
-      clearTimeout(dawdling);
-      strangers.delete(socket);
+      clearTimeout(loginTimeout);
+      unauthenticated.delete(socket);
     };
     sockets.add(socket);
-    strangers.set(socket, address);
+    unauthenticated.set(socket, address);
     socket.once('close', forget).once('close', () => sockets.delete(socket));
 
-    // A server for each socket is how ssh2 lets the socket and its client be known together.
+    // ssh2 does not expose a client's socket, so each socket gets a server of its own.
     new ssh2.Server({ hostKeys: [hostKey.pem], ident: 'Refit' }, (client) => {
       client.on('error', (err) => {
         log.debug({ address, reason: err.message }, 'An SSH connection failed');
@@ -73,15 +76,15 @@ export async function startSsh(doors: SshDoors, subsystem: Subsystem): Promise<S
     }).injectSocket(socket);
   }
 
-  function authenticate(client: Connection, address: string, welcome: (user: Principal) => void): void {
+  function authenticate(client: Connection, address: string, onLogin: (user: Principal) => void): void {
     let attempts = 0;
     client.on('authentication', async (context) => {
       if (++attempts > ATTEMPTS_PER_CONNECTION) return client.end();
       try {
         const known = keys.get(context.username) ?? [];
-        const user = await identify(doors, address, context, known);
+        const user = await identify(services, address, context, known);
         if (user === undefined) return context.reject(['publickey', 'password']);
-        if (user !== 'unproven') welcome(user);
+        if (user !== 'unproven') onLogin(user);
         context.accept();
       } catch (err) {
         if (!(err instanceof Refusal)) log.error({ err, address }, 'An SSH login could not be checked');
@@ -103,18 +106,18 @@ export async function startSsh(doors: SshDoors, subsystem: Subsystem): Promise<S
     port: (server.address() as AddressInfo).port,
     async stop(): Promise<void> {
       const closed = new Promise((resolve) => server.close(resolve));
-      const impatience = setTimeout(() => {
+      const deadline = setTimeout(() => {
         for (const socket of sockets) socket.destroy();
-      }, FAREWELL_MS);
+      }, SHUTDOWN_GRACE_MS);
       await closed;
-      clearTimeout(impatience);
+      clearTimeout(deadline);
     },
   };
 }
 
 /** A client first asks whether a key would do, and only then signs with it. Asking is no failed login. */
 async function identify(
-  { logins }: SshDoors,
+  { logins }: SshServices,
   address: string,
   context: AuthContext,
   keys: readonly ParsedKey[],
@@ -163,9 +166,9 @@ function streamsOf(
   socket: Socket,
   gone: AbortSignal,
 ): Omit<Transport, 'user' | 'address'> {
-  // A write that meets the client's leaving is no fault.
+  // Writing to a client that has just disconnected is not an error.
   for (const stream of [channel, channel.stderr]) stream.on('error', () => {});
-  // Up to two writers wait for it on each channel.
+  // Each channel adds up to two `drain` listeners, which would set off Node's leak warning.
   socket.setMaxListeners(0);
   return {
     input: channel.iterator({ destroyOnReturn: false }),
@@ -179,12 +182,12 @@ function streamsOf(
           resolve();
         };
         gone.addEventListener('abort', done);
-        // ssh2 heeds the client's window, but not the socket's buffer.
+        // ssh2 respects the client's window, but not the socket's buffer.
         channel.write(text, () => (socket.writableNeedDrain ? socket.once('drain', done) : done()));
       }),
-    close(trouble): void {
-      if (trouble && !gone.aborted) channel.stderr.write(`${trouble}\n`);
-      channel.exit(trouble ? 1 : 0);
+    close(reason): void {
+      if (reason && !gone.aborted) channel.stderr.write(`${reason}\n`);
+      channel.exit(reason ? 1 : 0);
       // Not `end`, which would wait on a client that has stopped reading.
       channel.close();
     },

@@ -8,13 +8,13 @@ import {
 } from '@refit/model';
 import { comparePositions, type JournalEntry, type Ledger, ORIGIN, positionBefore } from '@refit/store';
 import { z } from 'zod';
-import { mayRead } from '../doors/access.ts';
+import { mayRead } from '../core/access.ts';
+import type { SessionContext } from './context.ts';
 import { protocolError } from './errors.ts';
 import { type Filter, readFilter } from './filter/filter.ts';
 import { type DataNode, dataTree } from './filter/tree.ts';
-import { despiteOutages, until } from './patience.ts';
 import { child, textOf, XML_DECLARATION } from './rpc.ts';
-import type { Session } from './session.ts';
+import { retryWhileRedisIsDown, withDeadline } from './waiting.ts';
 
 const STREAM_NAMESPACE = 'urn:ietf:params:xml:ns:netmod:notification';
 const STREAMS = ['NETCONF', 'escEvent'];
@@ -36,7 +36,7 @@ export async function streamList({ journal }: Ledger): Promise<DataNode> {
   return dataTree('netconf', STREAM_NAMESPACE, { streams: { stream } }, { stream: ['name'] });
 }
 
-interface Terms {
+interface SubscriptionOptions {
   readonly filter: Filter;
   readonly start: number | undefined;
   readonly stop: number;
@@ -46,20 +46,20 @@ interface Terms {
 
 /** An RFC 5277 subscription. It reads the journal only as fast as its client takes the notifications. */
 export class Subscription {
-  readonly #session: Session;
+  readonly #session: SessionContext;
   readonly #ledger: Ledger;
-  readonly #terms: Terms;
-  /** The last entry that is done with. */
+  readonly #options: SubscriptionOptions;
+  /** The position of the last journal entry that was sent or skipped. */
   #position: string | undefined;
 
-  private constructor(session: Session, terms: Terms) {
+  private constructor(session: SessionContext, options: SubscriptionOptions) {
     this.#session = session;
-    this.#ledger = session.shared.doors.ledger;
-    this.#terms = terms;
-    this.#position = terms.start === undefined ? terms.present : undefined;
+    this.#ledger = session.shared.services.ledger;
+    this.#options = options;
+    this.#position = options.start === undefined ? options.present : undefined;
   }
 
-  static async create(session: Session, operation: XmlElement): Promise<Subscription> {
+  static async create(session: SessionContext, operation: XmlElement): Promise<Subscription> {
     const stream = textOf(operation, 'stream');
     if (stream !== undefined && !STREAMS.includes(stream))
       throw protocolError(
@@ -73,7 +73,7 @@ export class Subscription {
     return new Subscription(session, {
       ...times,
       filter,
-      present: await session.shared.doors.ledger.journal.end(),
+      present: await session.shared.services.ledger.journal.end(),
     });
   }
 
@@ -81,23 +81,23 @@ export class Subscription {
   async run(): Promise<void> {
     const { ended } = this.#session;
     const { journal } = this.#ledger;
-    const { start, stop, present } = this.#terms;
+    const { start, stop, present } = this.#options;
     if (start !== undefined) {
-      await despiteOutages(ended, () => this.#catchUp(present));
+      await retryWhileRedisIsDown(ended, () => this.#catchUp(present));
       await this.#announce('replayComplete');
     }
-    await until(stop, ended, (over) =>
-      despiteOutages(ended, async () => {
+    await withDeadline(stop, ended, (over) =>
+      retryWhileRedisIsDown(ended, async () => {
         for await (const page of journal.follow(this.#position ?? present, over)) await this.#deliver(page);
       }),
     );
     if (ended.aborted) return;
-    await despiteOutages(ended, async () => this.#catchUp(await journal.end()));
+    await retryWhileRedisIsDown(ended, async () => this.#catchUp(await journal.end()));
     await this.#announce('notificationComplete');
   }
 
   async #catchUp(last: string): Promise<void> {
-    const beginning = positionBefore((this.#terms.start ?? 0) - CLOCK_SKEW_MS);
+    const beginning = positionBefore((this.#options.start ?? 0) - CLOCK_SKEW_MS);
     while (!this.#session.ended.aborted) {
       const page = await this.#ledger.journal.after(this.#position ?? beginning);
       const due = page.filter(({ position }) => comparePositions(position, last) <= 0);
@@ -119,7 +119,7 @@ export class Subscription {
   }
 
   async #wants({ eventTime, escEvent }: Event): Promise<boolean> {
-    const { filter, start = 0, stop } = this.#terms;
+    const { filter, start = 0, stop } = this.#options;
     const time = Date.parse(eventTime);
     if (time < start || time > stop || !mayRead(this.#session.user, escEvent.tenant)) return false;
     return (await filter.apply([dataTree('escEvent', ESC_NAMESPACE, escEvent)])).truth;
@@ -133,7 +133,7 @@ export class Subscription {
   }
 }
 
-function readTimes(operation: XmlElement): Pick<Terms, 'start' | 'stop'> {
+function readTimes(operation: XmlElement): Pick<SubscriptionOptions, 'start' | 'stop'> {
   const bad = (name: string, message: string): Error =>
     protocolError('bad-element', message, { 'bad-element': name });
   const [start, stop] = ['startTime', 'stopTime'].map((name) => {

@@ -1,11 +1,11 @@
 import { principalSchema, vimTypeSchema } from '@refit/messages';
 import { z } from 'zod';
-import type { Doors } from '../doors/index.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { json, type Route, route } from '../http/route.ts';
 
 const vimSchema = z.object({ id: z.string(), type: vimTypeSchema, simulated: z.boolean() });
 
-export function aboutRoutes({ host }: Doors): Route[] {
+export function aboutRoutes({ host }: GatewayServices): Route[] {
   const vims = host.config.vims.map(({ id, type, simulated }) => ({ id, type, simulated }));
   return [
     route({

@@ -1,12 +1,12 @@
 import type { DeploymentRef } from '@refit/messages';
 import type { Action } from '@refit/model';
 import { z } from 'zod';
-import { demand } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
-import { jsonBody } from '../doors/requests.ts';
+import { requireAccess } from '../core/access.ts';
+import { jsonBody } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { type Route, route } from '../http/route.ts';
 import { DEPLOYMENT } from './deployments.ts';
-import { submit, submitSchema, submitting } from './submitting.ts';
+import { submit, submitSchema, submitting } from './submit.ts';
 
 const ACTIONS = [
   'STOP',
@@ -23,27 +23,29 @@ const action = z
   .pipe(z.enum(ACTIONS));
 
 /** A deployment, as ESC's RPCs name it. */
-export function naming({ tenant, name }: DeploymentRef): { tenantName: string; depName: string } {
+export function escNamesOf({ tenant, name }: DeploymentRef): { tenantName: string; depName: string } {
   return { tenantName: tenant, depName: name };
 }
 
 /** Each of these is a JSON body on the request queue, which an AMQP producer could send as well. */
-export function actionRoutes(doors: Doors): Route[] {
-  const common = { ...submitting(doors), query: submitSchema };
+export function actionRoutes(services: GatewayServices): Route[] {
+  const common = { ...submitting(services), query: submitSchema };
   return [
     route({
       ...common,
       path: `${DEPLOYMENT}/revert`,
       summary: "Update a deployment to an earlier revision's configuration",
       body: z.strictObject({ revision: z.int().min(0) }),
-      handle: (call) => submit(doors, call, jsonBody({ revert: { ...naming(call.params), ...call.body } })),
+      handle: (call) =>
+        submit(services, call, jsonBody({ revert: { ...escNamesOf(call.params), ...call.body } })),
     }),
     route({
       ...common,
       path: `${DEPLOYMENT}/drift`,
       summary: "Compare the VIM with Refit's record, and repair it if asked",
       body: z.strictObject({ repair: z.boolean().optional() }),
-      handle: (call) => submit(doors, call, jsonBody({ drift: { ...naming(call.params), ...call.body } })),
+      handle: (call) =>
+        submit(services, call, jsonBody({ drift: { ...escNamesOf(call.params), ...call.body } })),
     }),
     route({
       ...common,
@@ -52,9 +54,9 @@ export function actionRoutes(doors: Doors): Route[] {
       body: z.strictObject({ action }),
       handle: (call) =>
         submit(
-          doors,
+          services,
           call,
-          jsonBody({ serviceAction: { actionType: call.body.action, ...naming(call.params) } }),
+          jsonBody({ serviceAction: { actionType: call.body.action, ...escNamesOf(call.params) } }),
         ),
     }),
     route({
@@ -67,10 +69,10 @@ export function actionRoutes(doors: Doors): Route[] {
       }),
       async handle(call) {
         const { user, params, body } = call;
-        demand(user, { to: 'read', tenant: params.tenant });
-        await doors.deployments.ownerOfVm(user, params.vm, params);
+        requireAccess(user, { to: 'read', tenant: params.tenant });
+        await services.deployments.ownerOfVm(user, params.vm, params);
         const vmAction = { actionType: body.action, vmName: params.vm, force: body.force };
-        return submit(doors, call, jsonBody({ vmAction }));
+        return submit(services, call, jsonBody({ vmAction }));
       },
     }),
   ];

@@ -8,7 +8,7 @@ import {
 } from '@refit/messages';
 import { type Deployment, deploymentPath, diff, formatPath, printDeployments } from '@refit/model';
 import { z } from 'zod';
-import type { Doors } from '../doors/index.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { checked, preferred } from '../http/input.ts';
 import { JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
 
@@ -19,8 +19,8 @@ const revisionNumber = z
   .regex(/^\d{1,15}$/, 'Give a whole number')
   .transform(Number);
 
-export function deploymentRoutes(doors: Doors): Route[] {
-  const { deployments } = doors;
+export function deploymentRoutes(services: GatewayServices): Route[] {
+  const { deployments } = services;
   return [
     route({
       method: 'GET',
@@ -90,7 +90,9 @@ export function deploymentRoutes(doors: Doors): Route[] {
       async handle({ user, params, query }) {
         const to = query.to ?? (await deployments.history(user, params))[0]?.revision ?? 0;
         const from = query.from ?? Math.max(to - 1, 0);
-        const [before, after] = await Promise.all([from, to].map((at) => configAt(doors, user, params, at)));
+        const [before, after] = await Promise.all(
+          [from, to].map((at) => configAt(services, user, params, at)),
+        );
         const root = deploymentPath(params.tenant, params.name);
         const changes = diff(before, after).map((one) => ({
           ...one,
@@ -103,10 +105,10 @@ export function deploymentRoutes(doors: Doors): Route[] {
 }
 
 async function configAt(
-  doors: Doors,
+  services: GatewayServices,
   user: Principal,
   ref: DeploymentRef,
   revision: number,
 ): Promise<Deployment | undefined> {
-  return revision === 0 ? undefined : (await doors.deployments.revision(user, ref, revision)).config;
+  return revision === 0 ? undefined : (await services.deployments.revision(user, ref, revision)).config;
 }

@@ -2,12 +2,12 @@ import { type Event, type EventFilter, eventSchema, eventTypeSchema, type Princi
 import { isPosition, ORIGIN } from '@refit/store';
 import { Gauge } from 'prom-client';
 import { z } from 'zod';
-import { demand } from '../doors/access.ts';
-import type { After } from '../doors/events.ts';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
+import { requireAccess } from '../core/access.ts';
+import type { After } from '../core/events.ts';
+import { Refusal } from '../core/refusal.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { checked, header, preferred } from '../http/input.ts';
-import { type Answer, type Call, JSON_TYPE, json, type Route, route } from '../http/route.ts';
+import { type HttpCall, type HttpResponse, JSON_TYPE, json, type Route, route } from '../http/route.ts';
 import { eventStream, STREAM_TYPE } from './event-stream.ts';
 
 const afterSchema = z
@@ -43,8 +43,8 @@ const pageSchema = z.object({
   gap: z.literal(true).optional().describe('The log no longer reaches back to `after`'),
 });
 
-export function eventRoutes(doors: Doors): Route[] {
-  const streams = new Streams(doors);
+export function eventRoutes(services: GatewayServices): Route[] {
+  const streams = new Streams(services);
   return [
     route({
       method: 'GET',
@@ -60,23 +60,23 @@ export function eventRoutes(doors: Doors): Route[] {
         const filter = { tenant, deployment, types };
         if (preferred(call.headers, [JSON_TYPE, STREAM_TYPE]) === STREAM_TYPE)
           return streams.open(call, filter, after);
-        return { body: await readPage(doors, call.user, filter, after ?? ORIGIN, limit) };
+        return { body: await readPage(services, call.user, filter, after ?? ORIGIN, limit) };
       },
     }),
   ];
 }
 
 async function readPage(
-  doors: Doors,
+  services: GatewayServices,
   user: Principal,
   filter: EventFilter,
   after: After,
   limit: number,
 ): Promise<z.infer<typeof pageSchema>> {
-  const [end, hasGap] = await Promise.all([doors.events.end(), doors.events.hasGap(after)]);
+  const [end, hasGap] = await Promise.all([services.events.end(), services.events.hasGap(after)]);
   const gap = hasGap || undefined;
   const events: Event[] = [];
-  for await (const event of doors.events.past(user, filter, after, end)) {
+  for await (const event of services.events.past(user, filter, after, end)) {
     if (events.length === limit) return { events, next: events.at(-1)?.id, gap };
     events.push(event);
   }
@@ -85,31 +85,31 @@ async function readPage(
 
 /** The open streams, of which there may be `limits.sessions`. */
 class Streams {
-  readonly #doors: Doors;
+  readonly #services: GatewayServices;
   readonly #gauge: Gauge;
   #count = 0;
 
-  constructor(doors: Doors) {
-    this.#doors = doors;
+  constructor(services: GatewayServices) {
+    this.#services = services;
     this.#gauge = new Gauge({
       name: 'refit_event_streams',
       help: 'Open streams of server-sent events',
-      registers: [doors.host.metrics],
+      registers: [services.host.metrics],
     });
   }
 
   async open(
-    { user, id, headers, signal }: Call<never>,
+    { user, id, headers, signal }: HttpCall<never>,
     filter: EventFilter,
     asked: After | undefined,
-  ): Promise<Answer> {
-    const { events, host } = this.#doors;
-    if (filter.tenant !== undefined) demand(user, { to: 'read', tenant: filter.tenant });
+  ): Promise<HttpResponse> {
+    const { events, host } = this.#services;
+    if (filter.tenant !== undefined) requireAccess(user, { to: 'read', tenant: filter.tenant });
     const resumption = { 'Last-Event-ID': header(headers, 'Last-Event-ID') };
     const given =
       checked(z.object({ 'Last-Event-ID': orBlank(afterSchema) }), resumption, 'header')['Last-Event-ID'] ??
       asked;
-    // Read in any case, so that a stream that could not be served gets a 503.
+    // Read even if it is not needed, so that the client gets a 503 now if Redis is down.
     const end = await events.end();
     const opening = given === undefined ? { startsAt: end } : { gap: await events.hasGap(given) };
 

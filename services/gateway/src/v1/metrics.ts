@@ -1,12 +1,12 @@
 import { MOST_PUSHED_CHARACTERS, PushedValues } from '@refit/store';
 import { z } from 'zod';
-import { demand } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
+import { requireAccess } from '../core/access.ts';
+import { Refusal } from '../core/refusal.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { type Route, route } from '../http/route.ts';
 import { DEPLOYMENT } from './deployments.ts';
 
-export function pushRoute({ ledger, deployments }: Doors): Route {
+export function pushRoute({ ledger, deployments }: GatewayServices): Route {
   const values = new PushedValues(ledger.store);
   return route({
     method: 'POST',
@@ -19,14 +19,17 @@ export function pushRoute({ ledger, deployments }: Doors): Route {
     answers: { 204: ['The monitor reads it at its next poll'] },
     async handle({ user, params, body: { kpi, value } }) {
       const { tenant, vm } = params;
-      demand(user, { to: 'operate', tenant });
+      requireAccess(user, { to: 'operate', tenant });
       await deployments.ownerOfVm(user, vm, params);
-      // A value can start a recovery or scaling, and no planner checks who sent it.
+      // Access is checked here, because a value can start a recovery or scaling and no planner checks its sender.
       const watch = await ledger.watches.of(vm);
-      if (watch) demand(user, { to: 'operate', tenant, sites: [watch.site] });
+      if (watch) requireAccess(user, { to: 'operate', tenant, sites: [watch.site] });
       if (await values.push(vm, kpi, String(value))) return { status: 204 };
-      const cure = "Name a KPI of the VM's group, and push again once no update or action is running.";
-      throw new Refusal('absent', `The KPI "${kpi.slice(0, 256)}" of this VM is not being watched. ${cure}`);
+      const advice = "Name a KPI of the VM's group, and push again once no update or action is running.";
+      throw new Refusal(
+        'absent',
+        `The KPI "${kpi.slice(0, 256)}" of this VM is not being watched. ${advice}`,
+      );
     },
   });
 }

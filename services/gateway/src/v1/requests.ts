@@ -1,24 +1,24 @@
 import { type Result, resultSchema } from '@refit/messages';
-import type { Doors } from '../doors/index.ts';
-import { jsonBody } from '../doors/requests.ts';
-import { type Call, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
-import { answerWith, hasEnded, submit, submitSchema, submitting, waitSchema } from './submitting.ts';
+import { jsonBody } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
+import { type HttpCall, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
+import { answerWith, hasEnded, submit, submitSchema, submitting, waitSchema } from './submit.ts';
 
 export const REQUEST_CONTENT = {
   [XML_TYPE]: 'An esc_datamodel edit, bare or inside config, edit-config or rpc; or an action',
   [JSON_TYPE]: 'The same, as JSON',
 };
 
-export function requestRoutes(doors: Doors): Route[] {
-  const { requests } = doors;
+export function requestRoutes(services: GatewayServices): Route[] {
+  const { requests } = services;
   return [
     route({
-      ...submitting(doors),
+      ...submitting(services),
       path: '/v1/requests',
       summary: 'Deploy, update or undeploy',
       query: submitSchema,
       takes: REQUEST_CONTENT,
-      handle: (call) => submit(doors, call, { body: call.bytes, contentType: call.contentType }),
+      handle: (call) => submit(services, call, { body: call.bytes, contentType: call.contentType }),
     }),
     route({
       method: 'GET',
@@ -33,27 +33,30 @@ export function requestRoutes(doors: Doors): Route[] {
       }),
     }),
     route({
-      ...submitting(doors),
+      ...submitting(services),
       path: '/v1/requests/{id}/cancel',
       summary: 'Cancel a queued or running request, and read its Result',
       query: waitSchema,
-      handle: async (call) => answerWith(await cancel(doors, call)),
+      handle: async (call) => answerWith(await cancel(services, call)),
     }),
     route({
-      ...submitting(doors),
+      ...submitting(services),
       path: '/v1/requests/{id}/retry',
       summary: 'Take up a failed or cancelled request where it stopped',
       query: submitSchema,
       async handle(call) {
         await requests.result(call.user, call.params.id);
-        return submit(doors, call, jsonBody({ retry: { requestId: call.params.id } }));
+        return submit(services, call, jsonBody({ retry: { requestId: call.params.id } }));
       },
     }),
   ];
 }
 
 /** Gives the cancelled request's Result, unless the cancellation itself is rejected. */
-async function cancel({ requests }: Doors, call: Call<'id', { wait?: boolean }>): Promise<Result> {
+async function cancel(
+  { requests }: GatewayServices,
+  call: HttpCall<'id', { wait?: boolean }>,
+): Promise<Result> {
   const { user, id, params, query, signal } = call;
   await requests.result(user, params.id);
   const content = jsonBody({ cancel: { requestId: params.id } });

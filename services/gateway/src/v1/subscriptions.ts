@@ -3,8 +3,8 @@ import { eventTypeSchema } from '@refit/messages';
 import { WebhookKey } from '@refit/runtime';
 import type { Backlog } from '@refit/store';
 import { z } from 'zod';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
+import { Refusal } from '../core/refusal.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { json, type Route, route } from '../http/route.ts';
 
 const WEBHOOKS_PER_USER = 100;
@@ -48,7 +48,7 @@ function describe({ subscription, standing, size }: Backlog): z.infer<typeof sub
   };
 }
 
-export function subscriptionRoutes({ callbacks, host }: Doors): Route[] {
+export function subscriptionRoutes({ callbacks, host }: GatewayServices): Route[] {
   return [
     route({
       method: 'POST',

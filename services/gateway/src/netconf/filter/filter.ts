@@ -4,13 +4,13 @@ import { attribute } from '../rpc.ts';
 import { choose, EVERYTHING, type Pattern } from './pattern.ts';
 import { subtreePatterns } from './subtree.ts';
 import type { DataNode } from './tree.ts';
-import { outlineOf, type Prefixes } from './xpath.ts';
-import type { Value, XPathEngine } from './xpath-engine.ts';
+import { type Prefixes, pathPrefixOf } from './xpath.ts';
+import type { FilterResult, XPathEngine } from './xpath-engine.ts';
 
 export interface Filter {
   /** The filter looks at nothing outside what these choose, so nothing else has to be loaded. */
   readonly reach: readonly Pattern[];
-  apply(roots: readonly DataNode[]): Promise<Value>;
+  apply(roots: readonly DataNode[]): Promise<FilterResult>;
 }
 
 /** `element` is an operation's `filter`, if it has one. */
@@ -28,7 +28,7 @@ export function readFilter(element: XmlElement | undefined, engine: XPathEngine)
     throw protocolError('missing-attribute', 'An XPath filter needs its expression in select. Add it.', info);
   }
   const prefixes = prefixesOf(element);
-  const { pattern, exact } = outlineOf(expression, prefixes);
+  const { pattern, exact } = pathPrefixOf(expression, prefixes);
   if (exact) return byPatterns([pattern]);
   return { reach: [pattern], apply: (roots) => engine.evaluate({ expression, prefixes, roots }) };
 }
@@ -36,7 +36,7 @@ export function readFilter(element: XmlElement | undefined, engine: XPathEngine)
 function byPatterns(reach: readonly Pattern[]): Filter {
   return {
     reach,
-    async apply(roots): Promise<Value> {
+    async apply(roots): Promise<FilterResult> {
       const nodes = choose(reach, roots);
       return { nodes, truth: nodes.size > 0 };
     },

@@ -6,7 +6,7 @@ export interface NameTest {
   readonly namespace?: string;
 }
 
-/** A subtree filter and a plain XPath say the same kind of thing, and both become this. */
+/** The common form of a subtree filter and a simple XPath. */
 export interface Pattern extends NameTest {
   /** Leaves that the element must have, with these values. */
   readonly conditions: readonly (NameTest & { readonly value: string })[];
@@ -42,7 +42,7 @@ export function choose(patterns: readonly Pattern[], roots: readonly DataNode[])
       return true;
     }
     const found = among(children, node.children);
-    // An entry that only lies on the way to something absent is no match: clients take empty data as "undeployed".
+    // An ancestor of something absent must not match, because clients take empty data to mean "undeployed".
     if (!echoes || met.length === 0 || !(found || children.some(isSelection))) return found;
     for (const leaf of met.flat()) chosen.add(leaf);
     return true;

@@ -3,14 +3,14 @@ import { protocolError } from '../errors.ts';
 import type { NameTest, Pattern } from './pattern.ts';
 
 /** Matching costs the filter's size times the data's. */
-const MOST_ELEMENTS = 1000;
+const MAX_ELEMENTS = 1000;
 
 /** RFC 6241, section 6. */
 export function subtreePatterns(filter: XmlElement): Pattern[] {
-  if (sizeOf(filter) > MOST_ELEMENTS)
+  if (sizeOf(filter) > MAX_ELEMENTS)
     throw protocolError(
       'too-big',
-      `A subtree filter may have ${MOST_ELEMENTS} elements. Split it into several.`,
+      `A subtree filter may have ${MAX_ELEMENTS} elements. Split it into several.`,
     );
   return patternsOf(filter.children.filter((element) => !isContentMatch(element)));
 }

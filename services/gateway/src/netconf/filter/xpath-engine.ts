@@ -5,15 +5,15 @@ import { protocolError } from '../errors.ts';
 import type { DataNode } from './tree.ts';
 import type { Prefixes } from './xpath.ts';
 
-interface Question {
+interface Query {
   readonly expression: string;
   readonly prefixes: Prefixes;
   readonly roots: readonly DataNode[];
 }
 
-type Answer = { readonly error: string } | { readonly places?: number[]; readonly truth: boolean };
+type WorkerReply = { readonly error: string } | { readonly indexes?: number[]; readonly truth: boolean };
 
-export interface Value {
+export interface FilterResult {
   /** Absent if the expression gives a string, a number or a boolean. */
   readonly nodes?: Set<DataNode>;
   readonly truth: boolean;
@@ -25,34 +25,34 @@ const HEAP_MB = 512;
 export class XPathEngine {
   readonly #limitMs: number;
   #worker: Worker | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  #queue: Promise<unknown> = Promise.resolve();
 
   constructor(limitMs: number) {
     this.#limitMs = limitMs;
   }
 
-  async evaluate(question: Question): Promise<Value> {
-    const asking = this.#turn.then(() => this.#ask(question));
-    this.#turn = asking.catch(() => {});
-    const answer = await asking;
+  async evaluate(query: Query): Promise<FilterResult> {
+    const running = this.#queue.then(() => this.#run(query));
+    this.#queue = running.catch(() => {});
+    const answer = await running;
     if ('error' in answer)
       throw protocolError('invalid-value', `The filter is not XPath 1.0: ${excerpt(answer.error, 200)}`);
-    const all = inDocumentOrder(question.roots);
+    const all = inDocumentOrder(query.roots);
     return {
       truth: answer.truth,
-      nodes: answer.places && new Set(answer.places.flatMap((at) => all[at] ?? [])),
+      nodes: answer.indexes && new Set(answer.indexes.flatMap((at) => all[at] ?? [])),
     };
   }
 
   async stop(): Promise<void> {
-    await this.#turn;
+    await this.#queue;
     await this.#discard();
   }
 
-  async #ask(question: Question): Promise<Answer> {
+  async #run(query: Query): Promise<WorkerReply> {
     const worker = this.#worker ?? (await this.#start());
     const late = new AbortController();
-    worker.postMessage(question);
+    worker.postMessage(query);
     const timer = setTimeout(() => late.abort(), this.#limitMs);
     try {
       const [answer] = await once(worker, 'message', { signal: late.signal });
@@ -74,10 +74,10 @@ export class XPathEngine {
     const worker = new Worker(new URL('./xpath-worker.js', import.meta.url), {
       resourceLimits: { maxOldGenerationSizeMb: HEAP_MB },
     });
-    // An error reaches whoever is waiting. Without a listener, one in between would end the process.
+    // `#run` sees errors during a query. Without this listener, an error between queries would end the process.
     worker.on('error', () => {});
-    // A first question, so that the time to load counts against nobody's.
-    worker.postMessage({ expression: '/', prefixes: new Map(), roots: [] } satisfies Question);
+    // A warm-up query, so that the worker's start-up time does not count against a client's time limit.
+    worker.postMessage({ expression: '/', prefixes: new Map(), roots: [] } satisfies Query);
     await once(worker, 'message');
     this.#worker = worker;
     return worker;

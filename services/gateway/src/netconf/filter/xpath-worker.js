@@ -29,20 +29,20 @@ class Node {
   }
 }
 
-/** Each node's `places` are those of the elements that it stands for, counted in document order. */
+/** Each node's `indexes` are those of the elements that it stands for, counted in document order. */
 function documentOf(roots) {
   let order = 0;
-  let place = 0;
+  let index = 0;
   const add = (parent, { name, namespace, text, children }) => {
-    const places = [place++];
+    const indexes = [index++];
     const names = { nodeName: name, localName: name, namespaceURI: namespace };
-    const element = new Node(ELEMENT, parent, ++order, { ...names, places });
-    if (text) new Node(TEXT, element, ++order, { nodeName: '#text', nodeValue: text, places });
+    const element = new Node(ELEMENT, parent, ++order, { ...names, indexes });
+    if (text) new Node(TEXT, element, ++order, { nodeName: '#text', nodeValue: text, indexes });
     for (const child of children) add(element, child);
-    return places;
+    return indexes;
   };
   const document = new Node(DOCUMENT, null, order, { nodeName: '#document' });
-  document.places = roots.flatMap((root) => add(document, root));
+  document.indexes = roots.flatMap((root) => add(document, root));
   return document;
 }
 
@@ -53,8 +53,8 @@ parentPort.on('message', ({ expression, prefixes, roots }) => {
       namespaces: (prefix) => prefixes.get(prefix),
       allowAnyNamespaceForNoPrefix: true,
     });
-    const places = value.toUnsortedArray?.().flatMap((node) => node.places ?? []);
-    parentPort.postMessage({ places, truth: value.booleanValue() });
+    const indexes = value.toUnsortedArray?.().flatMap((node) => node.indexes ?? []);
+    parentPort.postMessage({ indexes, truth: value.booleanValue() });
   } catch (error) {
     parentPort.postMessage({ error: error.message });
   }

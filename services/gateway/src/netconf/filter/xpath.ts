@@ -9,10 +9,10 @@ const STEP = new RegExp(String.raw`^\s*\/\s*${NAME}`);
 const CONDITION = new RegExp(String.raw`^\s*\[\s*${NAME}\s*=\s*(?:"([^"]+)"|'([^']+)')\s*\]`);
 const LITERAL = /"[^"]*"|'[^']*'/g;
 const PREFIX = /([A-Za-z_][\w.-]*):(?=[A-Za-z_*])/g;
-/** An axis, a parent, a union or a path from the root. It errs towards finding one. */
-const WAY_OUT = /::|\.\.|\||(?:[\s[(,=<>+*-]|and|or|div|mod)\//;
+/** An axis, a parent, a union or a path from the root. A false match is safe: it only loads more data. */
+const LEAVES_SUBTREE = /::|\.\.|\||(?:[\s[(,=<>+*-]|and|or|div|mod)\//;
 
-export interface Outline {
+export interface PathPrefix {
   /** The expression looks at nothing outside what this chooses. */
   readonly pattern: Pattern;
   /** The pattern says all that the expression does. */
@@ -20,7 +20,7 @@ export interface Outline {
 }
 
 /** Reads an expression for as long as it is a plain path: names, and conditions such as `[name="x"]`. */
-export function outlineOf(expression: string, prefixes: Prefixes): Outline {
+export function pathPrefixOf(expression: string, prefixes: Prefixes): PathPrefix {
   checkPrefixes(expression, prefixes);
   const nameTest = ([, prefix = '', name = '']: RegExpExecArray): NameTest => ({
     name,
@@ -43,11 +43,12 @@ export function outlineOf(expression: string, prefixes: Prefixes): Outline {
   }
 
   const [pattern] = path(0);
-  if (!pattern || WAY_OUT.test(rest.replace(LITERAL, '""'))) return { pattern: EVERYTHING, exact: false };
+  if (!pattern || LEAVES_SUBTREE.test(rest.replace(LITERAL, '""')))
+    return { pattern: EVERYTHING, exact: false };
   return { pattern, exact: rest === '' };
 }
 
-/** The library would notice only once there is data for the step to look at. */
+/** Checked here because the library reports an undeclared prefix only when there is data for that step. */
 function checkPrefixes(expression: string, prefixes: Prefixes): void {
   for (const [, prefix = ''] of expression.replace(LITERAL, '""').matchAll(PREFIX)) {
     if (prefixes.has(prefix)) continue;

@@ -2,12 +2,12 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, SetupError } from '@refit/runtime';
 import { z } from 'zod';
-import type { Doors } from '../doors/index.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { json, type Route, route } from './route.ts';
 
 const readinessSchema = z.object({ ready: z.boolean(), broker: z.boolean(), redis: z.boolean() });
 
-export function operationRoutes({ host, bus, ledger, stopping }: Doors): Route[] {
+export function healthRoutes({ host, bus, ledger, stopping }: GatewayServices): Route[] {
   return [
     route({
       method: 'GET',

@@ -1,15 +1,15 @@
 import { type DeploymentRef, type DeploymentView, deploymentKey, type Principal } from '@refit/messages';
 import { datamodelOf, datamodelSchema, describeSchema, ESC_NAMESPACE, type XmlElement } from '@refit/model';
-import { mayRead } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
+import { mayRead } from '../core/access.ts';
+import type { GatewayServices } from '../core/services.ts';
 import { netconfState } from './capabilities.ts';
+import type { SessionContext } from './context.ts';
 import { protocolError } from './errors.ts';
 import { readFilter } from './filter/filter.ts';
 import { type Scope, scopesOf } from './filter/scope.ts';
 import { dataTree, printChosen } from './filter/tree.ts';
 import { opdataOf, opdataSchema, systemConfigSchema } from './opdata.ts';
 import { child } from './rpc.ts';
-import type { Session } from './session.ts';
 import { streamList } from './subscription.ts';
 
 const DATAMODEL = describeSchema('esc_datamodel', datamodelSchema.extend({ opdata: opdataSchema }));
@@ -18,22 +18,22 @@ const LOADED_AT_ONCE = 32;
 
 /** Answers get, and without `state`, get-config. */
 export async function read(
-  { user, shared }: Session,
+  { user, shared }: SessionContext,
   operation: XmlElement,
   state: boolean,
 ): Promise<string> {
-  const { doors, xpath } = shared;
+  const { services, xpath } = shared;
   const asked = child(operation, 'filter');
   const filter = readFilter(asked, xpath);
-  const views = await load(doors, user, await named(doors, user, scopesOf(filter.reach)));
+  const views = await load(services, user, await named(services, user, scopesOf(filter.reach)));
 
   const datamodel = { ...datamodelOf(views), opdata: state ? opdataOf(views) : undefined };
-  const vim_connector = doors.host.config.vims.map(({ id, type }) => ({ id, type }));
+  const vim_connector = services.host.config.vims.map(({ id, type }) => ({ id, type }));
   const roots = [
     dataTree(DATAMODEL.name, ESC_NAMESPACE, datamodel, DATAMODEL),
     dataTree(SYSTEM_CONFIG.name, ESC_NAMESPACE, { vim_connectors: { vim_connector } }, SYSTEM_CONFIG),
     // Only on request, so that the module which get-schema serves describes all of a plain get.
-    ...(state && asked ? [netconfState(), await streamList(doors.ledger)] : []),
+    ...(state && asked ? [netconfState(), await streamList(services.ledger)] : []),
   ].filter((root) => root.children.length > 0);
 
   const { nodes } = await filter.apply(roots);
@@ -42,13 +42,17 @@ export async function read(
   return `<data>${printChosen(roots, nodes)}</data>`;
 }
 
-/** Another tenant's deployment is left out, just as one that does not exist. */
-async function named(doors: Doors, user: Principal, scopes: readonly Scope[]): Promise<DeploymentRef[]> {
+/** The deployments within `scopes`. Those that the user may not read are left out, as if they did not exist. */
+async function named(
+  services: GatewayServices,
+  user: Principal,
+  scopes: readonly Scope[],
+): Promise<DeploymentRef[]> {
   if (scopes.every(namesOne)) {
     const distinct = new Map(scopes.map((ref) => [deploymentKey(ref), ref]));
     return [...distinct.values()].filter(({ tenant }) => mayRead(user, tenant));
   }
-  return (await doors.deployments.list(user)).filter((ref) =>
+  return (await services.deployments.list(user)).filter((ref) =>
     scopes.some(({ tenant = ref.tenant, name = ref.name }) => tenant === ref.tenant && name === ref.name),
   );
 }
@@ -58,7 +62,7 @@ function namesOne(scope: Scope): scope is DeploymentRef {
 }
 
 async function load(
-  doors: Doors,
+  services: GatewayServices,
   user: Principal,
   refs: readonly DeploymentRef[],
 ): Promise<DeploymentView[]> {
@@ -66,7 +70,7 @@ async function load(
   for (let at = 0; at < refs.length; at += LOADED_AT_ONCE) {
     const batch = refs
       .slice(at, at + LOADED_AT_ONCE)
-      .map(({ tenant, name }) => doors.deployments.find(user, { tenant, name }));
+      .map(({ tenant, name }) => services.deployments.find(user, { tenant, name }));
     views.push(...(await Promise.all(batch)).flatMap((view) => view ?? []));
   }
   return views;

@@ -1,6 +1,6 @@
 import { isFinal, type Result } from '@refit/messages';
 import { deploymentPath, formatPath } from '@refit/model';
-import { type Fault, faultOf } from './errors.ts';
+import { errorOf, type RpcErrorEntry } from './errors.ts';
 
 /** One deployment's share of a request. */
 type Part = Result['deployments'][number];
@@ -12,24 +12,24 @@ export function isAnswered(result: Result, dryRun: boolean): boolean {
   return result.accepted || result.deployments.every((part: Part) => part.accepted || isFinal(part.status));
 }
 
-/** None stands for `<ok/>`. What is still unanswered in `result` has missed its time. */
-export function faultsOf(result: Result, dryRun: boolean): Fault[] {
+/** The rpc-errors for a Result; none means `<ok/>`. A part that no planner has answered by now has timed out. */
+export function errorsOf(result: Result, dryRun: boolean): RpcErrorEntry[] {
   const { status, deployments, problems } = result;
   if (status === 'succeeded' || status === 'planned' || (result.accepted && !dryRun)) return [];
   const taken = dryRun ? [] : deployments.filter((part) => isTaken(part, result));
   if (taken.length > 0 && taken.length === deployments.length) return [];
 
-  const faults = problems.map(faultOf);
+  const errors = problems.map(errorOf);
   const unanswered = deployments.filter((part) => !isFinal(part.status) && !taken.includes(part));
-  if (deployments.length === 0 && !isFinal(status)) faults.push(LATE);
-  for (const part of unanswered) faults.push({ ...LATE, path: pathOf(part) });
-  if (faults.length === 0)
-    faults.push({ ...FAILED, message: `The request ended as ${status} before it was accepted.` });
+  if (deployments.length === 0 && !isFinal(status)) errors.push(LATE);
+  for (const part of unanswered) errors.push({ ...LATE, path: pathOf(part) });
+  if (errors.length === 0)
+    errors.push({ ...FAILED, message: `The request ended as ${status} before it was accepted.` });
   for (const part of taken) {
     const message = `The part for the deployment "${part.name}" went ahead all the same. Its events tell the outcome.`;
-    faults.push({ ...FAILED, path: pathOf(part), message });
+    errors.push({ ...FAILED, path: pathOf(part), message });
   }
-  return faults;
+  return errors;
 }
 
 /** As in ESC, a failure that an event reports is no rpc-error. */
@@ -42,7 +42,7 @@ function isTaken(part: Part, { events }: Result): boolean {
 }
 
 const FAILED = { type: 'application', tag: 'operation-failed' } as const;
-const LATE: Fault = {
+const LATE: RpcErrorEntry = {
   type: 'application',
   tag: 'in-use',
   message:

@@ -1,6 +1,6 @@
 import type { DeploymentRef, DeploymentSummary, DeploymentView, Principal, Revision } from '@refit/messages';
 import type { Ledger } from '@refit/store';
-import { demand, mayRead, noSuchVm } from './access.ts';
+import { mayRead, noSuchVm, requireAccess } from './access.ts';
 import { Refusal } from './refusal.ts';
 
 /** The deployments that a user may read. */
@@ -16,7 +16,7 @@ export class Deployments {
   }
 
   async find(user: Principal, ref: DeploymentRef): Promise<DeploymentView | undefined> {
-    demand(user, { to: 'read', tenant: ref.tenant });
+    requireAccess(user, { to: 'read', tenant: ref.tenant });
     return this.#ledger.deployments.view(ref);
   }
 
@@ -28,14 +28,14 @@ export class Deployments {
 
   /** Newest first. It outlasts the deployment. */
   async history(user: Principal, ref: DeploymentRef): Promise<Revision[]> {
-    demand(user, { to: 'read', tenant: ref.tenant });
+    requireAccess(user, { to: 'read', tenant: ref.tenant });
     const revisions = await this.#ledger.deployments.history(ref);
     if (revisions.length === 0) await this.view(user, ref);
     return revisions;
   }
 
   async revision(user: Principal, ref: DeploymentRef, number: number): Promise<Revision> {
-    demand(user, { to: 'read', tenant: ref.tenant });
+    requireAccess(user, { to: 'read', tenant: ref.tenant });
     const revision = await this.#ledger.deployments.revision(ref, number);
     if (revision) return revision;
     throw new Refusal(
@@ -44,7 +44,7 @@ export class Deployments {
     );
   }
 
-  /** The VM's deployment, which must be as `expected` says. */
+  /** The VM's deployment. If its tenant or name differs from `expected`, the VM counts as not found. */
   async ownerOfVm(
     user: Principal,
     vm: string,

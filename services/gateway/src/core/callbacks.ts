@@ -1,25 +1,25 @@
 import type { Principal } from '@refit/messages';
 import { checkUrl, NotAllowed } from '@refit/runtime';
 import { type Backlog, type Subscription, Subscriptions } from '@refit/store';
-import { demand } from './access.ts';
-import type { Parts } from './index.ts';
+import { requireAccess } from './access.ts';
+import type { GatewayDeps } from './deps.ts';
 import { Refusal } from './refusal.ts';
 
 /** A subscription before it is given its owner and its starting point. */
-export type Wish<Kind = Subscription> = Kind extends unknown
+export type NewSubscription<Kind = Subscription> = Kind extends unknown
   ? Omit<Kind, 'owner' | 'created' | 'after'>
   : never;
 
 const URL_LENGTH = 2048;
 
-/** Webhooks and ESC's callbacks. Each is its owner's, and also in the care of any operator of every tenant. */
+/** Webhooks and ESC's callbacks. Each can be managed by its owner, and by operators who have access to every tenant. */
 export class Callbacks {
   readonly subscriptions: Subscriptions;
-  readonly #parts: Parts;
+  readonly #deps: GatewayDeps;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    this.subscriptions = new Subscriptions(parts.ledger.store);
+  constructor(deps: GatewayDeps) {
+    this.#deps = deps;
+    this.subscriptions = new Subscriptions(deps.ledger.store);
   }
 
   /** Refuses a URL that the notifier would not call. */
@@ -27,11 +27,7 @@ export class Callbacks {
     if (url.length > URL_LENGTH)
       throw new Refusal('invalid', `A callback URL may have ${URL_LENGTH} characters at most.`);
     try {
-      const { username, password } = checkUrl(
-        this.#parts.host.config.allow.callbacks,
-        'allow.callbacks',
-        url,
-      );
+      const { username, password } = checkUrl(this.#deps.host.config.allow.callbacks, 'allow.callbacks', url);
       if (username || password)
         throw new Refusal(
           'invalid',
@@ -43,29 +39,29 @@ export class Callbacks {
   }
 
   /** The URL must have passed `check`. */
-  async subscribe(user: Principal, wish: Wish): Promise<Subscription> {
-    if (wish.tenant !== undefined) demand(user, { to: 'read', tenant: wish.tenant });
+  async subscribe(user: Principal, wanted: NewSubscription): Promise<Subscription> {
+    if (wanted.tenant !== undefined) requireAccess(user, { to: 'read', tenant: wanted.tenant });
     const subscription = {
-      ...wish,
+      ...wanted,
       owner: user.name,
       created: Date.now(),
-      after: await this.#parts.ledger.journal.end(),
+      after: await this.#deps.ledger.journal.end(),
     };
     await this.subscriptions.put(subscription);
     return subscription;
   }
 
   async list(user: Principal): Promise<Subscription[]> {
-    return (await this.subscriptions.list()).filter((subscription) => inCareOf(user, subscription));
+    return (await this.subscriptions.list()).filter((subscription) => mayManage(user, subscription));
   }
 
   async read(user: Principal, id: string): Promise<Backlog> {
     const backlog = await this.subscriptions.backlog(id);
-    if (backlog && inCareOf(user, backlog.subscription)) return backlog;
+    if (backlog && mayManage(user, backlog.subscription)) return backlog;
     throw new Refusal('absent', `There is no subscription "${id}".`);
   }
 }
 
-function inCareOf(user: Principal, { owner }: Subscription): boolean {
+function mayManage(user: Principal, { owner }: Subscription): boolean {
   return owner === user.name || (user.role === 'operator' && !user.tenants);
 }

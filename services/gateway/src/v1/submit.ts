@@ -1,19 +1,19 @@
 import { isFinal, type Result, requestOptionsSchema, resultSchema } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import { z } from 'zod';
-import type { Doors } from '../doors/index.ts';
-import { earlyResult, type Submission } from '../doors/requests.ts';
-import { type Answer, type Call, type Failure, json, type Route } from '../http/route.ts';
+import { initialResult, type Submission } from '../core/requests.ts';
+import type { GatewayServices } from '../core/services.ts';
+import { type Failure, type HttpCall, type HttpResponse, json, type Route } from '../http/route.ts';
 
 export const waitSchema = z.strictObject({
   wait: z.stringbool().optional().describe('Answer only once the request has ended'),
 });
 export const submitSchema = waitSchema.extend(requestOptionsSchema.shape);
-type SubmitCall = Call<never, z.infer<typeof submitSchema>>;
+type SubmitCall = HttpCall<never, z.infer<typeof submitSchema>>;
 
 export const hasEnded = ({ status }: Result): boolean => isFinal(status);
 
-/** The first of these that a rejection's problems have gives its status. */
+/** The HTTP status for each error code. A rejection gets the first one here that matches any of its problems. */
 const REJECTIONS: readonly (readonly [number, readonly Problem['code'][]])[] = [
   [403, ['access-denied']],
   [400, ['malformed-message', 'unknown-element', 'bad-attribute']],
@@ -27,22 +27,24 @@ export function httpStatusOf({ status, problems }: Result): number {
   return REJECTIONS.find(([, codes]) => problems.some(({ code }) => codes.includes(code)))?.[0] ?? 422;
 }
 
-export function answerWith(result: Result): Answer {
+export function answerWith(result: Result): HttpResponse {
   const location = `/v1/requests/${encodeURIComponent(result.id)}`;
   return { status: httpStatusOf(result), headers: { location }, body: result };
 }
 
 export async function submit(
-  { requests }: Doors,
+  { requests }: GatewayServices,
   { user, id, query: { wait, ...options }, signal }: SubmitCall,
   content: Pick<Submission, 'body' | 'contentType'>,
-): Promise<Answer> {
+): Promise<HttpResponse> {
   const { result, dryRun } = await requests.submit({ user, id, options, ...content });
   return answerWith(wait || dryRun ? await requests.follow(user, result, hasEnded, signal) : result);
 }
 
 /** What the routes that submit a request have in common: whatever happens, the answer is a Result. */
-export function submitting(doors: Doors): Pick<Route, 'headers' | 'answers' | 'fail'> & { method: 'POST' } {
+export function submitting(
+  services: GatewayServices,
+): Pick<Route, 'headers' | 'answers' | 'fail'> & { method: 'POST' } {
   const result = json(resultSchema);
   return {
     method: 'POST',
@@ -60,7 +62,7 @@ export function submitting(doors: Doors): Pick<Route, 'headers' | 'answers' | 'f
       503: ['It could not be kept. Send it again, with its `id` as the Idempotency-Key', result],
       default: ['Rejected for another reason', result],
     },
-    fail: (failure) => rejection(doors, failure),
+    fail: (failure) => rejection(services, failure),
   };
 }
 
@@ -70,13 +72,13 @@ const SEND_AGAIN: Problem = {
 };
 
 async function rejection(
-  { requests, host }: Doors,
+  { requests, host }: GatewayServices,
   { status, problems, id, user }: Failure,
-): Promise<Answer> {
+): Promise<HttpResponse> {
   if (user && (status === 400 || status === 413)) {
     await requests
       .reject({ user, id, body: Buffer.alloc(0), options: {} }, problems)
       .catch((err) => host.log.warn({ requestId: id, err }, 'A rejection could not be recorded'));
   }
-  return { body: earlyResult(id, user?.name, status >= 500 ? [...problems, SEND_AGAIN] : problems) };
+  return { body: initialResult(id, user?.name, status >= 500 ? [...problems, SEND_AGAIN] : problems) };
 }

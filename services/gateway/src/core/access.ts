@@ -7,12 +7,12 @@ export function mayRead(user: Principal, tenant: string): boolean {
   return !denial(user, { to: 'read', tenant });
 }
 
-export function demand(user: Principal, need: Need): void {
+export function requireAccess(user: Principal, need: Need): void {
   const problem = denial(user, need);
   if (problem) throw new Refusal('denied', [problem]);
 }
 
-/** A Result that names no deployment yet, or never will, is for its sender and for those who may read every tenant. */
+/** A Result that names no deployment can be read only by its sender, and by users who may read every tenant. */
 export function mayReadResult(user: Principal, result: Result): boolean {
   if (result.deployments.length === 0) return result.user === user.name || !user.tenants;
   return result.deployments.every(({ tenant }) => mayRead(user, tenant));
@@ -24,7 +24,7 @@ export const noSuchVm = (vm: string): string =>
   `There is no VM "${vm}". Use a name that its deployment lists.`;
 
 /** Why this user may not send this command. The planner checks again, when it also knows the VIM projects. */
-export async function objections(
+export async function accessProblems(
   ledger: Ledger,
   user: Principal,
   command: Command,
@@ -32,13 +32,16 @@ export async function objections(
 ): Promise<Problem[]> {
   const tenants = await tenantsOf(ledger, user, command);
   if (typeof tenants === 'string') return [{ path: '/', code: 'data-missing', message: tenants }];
-  const onlyLooks = command.kind !== 'cancel' && (dryRun || (command.kind === 'drift' && !command.repair));
+  const readOnly = command.kind !== 'cancel' && (dryRun || (command.kind === 'drift' && !command.repair));
   return [...new Set(tenants)].flatMap(
-    (tenant) => denial(user, { to: onlyLooks ? 'read' : 'operate', tenant }) ?? [],
+    (tenant) => denial(user, { to: readOnly ? 'read' : 'operate', tenant }) ?? [],
   );
 }
 
-/** Gives a message for a VM or request that is absent or another tenant's, since a denial would name that tenant. */
+/**
+ * The tenants that a command touches, or a "not found" message. Another tenant's VM or request counts as not found,
+ * because a denial would reveal that tenant's name.
+ */
 async function tenantsOf(ledger: Ledger, user: Principal, command: Command): Promise<string[] | string> {
   switch (command.kind) {
     case 'edit':

@@ -6,16 +6,16 @@ import { Refusal } from './refusal.ts';
 
 /** Failed logins are counted for this long from the first. */
 export const LOGIN_WINDOW_SECONDS = 60;
-/** An address may fail this many users' worth of logins, whatever names it tries. */
+/** One address may fail `limits.failed_logins` times this many logins, whatever names it tries. */
 const USERS_PER_ADDRESS = 10;
 const WRONG = 'The user name, password or token is wrong.';
 
-/** Who is at the door. Each method gives the user, or throws a Refusal: `unauthenticated` or `throttled`. */
+/** Authenticates users. Each method returns the user, or throws a Refusal: `unauthenticated` or `throttled`. */
 export class Logins {
   readonly #host: Host;
   readonly #pepper = randomBytes(32);
   readonly #tokenOwners: ReadonlyMap<string, string>;
-  /** The fingerprints of right passwords, at most one for each user, so that scrypt is paid once. */
+  /** The fingerprints of right passwords, at most one for each user, so that the slow scrypt check runs only once. */
   readonly #verified = new Map<string, string>();
   /** Calls that bring the same password at once share one check, and count as one attempt. */
   readonly #checking = new Map<string, Promise<boolean>>();
@@ -44,13 +44,14 @@ export class Logins {
     const fingerprint = this.#fingerprint(name, password);
     let check = this.#checking.get(fingerprint);
     if (!check) {
-      // Before the quick check, which would otherwise answer guesses without limit.
-      this.#refuseIfSpent(address, name);
+      // Throttle before looking in the cache of verified passwords, or guesses could be tested against it without
+      // limit.
+      this.#refuseIfThrottled(address, name);
       if (this.#verified.get(name) === fingerprint) return this.#principal(name);
-      const forgive = this.#countFailure(address, name);
+      const uncount = this.#countFailure(address, name);
       check = passwordMatches(password, this.#hashOf(name)).finally(() => this.#checking.delete(fingerprint));
       this.#checking.set(fingerprint, check);
-      if (await check) forgive();
+      if (await check) uncount();
     }
     if (!(await check)) throw this.#wrong(address, name);
     this.#verified.set(name, fingerprint);
@@ -62,32 +63,32 @@ export class Logins {
     return this.byProof(address, this.#tokenOwners.get(hashToken(token)), true);
   }
 
-  /** For a proof that cannot be guessed and that the door has checked itself, such as an SSH key's signature. */
+  /** For a proof that cannot be guessed and that the caller has checked itself, such as an SSH key's signature. */
   byProof(address: string, name: string | undefined, proven: boolean): Principal {
     if (proven && name !== undefined) return this.#principal(name);
-    this.#refuseIfSpent(address, name ?? '');
+    this.#refuseIfThrottled(address, name ?? '');
     this.#countFailure(address, name ?? '');
     throw this.#wrong(address, name ?? '');
   }
 
-  #refuseIfSpent(address: string, name: string): void {
-    if (this.#tally(address, name).count >= this.#host.config.limits.failed_logins) throw throttled();
+  #refuseIfThrottled(address: string, name: string): void {
+    if (this.#counter(address, name).count >= this.#host.config.limits.failed_logins) throw throttled();
   }
 
-  /** Counted before the check, so that guesses made side by side are limited too. Gives the way to take it back. */
+  /** Counts a failure before the password is checked, so that parallel guesses are limited too. Returns its undo. */
   #countFailure(address: string, name: string): () => void {
-    const tallies = [this.#tally(address, name), this.#tally(address)] as const;
-    for (const tally of tallies) tally.count += 1;
-    if (tallies[1].count > this.#host.config.limits.failed_logins * USERS_PER_ADDRESS) throw throttled();
+    const counters = [this.#counter(address, name), this.#counter(address)] as const;
+    for (const counter of counters) counter.count += 1;
+    if (counters[1].count > this.#host.config.limits.failed_logins * USERS_PER_ADDRESS) throw throttled();
     return () => {
-      for (const tally of tallies) tally.count -= 1;
+      for (const counter of counters) counter.count -= 1;
     };
   }
 
-  #tally(address: string, name?: string): { count: number } {
+  #counter(address: string, name?: string): { count: number } {
     const key = name === undefined ? address : `${address} ${name.slice(0, 256)}`;
-    const tally = this.#failures.get(key);
-    if (tally && tally.count > 0 && tally.until > Date.now()) return tally;
+    const counter = this.#failures.get(key);
+    if (counter && counter.count > 0 && counter.until > Date.now()) return counter;
     const fresh = { count: 0, until: Date.now() + LOGIN_WINDOW_SECONDS * 1000 };
     this.#failures.set(key, fresh);
     return fresh;

@@ -9,11 +9,11 @@ import {
   UnreadableError,
 } from '@refit/model';
 import { z } from 'zod';
-import { Refusal } from '../doors/refusal.ts';
+import { Refusal } from '../core/refusal.ts';
 import { checked, preferred, readJson } from '../http/input.ts';
-import { type Answer, type Call, type Failure, JSON_TYPE, XML_TYPE } from '../http/route.ts';
+import { type Failure, type HttpCall, type HttpResponse, JSON_TYPE, XML_TYPE } from '../http/route.ts';
 
-/** As the client asks; failing that, as it speaks; failing that, XML. */
+/** The format that Accept asks for, or else that of the request's body, or else XML. */
 export function formatOf(headers: IncomingHttpHeaders): 'json' | 'xml' {
   const speaksJson = /json/i.test(headers['content-type'] ?? '');
   return preferred(headers, speaksJson ? [JSON_TYPE, XML_TYPE] : [XML_TYPE, JSON_TYPE]) === JSON_TYPE
@@ -21,7 +21,7 @@ export function formatOf(headers: IncomingHttpHeaders): 'json' | 'xml' {
     : 'xml';
 }
 
-export function document(headers: IncomingHttpHeaders, root: string, content: object): Answer {
+export function document(headers: IncomingHttpHeaders, root: string, content: object): HttpResponse {
   if (formatOf(headers) === 'json') return { body: content };
   return {
     type: XML_TYPE,
@@ -29,7 +29,7 @@ export function document(headers: IncomingHttpHeaders, root: string, content: ob
   };
 }
 
-export function escFailure({ status, problems, id, headers }: Failure): Answer {
+export function escFailure({ status, problems, id, headers }: Failure): HttpResponse {
   const message = problems
     .map(({ path, line, column, message }) => {
       const place = [path !== '/' && path, line && `line ${line}, column ${column}`]
@@ -66,7 +66,11 @@ export const vmOperationSchema = serviceOperationSchema.extend({
 });
 
 /** Reads `<root><operation>…`, or JSON with or without the root. */
-export function readOperation<T>({ bytes, contentType }: Call<never>, root: string, schema: z.ZodType<T>): T {
+export function readOperation<T>(
+  { bytes, contentType }: HttpCall<never>,
+  root: string,
+  schema: z.ZodType<T>,
+): T {
   try {
     const text = decodeBody(bytes, contentType);
     if (!text.trimStart().startsWith('<')) {

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Principal } from '@refit/messages';
-import type { Logins } from '../doors/logins.ts';
-import { Refusal } from '../doors/refusal.ts';
+import type { Logins } from '../core/logins.ts';
+import { Refusal } from '../core/refusal.ts';
 
 export async function authenticate(logins: Logins, address: string, authorization = ''): Promise<Principal> {
   const [, scheme = '', credentials = ''] = /^(\w+) +(\S+)$/.exec(authorization) ?? [];

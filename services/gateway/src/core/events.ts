@@ -1,7 +1,7 @@
 import type { DeploymentRef, Event, Principal } from '@refit/messages';
 import { type EventFilter, passes } from '@refit/messages';
 import { comparePositions, type Ledger, ORIGIN } from '@refit/store';
-import { demand, mayRead } from './access.ts';
+import { mayRead, requireAccess } from './access.ts';
 
 /** A position in the journal, such as an event's id, or a deployment's `seq`. */
 export type After = string | number;
@@ -16,7 +16,7 @@ export class Events {
     this.#ledger = ledger;
   }
 
-  /** The present position. What `past` gives up to it, and `follow` after it, has no gap and no repeat. */
+  /** The log's current end. Reading `past` up to it and `follow` after it misses no event and repeats none. */
   end(): Promise<string> {
     return this.#ledger.journal.end();
   }
@@ -50,7 +50,7 @@ export class Events {
     }
   }
 
-  /** One deployment's events come from its index, if the place to start is known there. */
+  /** Uses the deployment's own index if `after` can be turned into a `seq`. Otherwise scans the whole journal. */
   async #candidates({ tenant, deployment }: EventFilter, after: After): Promise<AsyncGenerator<Event>> {
     const position = typeof after === 'string' ? after : ORIGIN;
     if (tenant === undefined || deployment === undefined) return this.#scan(position);
@@ -78,7 +78,7 @@ export class Events {
 }
 
 function selection(user: Principal, filter: EventFilter, after: After): (event: Event) => boolean {
-  if (filter.tenant !== undefined) demand(user, { to: 'read', tenant: filter.tenant });
+  if (filter.tenant !== undefined) requireAccess(user, { to: 'read', tenant: filter.tenant });
   const seq = typeof after === 'number' ? after : 0;
   return (event) => event.seq > seq && passes(filter, event) && mayRead(user, event.escEvent.tenant);
 }

@@ -11,8 +11,8 @@ import {
 import { type Problem, type Reading, readRequest } from '@refit/model';
 import { type RequestIdentity, requestDigest, StoreUnavailable } from '@refit/store';
 import { blankReport } from '@refit/workflow';
-import { mayReadResult, noSuchRequest, objections } from './access.ts';
-import type { Parts } from './index.ts';
+import { accessProblems, mayReadResult, noSuchRequest } from './access.ts';
+import type { GatewayDeps } from './deps.ts';
 import { Refusal } from './refusal.ts';
 
 export interface Submission {
@@ -22,14 +22,14 @@ export interface Submission {
   readonly body: Buffer;
   readonly contentType?: string;
   readonly options: RequestOptions;
-  /** From `read`, if the door has read the body already. */
+  /** From `read`, if the caller has parsed the body already. */
   readonly reading?: Reading;
 }
 
 export interface Receipt {
-  /** `queued` or `rejected`; for a repeat, as the first one stands. */
+  /** `queued` or `rejected`. For a repeated request, the current Result of the first one. */
   readonly result: Result;
-  /** By its options or by its body. */
+  /** Whether the options or the body asked for a dry run. */
   readonly dryRun: boolean;
 }
 
@@ -50,7 +50,7 @@ export function requestId(key?: string): string {
 }
 
 /** The Result of a request that no planner has seen. */
-export function earlyResult(id: string, user: string | undefined, problems?: readonly Problem[]): Result {
+export function initialResult(id: string, user: string | undefined, problems?: readonly Problem[]): Result {
   const report = problems ? { ...blankReport('rejected'), problems: [...problems] } : blankReport('queued');
   return { format: FORMAT, id, user, ...report, deployments: [], events: [] };
 }
@@ -61,14 +61,14 @@ export function jsonBody(content: object): Pick<Submission, 'body' | 'contentTyp
 }
 
 export class Requests {
-  readonly #parts: Parts;
+  readonly #deps: GatewayDeps;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(deps: GatewayDeps) {
+    this.#deps = deps;
   }
 
   read({ body, contentType, options }: Pick<Submission, 'body' | 'contentType' | 'options'>): Reading {
-    const maxBytes = this.#parts.host.config.limits.request_bytes;
+    const maxBytes = this.#deps.host.config.limits.request_bytes;
     return readRequest(body, { contentType, defaultOperation: options.default_operation, maxBytes });
   }
 
@@ -77,7 +77,7 @@ export class Requests {
     const { user, options, reading = this.read(submission) } = submission;
     const dryRun = Boolean(options.dry_run || (reading.ok && reading.options?.dry_run));
     const problems = reading.ok
-      ? await objections(this.#parts.ledger, user, reading.command, dryRun)
+      ? await accessProblems(this.#deps.ledger, user, reading.command, dryRun)
       : reading.problems;
     const result =
       problems.length > 0 ? await this.reject(submission, problems) : await this.#publish(submission);
@@ -86,7 +86,7 @@ export class Requests {
 
   /** Records a rejection, so that it can be read again and reaches the results topic. */
   async reject(submission: Submission, problems: readonly Problem[]): Promise<Result> {
-    const { host, ledger } = this.#parts;
+    const { host, ledger } = this.#deps;
     const { identity, repeat } = await this.#register(submission);
     const { id, user } = identity;
     const [admitted] = await ledger.requests.admit([
@@ -94,11 +94,11 @@ export class Requests {
     ]);
     if (!admitted) return this.result(submission.user, id);
     host.log.info({ requestId: id, user, repeat, code: problems[0]?.code }, 'A request was rejected');
-    return earlyResult(id, user, problems);
+    return initialResult(id, user, problems);
   }
 
   async result(user: Principal, id: string): Promise<Result> {
-    return visible(user, id, await this.#parts.ledger.requests.result(id));
+    return visible(user, id, await this.#deps.ledger.requests.result(id));
   }
 
   /** The Result once it satisfies `enough`, or as it stands when `stop` aborts. */
@@ -109,10 +109,13 @@ export class Requests {
     stop: AbortSignal,
   ): Promise<Result> {
     const done = (result: Result): boolean => !mayReadResult(user, result) || enough(result);
-    return visible(user, id, await this.#parts.ledger.requests.awaitResult(id, done, stop));
+    return visible(user, id, await this.#deps.ledger.requests.awaitResult(id, done, stop));
   }
 
-  /** As `awaitResult`, for a request that was just taken. It runs even if Redis goes away, so that is no error. */
+  /**
+   * Like `awaitResult`, for a request that was just queued. If Redis is down it returns `known`, because the request
+   * will still run.
+   */
   async follow(
     user: Principal,
     known: Result,
@@ -129,7 +132,7 @@ export class Requests {
   }
 
   async #publish(submission: Submission): Promise<Result> {
-    const { host, bus, ledger } = this.#parts;
+    const { host, bus, ledger } = this.#deps;
     const { body, contentType, options } = submission;
     if (!bus.ready()) throw new BusUnavailable('The broker cannot be reached.');
     const { identity, repeat } = await this.#register(submission);
@@ -146,12 +149,12 @@ export class Requests {
         { body, contentType, messageId: id, userId: bus.account, headers },
       );
     } catch (err) {
-      // If Redis is away too, the identity goes when it is old.
+      // If Redis is down too, the registered id expires by itself.
       if (!repeat) await ledger.requests.withdraw(id).catch(() => {});
       throw err;
     }
     host.log.info({ requestId: id, user, repeat }, 'A request was queued');
-    return earlyResult(id, user);
+    return initialResult(id, user);
   }
 
   async #register({
@@ -161,7 +164,7 @@ export class Requests {
     options,
   }: Submission): Promise<{ identity: RequestIdentity; repeat: boolean }> {
     const identity = { id, user: user.name, digest: requestDigest(body, options) };
-    const holder = await this.#parts.ledger.requests.register(identity);
+    const holder = await this.#deps.ledger.requests.register(identity);
     if (holder.user !== identity.user || holder.digest !== identity.digest)
       throw new Refusal('conflict', `The id "${id}" belongs to another request. Use a new Idempotency-Key.`);
     return { identity, repeat: holder !== identity };

@@ -1,8 +1,8 @@
 import { backoff, sleep } from '@refit/runtime';
 import { StoreUnavailable } from '@refit/store';
 
-/** Repeats `work` while Redis is away. Once `stop` aborts, that error comes through. */
-export async function despiteOutages<T>(stop: AbortSignal, work: () => Promise<T>): Promise<T> {
+/** Retries `work` with backoff while Redis is down. After `stop` aborts, the error is thrown instead. */
+export async function retryWhileRedisIsDown<T>(stop: AbortSignal, work: () => Promise<T>): Promise<T> {
   for (let failures = 1; ; failures += 1) {
     try {
       return await work();
@@ -16,7 +16,7 @@ export async function despiteOutages<T>(stop: AbortSignal, work: () => Promise<T
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Runs `work` with a signal that aborts at `deadline` (epoch milliseconds), or with `stop`. */
-export async function until<T>(
+export async function withDeadline<T>(
   deadline: number,
   stop: AbortSignal,
   work: (over: AbortSignal) => Promise<T>,

@@ -13,7 +13,7 @@ const CODES = {
 } as const satisfies Record<string, Problem['code']>;
 export type Reason = keyof typeof CODES;
 
-/** Something that a door will not do. Its problems are for the user to read. */
+/** A call that the gateway refuses, over any protocol. Its problems are shown to the user. */
 export class Refusal extends Error {
   readonly reason: Reason;
   readonly problems: readonly Problem[];

@@ -6,32 +6,35 @@ import {
   type Principal,
 } from '@refit/messages';
 import { type Alias, Aliases } from '@refit/store';
-import { mayRead } from '../doors/access.ts';
-import type { Doors } from '../doors/index.ts';
-import { Refusal } from '../doors/refusal.ts';
+import { mayRead } from '../core/access.ts';
+import { Refusal } from '../core/refusal.ts';
+import type { GatewayServices } from '../core/services.ts';
 
 /** A deployment, and the id by which ESC's REST API knows it. */
-export interface Listed extends DeploymentRef {
+export interface EscDeploymentRef extends DeploymentRef {
   readonly internalId: string;
 }
 
-/** What a call stores counts as in use for this long, even if its request is not known yet. */
-export const SETTLING_MS = 30_000;
+/** An id or callback that a call has stored is kept for this long, because its request may not be registered yet. */
+export const GRACE_MS = 30_000;
 /** ESC's id for its own tenant. */
 const ADMIN_TENANT_ID = 'SystemAdminTenantId';
 
-/** Internal ids. A deployment that came by another door has none of its own, and goes by its `depid`. */
-export class Directory {
+/** Maps ESC's internal ids to deployments. A deployment that was created through another API uses its `depid`. */
+export class InternalIds {
   readonly aliases: Aliases;
-  readonly #doors: Doors;
+  readonly #services: GatewayServices;
 
-  constructor(doors: Doors) {
-    this.#doors = doors;
-    this.aliases = new Aliases(doors.ledger.store);
+  constructor(services: GatewayServices) {
+    this.#services = services;
+    this.aliases = new Aliases(services.ledger.store);
   }
 
-  async list(user: Principal): Promise<Listed[]> {
-    const [summaries, ids] = await Promise.all([this.#doors.deployments.list(user), this.#idsByDeployment()]);
+  async list(user: Principal): Promise<EscDeploymentRef[]> {
+    const [summaries, ids] = await Promise.all([
+      this.#services.deployments.list(user),
+      this.#idsByDeployment(),
+    ]);
     return summaries.map(({ tenant, name, id }) => ({
       tenant,
       name,
@@ -40,14 +43,14 @@ export class Directory {
   }
 
   /** Looks only among the user's own tenants. `tenantId` narrows that to one. */
-  async find(user: Principal, internalId: string, tenantId?: string): Promise<Listed> {
+  async find(user: Principal, internalId: string, tenantId?: string): Promise<EscDeploymentRef> {
     const found: DeploymentRef[] = [];
     for (const alias of await this.aliases.named(internalId)) {
       if (mayRead(user, alias.tenant) && (await this.belongs(alias, tenantId)) && (await this.inUse(alias)))
         found.push(alias);
     }
     if (found.length === 0) {
-      const summary = (await this.#doors.deployments.list(user)).find(({ id }) => id === internalId);
+      const summary = (await this.#services.deployments.list(user)).find(({ id }) => id === internalId);
       if (summary && (await this.belongs(summary, tenantId))) found.push(summary);
     }
     const [only, another] = found;
@@ -57,9 +60,9 @@ export class Directory {
     return { tenant: only.tenant, name: only.name, internalId };
   }
 
-  async entryOf(user: Principal, ref: DeploymentRef): Promise<Listed> {
+  async entryOf(user: Principal, ref: DeploymentRef): Promise<EscDeploymentRef> {
     const known = (await this.#idsByDeployment()).get(deploymentKey(ref));
-    return { ...ref, internalId: known ?? (await this.#doors.deployments.view(user, ref)).id };
+    return { ...ref, internalId: known ?? (await this.#services.deployments.view(user, ref)).id };
   }
 
   /** Refit keeps no tenants, so a tenant's internal id is its name, or the `tenant_id` that its events carry. */
@@ -70,7 +73,7 @@ export class Directory {
   }
 
   /** Gives the id to a deployment that is about to be made. */
-  async claim({ internalId: id, tenant, name }: Listed, requestId: string): Promise<Alias> {
+  async claim({ internalId: id, tenant, name }: EscDeploymentRef, requestId: string): Promise<Alias> {
     if (await this.#summary({ tenant, name }))
       throw new Refusal('conflict', `The deployment "${name}" exists already. Update it with PUT.`);
     const related = (await this.aliases.all()).filter(
@@ -78,7 +81,7 @@ export class Directory {
     );
     for (const other of related) {
       if (await this.inUse(other)) throw taken(other);
-      // An id that this name had in an earlier life would otherwise come back with it.
+      // Left by a deleted deployment. If it stayed, the new deployment of the same name would inherit that id.
       await this.aliases.release(other);
     }
     const alias = { id, tenant, name, requestId, claimed: Date.now() };
@@ -86,15 +89,15 @@ export class Directory {
     return alias;
   }
 
-  /** Whether its deployment exists, or is on its way. */
+  /** Whether its deployment exists, or is being created. */
   async inUse(alias: Alias): Promise<boolean> {
-    const result = await this.#doors.ledger.requests.result(alias.requestId);
-    if (result ? !isFinal(result.status) : Date.now() < alias.claimed + SETTLING_MS) return true;
+    const result = await this.#services.ledger.requests.result(alias.requestId);
+    if (result ? !isFinal(result.status) : Date.now() < alias.claimed + GRACE_MS) return true;
     return result?.status !== 'rejected' && (await this.#summary(alias)) !== undefined;
   }
 
   #summary(ref: DeploymentRef): Promise<DeploymentSummary | undefined> {
-    return this.#doors.ledger.deployments.view(ref);
+    return this.#services.ledger.deployments.view(ref);
   }
 
   async #idsByDeployment(): Promise<Map<string, string>> {

@@ -1,0 +1,33 @@
+import { Callbacks } from './callbacks.ts';
+import { Deployments } from './deployments.ts';
+import type { GatewayDeps } from './deps.ts';
+import { Events } from './events.ts';
+import { Logins } from './logins.ts';
+import { Requests } from './requests.ts';
+
+/**
+ * What HTTP, ESC's REST API and NETCONF share. `requests`, `deployments` and `events` take the user with each call and
+ * check access themselves. They throw a `Refusal` for the user's mistakes, and do not catch `BusUnavailable` or
+ * `StoreUnavailable`.
+ */
+export interface GatewayServices extends GatewayDeps {
+  readonly logins: Logins;
+  readonly requests: Requests;
+  readonly deployments: Deployments;
+  readonly events: Events;
+  readonly callbacks: Callbacks;
+  /** Aborts when the gateway begins to stop. */
+  readonly stopping: AbortSignal;
+}
+
+export async function createServices(deps: GatewayDeps, stopping: AbortSignal): Promise<GatewayServices> {
+  return {
+    ...deps,
+    logins: await Logins.open(deps.host),
+    requests: new Requests(deps),
+    deployments: new Deployments(deps.ledger),
+    events: new Events(deps.ledger),
+    callbacks: new Callbacks(deps),
+    stopping,
+  };
+}
