@@ -1,5 +1,5 @@
 import type { Queue } from '@refit/messages';
-import { backoff, type Logger, sleep } from '@refit/runtime';
+import { type Logger, retry } from '@refit/runtime';
 import { type Bus, type Handler, type Message, Unhandleable } from './bus.ts';
 import { park } from './parked.ts';
 
@@ -49,16 +49,21 @@ export class Intake {
   private async settle(delivery: Delivery | undefined): Promise<void> {
     if (!delivery) return;
     const { message, over } = delivery;
-    for (let failures = 1; !over.aborted; failures += 1) {
-      try {
-        const taken = await this.handleOrPark(message);
-        for (const { ack } of [delivery, ...this.line.splice(0, taken)]) ack();
-        return;
-      } catch (err) {
-        this.log.warn({ err, failures, ...this.about(message) }, 'A message failed, and will be tried again');
-        await sleep(backoff(failures, FIRST_RETRY_MS, SLOWEST_RETRY_MS), over);
-      }
-    }
+    const attempt = async (): Promise<void> => {
+      // The broker gives a cancelled delivery to another consumer, so it must not be handled here as well.
+      if (over.aborted) return;
+      const taken = await this.handleOrPark(message);
+      for (const { ack } of [delivery, ...this.line.splice(0, taken)]) ack();
+    };
+    await retry(attempt, {
+      stop: over,
+      firstMs: FIRST_RETRY_MS,
+      mostMs: SLOWEST_RETRY_MS,
+      onFailure: (err, failures) =>
+        this.log.warn({ err, failures, ...this.about(message) }, 'A message failed, and will be tried again'),
+    }).catch(() => {
+      // It failed after it was cancelled. It stays unacknowledged, so the broker delivers it again.
+    });
   }
 
   private async handleOrPark(message: Message): Promise<number> {

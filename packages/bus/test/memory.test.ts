@@ -3,10 +3,15 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { BusUnavailable, listParked, MemoryBroker } from '../src/index.ts';
 import { MOST_PARKED } from '../src/rules.ts';
 
-afterEach(() => vi.useRealTimers());
+afterEach(() => {
+  vi.useRealTimers();
+  vi.restoreAllMocks();
+});
 
 test('retries back off on virtual time, and end when the connection drops', async () => {
   vi.useFakeTimers({ now: 0 });
+  // No jitter, so that the times are exact.
+  vi.spyOn(Math, 'random').mockReturnValue(0);
   const bus = new MemoryBroker().connect();
   const tries: number[] = [];
   await bus.consume(requestQueue, 1, async () => {

@@ -9,6 +9,7 @@ export * from './hashes.ts';
 export * from './log.ts';
 export * from './loop.ts';
 export * from './principals.ts';
+export * from './retry.ts';
 export * from './secrets.ts';
 export * from './service.ts';
 export * from './settings.ts';

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from './log.ts';
-import { backoff, sleep, WakeableSleep } from './time.ts';
+import { retry } from './retry.ts';
+import { WakeableSleep } from './time.ts';
 
 export interface Loop {
   /** Runs the next round now, or as soon as the present one ends. */
@@ -19,18 +20,16 @@ export function startLoop(
   setMaxListeners(0, stopping.signal);
   const rest = new WakeableSleep();
 
+  const stop = stopping.signal;
+  const roundUnlessStopped = async (): Promise<number> => (stop.aborted ? 0 : round(stop));
+  const onFailure = (err: unknown, failures: number): void => {
+    if (!stop.aborted) log.warn({ err, failures }, `${name} failed, and will be tried again`);
+  };
+
   async function run(): Promise<void> {
-    let failures = 0;
-    while (!stopping.signal.aborted) {
-      try {
-        const restMs = await round(stopping.signal);
-        failures = 0;
-        await rest.take(restMs);
-      } catch (err) {
-        failures += 1;
-        if (!stopping.signal.aborted) log.warn({ err, failures }, `${name} failed, and will be tried again`);
-        await sleep(backoff(failures, 100, 2000), stopping.signal);
-      }
+    while (!stop.aborted) {
+      // `retry` gives up only when the loop is stopping, and then the error no longer matters.
+      await rest.take(await retry(roundUnlessStopped, { stop, onFailure }).catch(() => 0));
     }
   }
 

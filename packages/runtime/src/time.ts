@@ -12,11 +12,6 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
-/** The pause after this many failures in a row: it doubles from `firstMs` up to `mostMs`. */
-export function backoff(failures: number, firstMs: number, mostMs: number): number {
-  return Math.min(mostMs, firstMs * 2 ** Math.max(0, failures - 1));
-}
-
 /** A rest that news cuts short. It is far cheaper than an AbortController for each rest, which matters on hot paths. */
 export class WakeableSleep {
   #news = false;
