@@ -19,10 +19,10 @@ test('losing the node in use loses no confirmed message, and keeps their order',
   const { seen } = await collect(consumer, requestQueue, 50);
   await consumer.answer(questions, async (question) => question);
 
-  const subscriber = await broker.stranger(nodes[2]?.url);
+  const subscriber = await broker.foreignClient(nodes[2]?.url);
   const queue = `${broker.namespace}-subscriber`;
-  // Declared through the doomed node, so that its leader dies too.
-  await (await broker.stranger()).assertQueue(queue, { arguments: { 'x-queue-type': 'quorum' } });
+  // Declared through the node that will be killed, so that its leader dies too.
+  await (await broker.foreignClient()).assertQueue(queue, { arguments: { 'x-queue-type': 'quorum' } });
   await subscriber.bindQueue(queue, `${broker.namespace}.events`, '#');
   const heard = new Set<string>();
   await subscriber.consume(queue, (event) => {

@@ -59,7 +59,7 @@ function rabbit(): Broker {
   const broker = onSharedBroker(amqpUrl());
   const listen = async (name: string, topic?: Topic) => {
     const heard: string[] = [];
-    const channel = await broker.stranger();
+    const channel = await broker.foreignClient();
     const { queue } = await channel.assertQueue(name, { exclusive: true });
     if (topic) await channel.bindQueue(queue, `${broker.namespace}.${topic}`, '#');
     await channel.consume(queue, (got) => heard.push(`${got?.fields.routingKey} ${got?.content}`), {
@@ -223,10 +223,10 @@ describe.each([
     const { broker, bus } = await setUp();
     await publishAll(bus, work, numbers(10));
     for (let crash = 0; crash < 21; crash++) {
-      const doomed = await broker.connect();
-      const { seen } = await collect(doomed, work, 10, never);
+      const dying = await broker.connect();
+      const { seen } = await collect(dying, work, 10, never);
       await until(() => expect(seen).toHaveLength(10));
-      await doomed.close();
+      await dying.close();
     }
     const { seen } = await collect(bus, work);
     await until(() => expect(seen).toEqual(numbers(10)));

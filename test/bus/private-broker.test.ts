@@ -45,7 +45,7 @@ test("another account's request is parked and resent without gaining Refit's nam
   await server.ctl('set_permissions', 'producer', '', '.*', '');
   const broker = onBroker(server.url);
   const bus = await broker.connect();
-  const producer = await broker.stranger(as('producer', 'secret'));
+  const producer = await broker.foreignClient(as('producer', 'secret'));
   const request = (options: object) =>
     producer.sendToQueue(`${broker.namespace}.requests`, Buffer.from(''), options);
   request({ userId: 'producer', expiration: 1 });
@@ -80,7 +80,7 @@ test('a consumer that outlasts consumer_timeout goes on working', async () => {
 });
 
 test('is not ready while the broker is short of memory', async () => {
-  const bus = await onBroker(server.url).connect({ patienceMs: 20_000 });
+  const bus = await onBroker(server.url).connect({ brokerTimeoutMs: 20_000 });
   onTestFinished(async () => {
     if (!bus.ready()) await server.ctl('set_vm_memory_high_watermark', '0.4');
   });

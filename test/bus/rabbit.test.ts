@@ -28,7 +28,7 @@ describe('when something is deleted', () => {
     const broker = onSharedBroker(amqpUrl());
     const bus = await broker.connect();
     await publishAll(bus, work, ['first']);
-    await (await broker.stranger()).deleteQueue(`${broker.namespace}.${work.name}`);
+    await (await broker.foreignClient()).deleteQueue(`${broker.namespace}.${work.name}`);
     const outcomes = await Promise.allSettled([
       publishAll(bus, work, ['lost']),
       publishAll(bus, requestQueue, ['unaffected']),
@@ -44,10 +44,10 @@ describe('when something is deleted', () => {
   test('a consumer brings its queue back', async () => {
     const broker = onSharedBroker(amqpUrl());
     const { seen } = await collect(await broker.connect(), work);
-    const stranger = await broker.stranger();
-    await stranger.deleteQueue(`${broker.namespace}.${work.name}`);
+    const foreignClient = await broker.foreignClient();
+    await foreignClient.deleteQueue(`${broker.namespace}.${work.name}`);
     await until(() => {
-      stranger.sendToQueue(`${broker.namespace}.${work.name}`, Buffer.from('back'));
+      foreignClient.sendToQueue(`${broker.namespace}.${work.name}`, Buffer.from('back'));
       expect(seen).toContain('back');
     });
   });
@@ -55,7 +55,7 @@ describe('when something is deleted', () => {
   test('a topic is declared again', async () => {
     const broker = onSharedBroker(amqpUrl());
     const bus = await broker.connect();
-    await (await broker.stranger()).deleteExchange(`${broker.namespace}.events`);
+    await (await broker.foreignClient()).deleteExchange(`${broker.namespace}.events`);
     const publish = () => bus.publish({ topic: 'events', key: 'a' }, text('event'));
     await expect(publish()).rejects.toThrow(BusUnavailable);
     await expect(publish()).resolves.toBeUndefined();
@@ -66,7 +66,7 @@ describe('when the network fails', () => {
   test('a message whose confirm is late or lost counts as not sent', async () => {
     const proxy = await proxied();
     const broker = onSharedBroker(amqpUrl());
-    const bus = await broker.connect({ urls: [proxy.url], patienceMs: 1000 });
+    const bus = await broker.connect({ urls: [proxy.url], brokerTimeoutMs: 1000 });
     await until(() => publishAll(bus, requestQueue, ['first']));
     proxy.freeze('replies');
     await expect(publishAll(bus, requestQueue, ['late'])).rejects.toThrow('did not come within 1000 ms');
@@ -126,7 +126,7 @@ describe('when the network fails', () => {
     await publishAll(bus, work, ['step']);
     await until(() => expect(seen).toEqual(['step']));
     proxy.freeze();
-    const dialling = broker.open({ urls: [proxy.url], patienceMs: 600_000 });
+    const dialling = broker.open({ urls: [proxy.url], brokerTimeoutMs: 600_000 });
     await until(() => expect(proxy.connections()).toBe(2));
     await Promise.all([bus.close(), dialling.close()]);
     proxy.restore();
@@ -134,17 +134,17 @@ describe('when the network fails', () => {
   });
 });
 
-describe('among strangers', () => {
+describe('among other clients of the broker', () => {
   test('a full subscriber or reply queue is tried for a moment, and then holds nobody up', async () => {
     const broker = onSharedBroker(amqpUrl());
-    const bus = await broker.connect({ patienceMs: 1000 });
-    const stranger = await broker.stranger();
-    const full = await stranger.assertQueue('', {
+    const bus = await broker.connect({ brokerTimeoutMs: 1000 });
+    const foreignClient = await broker.foreignClient();
+    const full = await foreignClient.assertQueue('', {
       exclusive: true,
       maxLength: 0,
       overflow: 'reject-publish',
     });
-    await stranger.bindQueue(full.queue, `${broker.namespace}.events`, '#');
+    await foreignClient.bindQueue(full.queue, `${broker.namespace}.events`, '#');
     const event = { topic: 'events', key: 'a' } as const;
     await Promise.all(
       [event, { replyTo: full.queue }].map(async (to) => {
@@ -153,10 +153,10 @@ describe('among strangers', () => {
       }),
     );
 
-    const roomy = await stranger.assertQueue('', { exclusive: true });
-    await stranger.bindQueue(roomy.queue, `${broker.namespace}.events`, '#');
+    const roomy = await foreignClient.assertQueue('', { exclusive: true });
+    await foreignClient.bindQueue(roomy.queue, `${broker.namespace}.events`, '#');
     await Promise.all(numbers(20).map((n) => bus.publish(event, text(n))));
-    const heard = await Promise.all(numbers(20).map(() => stranger.get(roomy.queue)));
+    const heard = await Promise.all(numbers(20).map(() => foreignClient.get(roomy.queue)));
     expect(heard).toMatchObject(
       numbers(20).map((n) => ({
         content: Buffer.from(n),
@@ -180,17 +180,17 @@ describe('among strangers', () => {
   test('headers neither keep a request from being parked nor steer it afterwards', async () => {
     const broker = onSharedBroker(amqpUrl());
     const bus = await broker.connect();
-    const stranger = await broker.stranger();
+    const foreignClient = await broker.foreignClient();
     const [requests, steps] = [requestQueue, work].map(({ name }) => `${broker.namespace}.${name}`);
     const death = { queue: steps, reason: 'rejected', count: 1, time: { '!': 'timestamp', value: 1 } };
     const headers = { 'x-refit-queue': work.name, 'x-refit-sender': 'admin', 'x-death': [death] };
     const request = (body: string, options: object) =>
-      stranger.sendToQueue(`${requests}`, Buffer.from(body), options);
+      foreignClient.sendToQueue(`${requests}`, Buffer.from(body), options);
     request('expired', { headers, expiration: 1 });
     await until(async () => expect(await bus.depth(deadQueue)).toBe(1));
     request('forged', { headers: { ...headers, CC: [`${steps}`] } });
     request('bloated', { headers: { big: 'x'.repeat(60_000) } });
-    await stranger.waitForConfirms();
+    await foreignClient.waitForConfirms();
     await bus.depth(work);
     const refuser = await bus.consume(requestQueue, 1, () => Promise.reject(new Unhandleable('Not wanted.')));
     await until(async () => expect(await bus.depth(deadQueue)).toBe(3));
@@ -208,13 +208,13 @@ describe('among strangers', () => {
 
   test('a queue that somebody declared otherwise is named, with the cure', async () => {
     const broker = onSharedBroker(amqpUrl());
-    const stranger = await broker.stranger();
-    await stranger.assertQueue(`${broker.namespace}.requests`, { durable: true });
+    const foreignClient = await broker.foreignClient();
+    await foreignClient.assertQueue(`${broker.namespace}.requests`, { durable: true });
     const bus = broker.open();
     await until(() =>
       expect(bus.depth(work)).rejects.toThrow(/requests already exists with other settings\. Delete it/),
     );
-    await stranger.deleteQueue(`${broker.namespace}.requests`);
+    await foreignClient.deleteQueue(`${broker.namespace}.requests`);
     await whenReady(bus);
   });
 });

@@ -64,7 +64,7 @@ export function onBroker(url: string) {
       return bus;
     },
     /** A client that has nothing of Refit's. */
-    async stranger(as = url) {
+    async foreignClient(as = url) {
       const connection = await connect(as, { noDelay: true });
       connection.on('error', () => {});
       onTestFinished(() => connection.close().catch(() => {}));

@@ -51,10 +51,10 @@ describe('connecting', () => {
   test('takes a password, and reports a wrong one without showing it', async () => {
     const redis = await server({ password: 'p@ss/word' });
     expect(await (await connectRedis(redis.url)).write([put('x', '1')])).toEqual([]);
-    const stranger = openRedis(`redis://:hunter2@127.0.0.1:${redis.port}`);
-    await patiently(() => expect(get(stranger, 'x')).rejects.toThrow('WRONGPASS'));
-    expect(stranger.logs.join()).toContain('WRONGPASS');
-    expect(stranger.logs.join()).not.toContain('hunter2');
+    const unauthorized = openRedis(`redis://:hunter2@127.0.0.1:${redis.port}`);
+    await patiently(() => expect(get(unauthorized, 'x')).rejects.toThrow('WRONGPASS'));
+    expect(unauthorized.logs.join()).toContain('WRONGPASS');
+    expect(unauthorized.logs.join()).not.toContain('hunter2');
   });
 
   test('over TLS trusts only the given authority', async () => {

@@ -19,22 +19,31 @@ export interface Message {
 export type Destination =
   /** One of Refit's queues. A message that reaches no queue counts as not sent. */
   | { readonly queue: Queue }
-  /** Having no subscriber is fine. One that keeps declining messages fails a few tries, and is then passed over. */
+  /**
+   * It need have no subscriber. If a subscriber's queue keeps declining messages, publishing fails at first and then
+   * ignores it.
+   */
   | { readonly topic: Topic; readonly key: string }
-  /** Somebody else's queue, by its whole name. It must not hold Refit up: what it cannot take is logged and dropped. */
+  /**
+   * A client's reply queue, by its full name. It must not block Refit, so a message that it cannot take is logged and
+   * dropped.
+   */
   | { readonly replyTo: string };
 
 /**
- * Resolving acknowledges the message. Throwing `Unhandleable` parks it in the dead queue, with the reason. After any
- * other fault it is handled again, later each time. Handlers start in the queue's order. Those of an ordered queue
- * also run one at a time, since otherwise a message could overtake one that is waiting to be tried again. To make
- * up for that, such a handler may take some of the messages `behind` its own as well, and resolve with how many.
+ * Resolving acknowledges the message. Throwing `Unhandleable` parks it: it moves to the dead-letter queue, with the
+ * reason. After any other error the handler is retried with backoff. Handlers start in the queue's order. Those of an
+ * ordered queue also run one at a time, since otherwise a message could overtake one that waits for a retry. For
+ * throughput, such a handler may also handle the first few messages `behind` its own, and resolve with how many.
  */
 export type Handler = (message: Message, behind: readonly Message[]) => Promise<void> | Promise<number>;
 
 export class Unhandleable extends Error {}
 
-/** No broker would take this message, so trying again is no use. A handler that lets this through parks its own. */
+/**
+ * No broker would accept this message, so retrying is no use. If a handler throws this, the message that it handles is
+ * parked.
+ */
 export class Unsendable extends Unhandleable {}
 
 /** The broker cannot be reached, or did not confirm in time. The message may or may not have been kept. */
@@ -54,7 +63,7 @@ export interface Bus {
   publish(to: Destination, message: Message): Promise<void>;
   /** Works while the broker is down too: consuming then begins when it is back. */
   consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer>;
-  /** A question and its answer, neither of them durable. Throws `BusUnavailable` if none comes in time. */
+  /** A remote call, whose question and answer are not durable. Throws `BusUnavailable` if no answer comes in time. */
   ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer>;
   answer(queue: string, respond: (question: Buffer) => Promise<Buffer>): Promise<Consumer>;
   /** The messages that wait in a queue. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { deadQueue, type Queue, requestQueue } from '@refit/messages';
+import { isOwnQueue, MOST_PARKED, ROUTING_HEADERS } from './broker-rules.ts';
 import { type Bus, type Message, Unsendable } from './bus.ts';
-import { isOwnQueue, MOST_PARKED, ROUTING_HEADERS } from './rules.ts';
 
 const REASON = 'x-refit-reason';
 const QUEUE = 'x-refit-queue';
@@ -25,24 +25,28 @@ export interface Parked {
 }
 
 /** The message as the dead queue shows it. Whatever its sender wrote in these headers is replaced. */
-export function labelled(message: Message, queue: string, reason: string, at: number): Message {
+export function withParkingHeaders(message: Message, queue: string, reason: string, at: number): Message {
   const labels = {
     [REASON]: reason.slice(0, MOST_REASON_LENGTH),
     [QUEUE]: queue,
     [PARKED_AT]: new Date(at).toISOString(),
     ...(message.userId !== undefined && { [SENDER]: message.userId }),
   };
-  return { ...message, headers: { ...unlabelled(message).headers, ...labels } };
+  return { ...message, headers: { ...withoutParkingHeaders(message).headers, ...labels } };
 }
 
 export async function park(bus: Bus, queue: Queue, message: Message, reason: string): Promise<void> {
   try {
-    await forward(bus, deadQueue, labelled(message, queue.name, reason, Date.now()));
+    await forward(bus, deadQueue, withParkingHeaders(message, queue.name, reason, Date.now()));
   } catch (err) {
     if (!(err instanceof Unsendable)) throw err;
-    // Properties that cannot be sent on must not keep a bad message at the head of its queue.
+    // If its properties cannot be republished, park the body alone. Otherwise the message would block its queue.
     const explained = `Only the body could be kept. ${reason}`;
-    await forward(bus, deadQueue, labelled({ body: message.body }, queue.name, explained, Date.now()));
+    await forward(
+      bus,
+      deadQueue,
+      withParkingHeaders({ body: message.body }, queue.name, explained, Date.now()),
+    );
   }
 }
 
@@ -75,7 +79,10 @@ export async function resendParked(bus: Bus, filter: (parked: Parked) => boolean
   return resent;
 }
 
-/** Refit cannot sign for another account, and must not lend its own, so another's message goes on unsigned. */
+/**
+ * Drops a `userId` that is not Refit's own. The broker would refuse it, and putting Refit's in its place would give the
+ * message Refit's rights.
+ */
 function forward(bus: Bus, queue: Queue, { userId, ...unsigned }: Message): Promise<void> {
   return bus.publish({ queue }, userId === bus.account ? { ...unsigned, userId } : unsigned);
 }
@@ -95,11 +102,11 @@ function readParked(message: Message): Parked {
     reason: reason ?? 'No reason was given.',
     parkedAt,
     sender,
-    message: unlabelled(message),
+    message: withoutParkingHeaders(message),
   };
 }
 
-function unlabelled(message: Message): Message {
+function withoutParkingHeaders(message: Message): Message {
   const dropped = [REASON, QUEUE, PARKED_AT, SENDER, ...ROUTING_HEADERS];
   const kept = Object.entries(message.headers ?? {}).filter(
     ([name]) => !dropped.includes(name) && !BROKER_HEADERS.test(name),

@@ -1,7 +1,7 @@
 import { deadQueue, requestQueue } from '@refit/messages';
 import { afterEach, expect, test, vi } from 'vitest';
+import { MOST_PARKED } from '../src/broker-rules.ts';
 import { BusUnavailable, listParked, MemoryBroker } from '../src/index.ts';
-import { MOST_PARKED } from '../src/rules.ts';
 
 afterEach(() => {
   vi.useRealTimers();

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 
-/** A fault in how Refit was set up. The message tells the operator what to mend, so it is shown without a stack. */
+/** A mistake in how Refit was set up. The message tells the operator what to fix, so it is shown without a stack. */
 export class SetupError extends Error {}
 
 export function messageOf(thrown: unknown): string {

@@ -10,7 +10,7 @@ export function createLog(level: string, destination: DestinationStream = pino.d
       level,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
-      // Libraries hang requests, commands and credentials on their errors, so only these fields are kept.
+      // Libraries attach requests, commands and credentials to their errors, so only these fields are logged.
       serializers: {
         err: (thrown: unknown) => ({
           message: messageOf(thrown),

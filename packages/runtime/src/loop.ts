@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from './log.ts';
 import { retry } from './retry.ts';
-import { WakeableSleep } from './time.ts';
+import { WakeableSleep } from './sleep.ts';
 
 export interface Loop {
   /** Runs the next round now, or as soon as the present one ends. */
@@ -10,7 +10,9 @@ export interface Loop {
   stop(): Promise<void>;
 }
 
-/** Runs `round` again and again, resting for the milliseconds that it returns. A round that throws is repeated. */
+/**
+ * Runs `round` again and again, sleeping for the milliseconds that it returns. One that throws is retried with backoff.
+ */
 export function startLoop(
   name: string,
   log: Logger,
@@ -18,7 +20,7 @@ export function startLoop(
 ): Loop {
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  const rest = new WakeableSleep();
+  const pause = new WakeableSleep();
 
   const stop = stopping.signal;
   const roundUnlessStopped = async (): Promise<number> => (stop.aborted ? 0 : round(stop));
@@ -29,17 +31,17 @@ export function startLoop(
   async function run(): Promise<void> {
     while (!stop.aborted) {
       // `retry` gives up only when the loop is stopping, and then the error no longer matters.
-      await rest.take(await retry(roundUnlessStopped, { stop, onFailure }).catch(() => 0));
+      await pause.sleep(await retry(roundUnlessStopped, { stop, onFailure }).catch(() => 0));
     }
   }
 
   // Deferred, so that the first round can already use the returned handle.
   const running = Promise.resolve().then(run);
   return {
-    wake: rest.wake,
+    wake: pause.wake,
     stop(): Promise<void> {
       stopping.abort();
-      rest.wake();
+      pause.wake();
       return running;
     },
   };

@@ -1,4 +1,4 @@
-import { sleep } from './time.ts';
+import { sleep } from './sleep.ts';
 
 /** The largest share of a pause that is taken off at random. */
 const JITTER = 0.25;

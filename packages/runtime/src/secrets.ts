@@ -14,7 +14,7 @@ export async function keptSecret(
     const content = await readFile(file, 'utf8').catch(async (err: NodeJS.ErrnoException) => {
       if (err.code !== 'ENOENT') throw err;
       await mkdir(folder, { recursive: true, mode: 0o700 });
-      await createWhole(file, `${make()}\n`);
+      await createAtomically(file, `${make()}\n`);
       return readFile(file, 'utf8');
     });
     if (content.trim() === '') throw new Error('The file is empty. Delete it, and a new one is made');
@@ -24,15 +24,17 @@ export async function keptSecret(
   }
 }
 
-/** A link appears with all its content, and fails if somebody else was first. */
-async function createWhole(file: string, content: string): Promise<void> {
-  const draft = `${file}.${randomUUID()}`;
+/**
+ * Writes a temporary file and hard-links it: nobody sees half a file, and the link fails if another process was first.
+ */
+async function createAtomically(file: string, content: string): Promise<void> {
+  const temporary = `${file}.${randomUUID()}`;
   try {
-    await writeFile(draft, content, { mode: 0o600, flush: true });
-    await link(draft, file);
+    await writeFile(temporary, content, { mode: 0o600, flush: true });
+    await link(temporary, file);
   } catch (err) {
     if ((err as NodeJS.ErrnoException).code !== 'EEXIST') throw err;
   } finally {
-    await rm(draft, { force: true });
+    await rm(temporary, { force: true });
   }
 }

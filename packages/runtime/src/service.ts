@@ -3,7 +3,7 @@ import type { Config } from './config/config.ts';
 import type { Logger } from './log.ts';
 import type { Settings } from './settings.ts';
 
-/** What the process lends to each service in it. */
+/** What the process provides to each service that runs in it. */
 export interface Host {
   readonly settings: Settings;
   readonly config: Config;

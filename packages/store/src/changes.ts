@@ -10,14 +10,14 @@ export async function* chancesOfChange(
   stop: AbortSignal,
   matches: (text: string) => boolean = () => true,
 ): AsyncGenerator<void> {
-  const rest = new WakeableSleep();
-  const { wake } = rest;
+  const pause = new WakeableSleep();
+  const { wake } = pause;
   const unlisten = store.listen(channel, (text) => matches(text) && wake());
   stop.addEventListener('abort', wake);
   try {
     while (!stop.aborted) {
       yield;
-      await rest.take(POLL_MS);
+      await pause.sleep(POLL_MS);
     }
   } finally {
     unlisten();

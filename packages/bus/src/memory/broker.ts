@@ -1,21 +1,23 @@
 import { deadQueue, type Queue, type Topic } from '@refit/messages';
 import { createLog, type Logger } from '@refit/runtime';
+import { MOST_PARKED, OVER_DELIVERY_LIMIT } from '../broker-rules.ts';
 import type { Destination, Message } from '../bus.ts';
-import { labelled } from '../parked.ts';
-import { MOST_PARKED, OVER_DELIVERY_LIMIT } from '../rules.ts';
-import { MemoryBus } from './bus.ts';
+import { withParkingHeaders } from '../parked.ts';
+import { type Broker, MemoryBus, type Respond } from './bus.ts';
 import { MemoryQueue } from './queue.ts';
 
 type Listener = (message: Message, key: string) => void;
-export type Respond = (question: Buffer) => Promise<Buffer>;
 
 const silent = createLog('silent', { write: () => {} });
 
-/** RabbitMQ's twin, for running in one process and for tests. Topics and replies keep nothing: they are heard or lost. */
-export class MemoryBroker {
+/**
+ * An in-memory stand-in for RabbitMQ, for running in one process and for tests. Topics and replies are not queued: a
+ * message that has no listener is lost.
+ */
+export class MemoryBroker implements Broker {
   private readonly queues = new Map<string, MemoryQueue>();
-  private readonly listeners = new Set<{ readonly hears: Topic | 'replies'; readonly listener: Listener }>();
-  private readonly answerers = new Set<{ readonly queue: string; readonly respond: Respond }>();
+  private readonly listeners = new Set<{ readonly source: Topic | 'replies'; readonly listener: Listener }>();
+  private readonly responders = new Set<{ readonly queue: string; readonly respond: Respond }>();
 
   constructor(readonly namespace = 'refit') {}
 
@@ -25,12 +27,12 @@ export class MemoryBroker {
 
   /** Gives a function that ends the subscription. */
   subscribe(topic: Topic, listener: Listener): () => void {
-    return enrol(this.listeners, { hears: topic, listener });
+    return register(this.listeners, { source: topic, listener });
   }
 
-  /** Hears every reply, with the name of the queue that it is for. */
+  /** The listener gets every reply, with the name of the queue that it is for. */
   subscribeToReplies(listener: Listener): () => void {
-    return enrol(this.listeners, { hears: 'replies', listener });
+    return register(this.listeners, { source: 'replies', listener });
   }
 
   route(to: Destination, message: Message): void {
@@ -39,34 +41,34 @@ export class MemoryBroker {
       if (to.queue.name === deadQueue.name) this.queue(deadQueue).dropOldestBeyond(MOST_PARKED);
       return;
     }
-    const [source, key] = 'topic' in to ? [to.topic, to.key] : ['replies', to.replyTo];
-    for (const { hears, listener } of this.listeners) if (hears === source) listener(message, key);
+    const [wanted, key] = 'topic' in to ? [to.topic, to.key] : ['replies', to.replyTo];
+    for (const { source, listener } of this.listeners) if (source === wanted) listener(message, key);
   }
 
   queue({ name, ordered }: Queue): MemoryQueue {
     let queue = this.queues.get(name);
     if (!queue) {
       queue = new MemoryQueue(ordered === true, (message) =>
-        this.route({ queue: deadQueue }, labelled(message, name, OVER_DELIVERY_LIMIT, Date.now())),
+        this.route({ queue: deadQueue }, withParkingHeaders(message, name, OVER_DELIVERY_LIMIT, Date.now())),
       );
       this.queues.set(name, queue);
     }
     return queue;
   }
 
-  addAnswerer(queue: string, respond: Respond): () => void {
-    return enrol(this.answerers, { queue, respond });
+  addResponder(queue: string, respond: Respond): () => void {
+    return register(this.responders, { queue, respond });
   }
 
-  /** They take turns. */
-  nextAnswerer(queue: string): Respond | undefined {
-    const next = [...this.answerers].find((answerer) => answerer.queue === queue);
-    if (next && this.answerers.delete(next)) this.answerers.add(next);
+  /** Round robin. */
+  nextResponder(queue: string): Respond | undefined {
+    const next = [...this.responders].find((responder) => responder.queue === queue);
+    if (next && this.responders.delete(next)) this.responders.add(next);
     return next?.respond;
   }
 }
 
-function enrol<T>(members: Set<T>, member: T): () => void {
+function register<T>(members: Set<T>, member: T): () => void {
   members.add(member);
   return () => void members.delete(member);
 }

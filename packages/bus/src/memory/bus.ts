@@ -1,5 +1,6 @@
 import type { Queue } from '@refit/messages';
 import { type Logger, messageOf } from '@refit/runtime';
+import { checkSendable } from '../broker-rules.ts';
 import {
   type Bus,
   BusUnavailable,
@@ -8,11 +9,20 @@ import {
   type Handler,
   type Message,
 } from '../bus.ts';
-import { Intake } from '../intake.ts';
-import { answerFailed, excuseStranger, nobodyAnswers, within } from '../outcomes.ts';
-import { checkSendable } from '../rules.ts';
-import type { MemoryBroker, Respond } from './broker.ts';
-import { Taker } from './queue.ts';
+import { Dispatcher } from '../dispatcher.ts';
+import { answerFailed, ignoreForeignQueueFailure, nobodyAnswers, withTimeout } from '../failures.ts';
+import { MemoryConsumer, type MemoryQueue } from './queue.ts';
+
+export type Respond = (question: Buffer) => Promise<Buffer>;
+
+/** What a connection needs of `MemoryBroker`. */
+export interface Broker {
+  readonly namespace: string;
+  route(to: Destination, message: Message): void;
+  queue(queue: Queue): MemoryQueue;
+  addResponder(queue: string, respond: Respond): () => void;
+  nextResponder(queue: string): Respond | undefined;
+}
 
 /** One connection to a `MemoryBroker`. */
 export class MemoryBus implements Bus {
@@ -20,7 +30,7 @@ export class MemoryBus implements Bus {
   private readonly releases = new Set<() => void>();
 
   constructor(
-    private readonly broker: MemoryBroker,
+    private readonly broker: Broker,
     readonly account: string,
     private readonly log: Logger,
   ) {}
@@ -34,37 +44,37 @@ export class MemoryBus implements Bus {
       checkSendable(this.broker.namespace, this.account, to, message);
       this.connected().route(to, message);
     } catch (err) {
-      excuseStranger(to, err, this.log);
+      ignoreForeignQueueFailure(to, err, this.log);
     }
   }
 
   async consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer> {
     const source = this.connected().queue(queue);
-    const intake = new Intake(this, queue, handler, this.log);
-    const taker = new Taker(prefetch, (delivery) => intake.take(delivery));
-    source.attach(taker);
-    const detach = this.hold(() => source.detach(taker));
+    const dispatcher = new Dispatcher(this, queue, handler, this.log);
+    const consumer = new MemoryConsumer(prefetch, (delivery) => dispatcher.dispatch(delivery));
+    source.attach(consumer);
+    const detach = this.untilDisconnect(() => source.detach(consumer));
     return {
       async stop(): Promise<void> {
-        taker.over.abort();
-        await intake.idle();
+        consumer.cancelled.abort();
+        await dispatcher.idle();
         detach();
       },
     };
   }
 
   async ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer> {
-    const respond = this.connected().nextAnswerer(queue);
+    const respond = this.connected().nextResponder(queue);
     if (!respond) throw nobodyAnswers(queue);
-    const answer = await within(timeoutMs, `The answer on ${queue}`, respond(question));
+    const answer = await withTimeout(timeoutMs, `The answer on ${queue}`, respond(question));
     this.connected();
     return answer;
   }
 
   async answer(queue: string, respond: Respond): Promise<Consumer> {
     const running = new Set<Promise<Buffer>>();
-    const withdraw = this.hold(
-      this.connected().addAnswerer(queue, async (question) => {
+    const unregister = this.untilDisconnect(
+      this.connected().addResponder(queue, async (question) => {
         const answering = Promise.resolve(question).then(respond);
         running.add(answering);
         try {
@@ -80,7 +90,7 @@ export class MemoryBus implements Bus {
     );
     return {
       async stop(): Promise<void> {
-        withdraw();
+        unregister();
         await Promise.allSettled(running);
       },
     };
@@ -104,15 +114,15 @@ export class MemoryBus implements Bus {
     this.crash();
   }
 
-  private connected(): MemoryBroker {
+  private connected(): Broker {
     if (!this.open) throw new BusUnavailable('The connection to the broker is closed.');
     return this.broker;
   }
 
-  /** Gives a function that lets go early. Otherwise that happens when the connection drops. */
-  private hold(letGo: () => void): () => void {
+  /** Runs `cleanUp` when the connection drops, or earlier if the returned function is called. */
+  private untilDisconnect(cleanUp: () => void): () => void {
     const release = (): void => {
-      if (this.releases.delete(release)) letGo();
+      if (this.releases.delete(release)) cleanUp();
     };
     this.releases.add(release);
     return release;

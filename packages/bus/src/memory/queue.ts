@@ -1,36 +1,36 @@
 import { setMaxListeners } from 'node:events';
+import { DELIVERY_LIMIT } from '../broker-rules.ts';
 import type { Message } from '../bus.ts';
-import type { Delivery } from '../intake.ts';
-import { DELIVERY_LIMIT } from '../rules.ts';
+import type { Delivery } from '../dispatcher.ts';
 
 interface Entry {
-  readonly place: number;
+  readonly sequence: number;
   readonly message: Message;
   returns: number;
 }
 
 /** A consumer, as its queue sees it. */
-export class Taker {
+export class MemoryConsumer {
   readonly held = new Set<Entry>();
-  readonly over = new AbortController();
+  readonly cancelled = new AbortController();
 
   constructor(
     readonly prefetch: number,
     readonly take: (delivery: Delivery) => void,
   ) {
-    setMaxListeners(0, this.over.signal);
+    setMaxListeners(0, this.cancelled.signal);
   }
 
   hasRoom(): boolean {
-    return !this.over.signal.aborted && (this.prefetch === 0 || this.held.size < this.prefetch);
+    return !this.cancelled.signal.aborted && (this.prefetch === 0 || this.held.size < this.prefetch);
   }
 }
 
 /** Behaves as a quorum queue does. It uses no timers, so it runs the same on virtual time. */
 export class MemoryQueue {
   private waiting: Entry[] = [];
-  private takers: Taker[] = [];
-  private places = 0;
+  private consumers: MemoryConsumer[] = [];
+  private nextSequence = 0;
 
   constructor(
     private readonly ordered: boolean,
@@ -42,7 +42,7 @@ export class MemoryQueue {
   }
 
   push(message: Message): void {
-    this.waiting.push({ place: this.places++, message, returns: 0 });
+    this.waiting.push({ sequence: this.nextSequence++, message, returns: 0 });
     this.dispatchSoon();
   }
 
@@ -52,22 +52,22 @@ export class MemoryQueue {
       bytes -= this.waiting.shift()?.message.body.length ?? 0;
   }
 
-  attach(taker: Taker): void {
-    this.takers.push(taker);
+  attach(consumer: MemoryConsumer): void {
+    this.consumers.push(consumer);
     this.dispatchSoon();
   }
 
-  /** What the taker still holds goes back to its place in the queue. */
-  detach(taker: Taker): void {
-    taker.over.abort();
-    this.takers = this.takers.filter((other) => other !== taker);
+  /** The consumer's unacknowledged messages go back to their places in the queue. */
+  detach(consumer: MemoryConsumer): void {
+    consumer.cancelled.abort();
+    this.consumers = this.consumers.filter((other) => other !== consumer);
     const returned: Entry[] = [];
-    for (const entry of taker.held) {
+    for (const entry of consumer.held) {
       entry.returns += 1;
       if (entry.returns > DELIVERY_LIMIT) this.deadLetter(entry.message);
       else returned.push(entry);
     }
-    taker.held.clear();
+    consumer.held.clear();
     this.restore(returned);
   }
 
@@ -81,7 +81,7 @@ export class MemoryQueue {
   }
 
   private restore(entries: Entry[]): void {
-    this.waiting = [...entries, ...this.waiting].sort((a, b) => a.place - b.place);
+    this.waiting = [...entries, ...this.waiting].sort((a, b) => a.sequence - b.sequence);
     this.dispatchSoon();
   }
 
@@ -92,15 +92,15 @@ export class MemoryQueue {
 
   private dispatch(): void {
     for (;;) {
-      const taker = this.takers.find((next, index) => next.hasRoom() && (index === 0 || !this.ordered));
-      const entry = taker && this.waiting.shift();
-      if (!taker || !entry) return;
-      if (!this.ordered) this.takers = [...this.takers.filter((other) => other !== taker), taker];
-      taker.held.add(entry);
+      const consumer = this.consumers.find((next, index) => next.hasRoom() && (index === 0 || !this.ordered));
+      const entry = consumer && this.waiting.shift();
+      if (!consumer || !entry) return;
+      if (!this.ordered) this.consumers = [...this.consumers.filter((other) => other !== consumer), consumer];
+      consumer.held.add(entry);
       const ack = (): void => {
-        if (taker.held.delete(entry)) this.dispatchSoon();
+        if (consumer.held.delete(entry)) this.dispatchSoon();
       };
-      taker.take({ message: entry.message, over: taker.over.signal, ack });
+      consumer.take({ message: entry.message, cancelled: consumer.cancelled.signal, ack });
     }
   }
 }

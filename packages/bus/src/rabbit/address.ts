@@ -16,7 +16,7 @@ export function parseAddresses(urls: readonly string[]): readonly [Address, ...A
     try {
       return parseAddress(new URL(url));
     } catch {
-      // Neither the URL nor the parser's complaint is quoted, since they hold the password.
+      // Neither the URL nor the parser's error is quoted, since they hold the password.
       throw new SetupError(
         `Address ${index + 1} of REFIT_AMQP_URL cannot be read. Write amqp[s]://USER:PASSWORD@HOST[:PORT][/VHOST], and percent-encode any of @ : / ? # % , in the password.`,
       );

@@ -4,13 +4,14 @@ import type { Session } from './session.ts';
 import type { QueueDeclaration } from './topology.ts';
 
 const MOST_PREFETCH = 65_535;
-/** After this much silence, the missing messages are taken to be with somebody else. */
-const SILENCE_MS = 2000;
-const HAND_BACK = { checks: 100, everyMs: 10 };
+/** If no message comes for this long, the rest are assumed to be with another consumer. */
+const IDLE_MS = 2000;
+const REQUEUE_WAIT = { checks: 100, everyMs: 10 };
 
 /**
- * AMQP cannot look without taking, and a quorum queue lines up what is handed back behind what was handed back before.
- * So this takes every waiting message, and hands the rest back at once by closing the channel. That keeps their order.
+ * AMQP cannot read a message without consuming it, and a quorum queue orders requeued messages by when they were
+ * requeued. So this consumes every waiting message, and requeues those that stay all at once, by closing the channel.
+ * That keeps their order.
  */
 export async function browseQueue(
   session: Session,
@@ -28,7 +29,7 @@ export async function browseQueue(
         if (await visit(message)) await session.call(Promise.resolve().then(() => channel.ack(message)));
     });
   } finally {
-    await handedBack(session, queue, before.consumerCount);
+    await waitForRequeue(session, queue, before.consumerCount);
   }
 }
 
@@ -36,23 +37,27 @@ export async function browseQueue(
 function take(channel: Channel, queue: string, count: number, limit: number): Promise<ConsumeMessage[]> {
   const kept: ConsumeMessage[] = [];
   let taken = 0;
-  let silence: NodeJS.Timeout | undefined;
+  let idleTimer: NodeJS.Timeout | undefined;
   return new Promise<ConsumeMessage[]>((resolve, reject) => {
-    silence = setTimeout(() => resolve(kept), SILENCE_MS);
+    idleTimer = setTimeout(() => resolve(kept), IDLE_MS);
     const deliver = (message: ConsumeMessage | null): void => {
       if (!message || taken === count) return;
-      silence?.refresh();
+      idleTimer?.refresh();
       if (++taken <= limit) kept.push(message);
       if (taken === count) resolve(kept);
     };
     channel.consume(queue, deliver).catch(reject);
-  }).finally(() => clearTimeout(silence));
+  }).finally(() => clearTimeout(idleTimer));
 }
 
 /** The queue learns of a closed channel a moment after we do. Until then it would look empty. */
-async function handedBack(session: Session, queue: QueueDeclaration, otherConsumers: number): Promise<void> {
-  for (let check = 0; check < HAND_BACK.checks; check++) {
+async function waitForRequeue(
+  session: Session,
+  queue: QueueDeclaration,
+  otherConsumers: number,
+): Promise<void> {
+  for (let check = 0; check < REQUEUE_WAIT.checks; check++) {
     if ((await session.inspect(queue)).consumerCount <= otherConsumers) return;
-    await sleep(HAND_BACK.everyMs);
+    await sleep(REQUEUE_WAIT.everyMs);
   }
 }

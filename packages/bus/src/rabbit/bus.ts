@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { deadQueue, type Queue, requestQueue, TOPICS } from '@refit/messages';
 import { type Logger, messageOf, SetupError } from '@refit/runtime';
+import { checkSendable } from '../broker-rules.ts';
 import {
   type Bus,
   BusUnavailable,
@@ -9,19 +10,18 @@ import {
   type Handler,
   type Message,
 } from '../bus.ts';
-import { Intake } from '../intake.ts';
-import { excuseStranger } from '../outcomes.ts';
-import { checkSendable } from '../rules.ts';
+import { Dispatcher } from '../dispatcher.ts';
+import { ignoreForeignQueueFailure } from '../failures.ts';
 import { parseAddresses } from './address.ts';
 import { browseQueue } from './browse.ts';
-import { Link } from './link.ts';
-import { Asker, answerTo } from './questions.ts';
+import { type ConsumerOptions, RabbitConsumer } from './consumer.ts';
+import { Reconnector } from './reconnector.ts';
+import { answerTo, RpcClient } from './rpc.ts';
 import type { Session } from './session.ts';
-import { type Source, Subscription } from './subscription.ts';
 import { questionQueue, topicExchange, workQueue } from './topology.ts';
 import { fromDeadQueue, fromWire } from './wire.ts';
 
-const PATIENCE_MS = 5000;
+const BROKER_TIMEOUT_MS = 5000;
 const QUESTIONS_AT_ONCE = 256;
 
 export interface RabbitOptions {
@@ -34,7 +34,7 @@ export interface RabbitOptions {
   /** The connection's name in the broker's lists. */
   readonly name: string;
   /** How long a handshake, a confirm or another reply from the broker may take. */
-  readonly patienceMs?: number;
+  readonly brokerTimeoutMs?: number;
 }
 
 /** Returns at once, and connects in the background. Throws `SetupError` if a URL or the CA file cannot be read. */
@@ -46,54 +46,54 @@ class RabbitBus implements Bus {
   readonly account: string;
   private readonly namespace: string;
   private readonly log: Logger;
-  private readonly link: Link;
-  private readonly subscriptions = new Set<Subscription>();
-  private readonly askers = new WeakMap<Session, Asker>();
+  private readonly reconnector: Reconnector;
+  private readonly consumers = new Set<RabbitConsumer>();
+  private readonly rpcClients = new WeakMap<Session, RpcClient>();
   private closed = false;
 
-  constructor({ urls, namespace, caFile, log, name, patienceMs = PATIENCE_MS }: RabbitOptions) {
+  constructor({ urls, namespace, caFile, log, name, brokerTimeoutMs = BROKER_TIMEOUT_MS }: RabbitOptions) {
     const addresses = parseAddresses(urls);
     this.account = addresses[0].account;
     this.namespace = namespace;
     this.log = log;
-    this.link = new Link({
+    this.reconnector = new Reconnector({
       addresses,
       socket: { clientProperties: { connection_name: name }, ...(caFile && { ca: readCa(caFile) }) },
-      always: [
+      topology: [
         ...[deadQueue, requestQueue].map((queue) => workQueue(namespace, queue)),
         ...TOPICS.map((topic) => topicExchange(namespace, topic)),
       ],
-      patienceMs,
+      brokerTimeoutMs,
       log,
       onConnect: () => {
-        for (const subscription of this.subscriptions) subscription.wake();
+        for (const consumer of this.consumers) consumer.wake();
       },
     });
   }
 
   ready(): boolean {
-    return this.link.session !== undefined && this.link.session.blocked === undefined;
+    return this.reconnector.session !== undefined && this.reconnector.session.blocked === undefined;
   }
 
   async publish(to: Destination, message: Message): Promise<void> {
     try {
       checkSendable(this.namespace, this.account, to, message);
-      await this.send(this.link.usable(), to, message);
+      await this.send(this.reconnector.usable(), to, message);
     } catch (err) {
-      excuseStranger(to, err, this.log);
+      ignoreForeignQueueFailure(to, err, this.log);
     }
   }
 
   consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer> {
     const source = { queue: workQueue(this.namespace, queue), prefetch, ordered: queue.ordered };
-    return this.subscribe(source, new Intake(this, queue, handler, this.log));
+    return this.subscribe(source, new Dispatcher(this, queue, handler, this.log));
   }
 
   async ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer> {
-    const session = this.link.usable();
-    const asker = this.askers.get(session) ?? new Asker(session);
-    this.askers.set(session, asker);
-    return asker.ask(questionQueue(this.namespace, queue), question, timeoutMs);
+    const session = this.reconnector.usable();
+    const client = this.rpcClients.get(session) ?? new RpcClient(session);
+    this.rpcClients.set(session, client);
+    return client.ask(questionQueue(this.namespace, queue), question, timeoutMs);
   }
 
   answer(queue: string, respond: (question: Buffer) => Promise<Buffer>): Promise<Consumer> {
@@ -101,30 +101,27 @@ class RabbitBus implements Bus {
       const answer = await answerTo(question, respond);
       // An answer that cannot be sent is not worth a second try: its asker has a time limit.
       if (answer)
-        await this.link.session
+        await this.reconnector.session
           ?.reply(answer)
           .catch((err) => this.log.warn({ err, queue }, 'An answer was lost'));
     };
     const source = { queue: questionQueue(this.namespace, queue), prefetch: QUESTIONS_AT_ONCE };
-    return this.subscribe(source, new Intake(this, { name: queue }, handler, this.log));
+    return this.subscribe(source, new Dispatcher(this, { name: queue }, handler, this.log));
   }
 
   async depth(queue: Queue): Promise<number> {
-    return (await this.link.usable().inspect(workQueue(this.namespace, queue))).messageCount;
+    return (await this.reconnector.usable().inspect(workQueue(this.namespace, queue))).messageCount;
   }
 
   async browse(queue: Queue, limit: number, visit: (message: Message) => Promise<boolean>): Promise<void> {
-    await browseQueue(this.link.usable(), workQueue(this.namespace, queue), limit, (delivered) =>
+    await browseQueue(this.reconnector.usable(), workQueue(this.namespace, queue), limit, (delivered) =>
       visit(queue.name === deadQueue.name ? fromDeadQueue(this.namespace, delivered) : fromWire(delivered)),
     );
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([
-      ...[...this.subscriptions].map((subscription) => subscription.halt()),
-      this.link.close(),
-    ]);
+    await Promise.all([...[...this.consumers].map((consumer) => consumer.stop()), this.reconnector.close()]);
   }
 
   private send(session: Session, to: Destination, { body, ...properties }: Message): Promise<void> {
@@ -138,16 +135,16 @@ class RabbitBus implements Bus {
     return session.publish(queue, { exchange: '', key: queue.name, body, options });
   }
 
-  private async subscribe(source: Source, intake: Intake): Promise<Consumer> {
+  private async subscribe(source: ConsumerOptions, dispatcher: Dispatcher): Promise<Consumer> {
     if (this.closed) throw new BusUnavailable('The bus is closed.');
-    const subscription = new Subscription(this.link, source, intake, this.log);
-    this.subscriptions.add(subscription);
-    await subscription.begun;
+    const consumer = new RabbitConsumer(this.reconnector, source, dispatcher, this.log);
+    this.consumers.add(consumer);
+    await consumer.started;
     return {
       stop: async () => {
-        await subscription.halt();
-        this.subscriptions.delete(subscription);
-        await intake.idle();
+        await consumer.stop();
+        this.consumers.delete(consumer);
+        await dispatcher.idle();
       },
     };
   }

@@ -1,28 +1,31 @@
 import { type Logger, messageOf } from '@refit/runtime';
 import type { Channel, ChannelModel, ConfirmChannel } from 'amqplib';
 import { BusUnavailable, Unsendable } from '../bus.ts';
-import { within } from '../outcomes.ts';
-import { Lane, Returned } from './lane.ts';
+import { withTimeout } from '../failures.ts';
+import { PublishChannel, Returned } from './publish-channel.ts';
 import type { Declaration } from './topology.ts';
-import type { Envelope } from './wire.ts';
+import type { AmqpPublish } from './wire.ts';
 
-/** One connection, and all that is true only while it lasts. */
+/** One connection to the broker, with the state that ends with it: its channels, and what it has declared. */
 export class Session {
   /** Why the broker takes no messages for now, if so. */
   blocked?: string;
   private readonly declared = new Map<string, Promise<unknown>>();
-  private readonly own: Lane;
-  /** Apart, so that whatever a stranger's address does to its channel spares Refit's own messages. */
-  private readonly replies: Lane;
+  private readonly own: PublishChannel;
+  /**
+   * A separate channel, so that if a client's reply address makes the broker close it, Refit's own messages are not
+   * lost.
+   */
+  private readonly replies: PublishChannel;
 
   constructor(
     private readonly connection: ChannelModel,
     private readonly log: Logger,
-    private readonly patienceMs: number,
+    private readonly brokerTimeoutMs: number,
   ) {
     // The broker closes the channel over a missing exchange.
-    this.own = this.lane((channel) => channel.on('error', () => this.declared.clear()));
-    this.replies = this.lane(() => {});
+    this.own = this.publishChannel((channel) => channel.on('error', () => this.declared.clear()));
+    this.replies = this.publishChannel(() => {});
     connection.on('blocked', (reason) => {
       this.blocked = reason;
       log.warn({ reason }, 'The broker takes no messages for now');
@@ -34,9 +37,9 @@ export class Session {
   }
 
   /** Publishes to a queue or an exchange of Refit's own, declaring it first if this connection has not. */
-  publish(target: Declaration, envelope: Envelope): Promise<void> {
+  publish(target: Declaration, outgoing: AmqpPublish): Promise<void> {
     const sent = this.ensure(target)
-      .then(() => this.own.send(envelope))
+      .then(() => this.own.send(outgoing))
       .catch((err) => {
         if (err instanceof Returned) this.declared.delete(target.name);
         throw err;
@@ -44,8 +47,8 @@ export class Session {
     return this.bounded("The broker's confirm", sent);
   }
 
-  reply(envelope: Envelope): Promise<void> {
-    return this.bounded("The broker's confirm", this.replies.send(envelope));
+  reply(outgoing: AmqpPublish): Promise<void> {
+    return this.bounded("The broker's confirm", this.replies.send(outgoing));
   }
 
   ensure(target: Declaration): Promise<unknown> {
@@ -63,7 +66,7 @@ export class Session {
     return this.call(this.withChannel(target.declare));
   }
 
-  /** Lends a channel of its own, so that a refusal closes no other. */
+  /** Runs `use` on a temporary channel, since the broker closes a channel when it refuses a command. */
   async withChannel<T>(use: (channel: Channel) => Promise<T>): Promise<T> {
     const opening = this.connection.createChannel().then((channel) => this.watch(channel));
     const close = (): Promise<void> => opening.then((channel) => channel.close()).catch(() => {});
@@ -78,9 +81,9 @@ export class Session {
     }
   }
 
-  /** `prepare` runs on each channel that the lane opens. */
-  lane(prepare: (channel: ConfirmChannel) => unknown): Lane {
-    return new Lane(this.patienceMs, async () => {
+  /** `prepare` runs each time that the AMQP channel is opened or reopened. */
+  publishChannel(prepare: (channel: ConfirmChannel) => unknown): PublishChannel {
+    return new PublishChannel(this.brokerTimeoutMs, async () => {
       const channel = this.watch(await this.connection.createConfirmChannel());
       await prepare(channel);
       return channel;
@@ -93,7 +96,7 @@ export class Session {
   }
 
   private bounded<T>(awaited: string, work: Promise<T>): Promise<T> {
-    return within(this.patienceMs, awaited, work).catch((err) => {
+    return withTimeout(this.brokerTimeoutMs, awaited, work).catch((err) => {
       throw asBusError(err);
     });
   }

@@ -1,7 +1,7 @@
 import { deadQueue, type Queue, type Topic } from '@refit/messages';
 import { messageOf } from '@refit/runtime';
 import type { Channel, Replies } from 'amqplib';
-import { DELIVERY_LIMIT, MOST_PARKED } from '../rules.ts';
+import { DELIVERY_LIMIT, MOST_PARKED } from '../broker-rules.ts';
 
 const PRECONDITION_FAILED = 406;
 

@@ -1,7 +1,7 @@
 import type { Message as AmqpMessage, Options } from 'amqplib';
+import { OVER_DELIVERY_LIMIT, TEXT_PROPERTIES, withoutNamespace } from '../broker-rules.ts';
 import type { Message } from '../bus.ts';
-import { labelled } from '../parked.ts';
-import { OVER_DELIVERY_LIMIT, TEXT_PROPERTIES, withoutNamespace } from '../rules.ts';
+import { withParkingHeaders } from '../parked.ts';
 
 const PROPERTIES = [...TEXT_PROPERTIES, 'timestamp', 'headers'] as const;
 
@@ -11,7 +11,7 @@ const DEATH_REASONS = new Map([
 ]);
 
 /** Where a message goes and how, in AMQP's terms. */
-export interface Envelope {
+export interface AmqpPublish {
   readonly exchange: string;
   readonly key: string;
   readonly body: Buffer;
@@ -25,12 +25,15 @@ export function fromWire({ content, properties }: AmqpMessage): Message {
   return message;
 }
 
-/** Labels what the broker dead-lettered as Refit labels what it parks. Only the newest death is surely the broker's word. */
+/**
+ * Gives a message that the broker dead-lettered the same headers as one that Refit parked. Only the newest `x-death`
+ * entry is used, since the sender could have forged the others.
+ */
 export function fromDeadQueue(namespace: string, delivered: AmqpMessage): Message {
   const message = fromWire(delivered);
   const death = delivered.properties.headers?.['x-death']?.[0];
   const at = new Date(Number(death?.time?.value) * 1000).getTime();
   if (!death || Number.isNaN(at)) return message;
   const reason = DEATH_REASONS.get(death.reason) ?? `The broker set it aside (${death.reason}).`;
-  return labelled(message, withoutNamespace(namespace, `${death.queue}`) ?? '', reason, at);
+  return withParkingHeaders(message, withoutNamespace(namespace, `${death.queue}`) ?? '', reason, at);
 }

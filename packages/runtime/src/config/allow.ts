@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isCidr } from '../guard/addresses.ts';
-import { isUrlPrefix } from '../guard/urls.ts';
+import { isCidr } from '../allow-list/addresses.ts';
+import { isUrlPrefix } from '../allow-list/urls.ts';
 
 const destination = z
   .string()
@@ -9,7 +9,7 @@ const destination = z
     'give a CIDR such as 192.0.2.7/32, or a URL prefix such as https://files.example.com/vnf with no user, query or wildcard',
   );
 
-/** Where a request may make Refit go. Every list starts empty. */
+/** The URLs, networks and folders that a request may make Refit fetch from or call. Every list starts empty. */
 export const allowSchema = z
   .strictObject({
     day0_urls: z.array(destination).default([]),

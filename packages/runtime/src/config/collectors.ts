@@ -83,7 +83,10 @@ export function collectorNamed(all: Record<string, Collector>, name: string): Co
   return Object.entries(all).find(([known]) => known.toLowerCase() === wanted)?.[1];
 }
 
-/** The built-in collector types, and the operator's own, by name. One of the operator's replaces its namesake. */
+/**
+ * The built-in collector types, and the operator's own, by name. The operator's replaces a built-in one of the same
+ * name.
+ */
 export const collectorsSchema = collectors
   .refine(
     (own) => new Set(Object.keys(own).map((name) => name.toLowerCase())).size === Object.keys(own).length,

@@ -32,21 +32,24 @@ export const TEXT_PROPERTIES = [
 /** RabbitMQ sends copies to the queues that these headers name. */
 export const ROUTING_HEADERS = ['CC', 'BCC'];
 
-const familyOf = (name: string): string | undefined => name.split('.', 1)[0];
-const OWN_FAMILIES = new Set(
-  [requestQueue, deadQueue, feedbackQueue, stepQueue(''), powerQueue('')].map(({ name }) => familyOf(name)),
+const prefixOf = (name: string): string | undefined => name.split('.', 1)[0];
+const OWN_PREFIXES = new Set(
+  [requestQueue, deadQueue, feedbackQueue, stepQueue(''), powerQueue('')].map(({ name }) => prefixOf(name)),
 );
 
 /** Takes a name without its namespace. */
 export function isOwnQueue(name: string): boolean {
-  return OWN_FAMILIES.has(familyOf(name));
+  return OWN_PREFIXES.has(prefixOf(name));
 }
 
 export function withoutNamespace(namespace: string, name: string): string | undefined {
   return name.startsWith(`${namespace}.`) ? name.slice(namespace.length + 1) : undefined;
 }
 
-/** Throws `Unsendable` here for what the broker would answer by closing a channel that other messages share. */
+/**
+ * Throws `Unsendable` for a message that the broker would refuse. The broker would do so by closing the channel, which
+ * other messages share.
+ */
 export function checkSendable(namespace: string, account: string, to: Destination, message: Message): void {
   if ('queue' in to) checkName("The queue's name", `${namespace}.${to.queue.name}`);
   else if ('topic' in to) checkName('The routing key', to.key);

@@ -73,10 +73,12 @@ export async function guardedFetch(call: GuardedCall): Promise<GuardedReply> {
   }
 }
 
-/** The connection is this call's own, since one that is kept may lead to an address that another list admitted. */
+/**
+ * Opens a new connection for each call, since a pooled one may lead to an address that only another allow-list permits.
+ */
 async function exchange(call: GuardedCall, url: URL, signal: AbortSignal): Promise<GuardedReply> {
   const { allow, setting, method = 'GET', maxBytes } = call;
-  // The socket takes its addresses from here, so no second resolution can give it others.
+  // The socket connects to exactly the addresses checked here, so DNS cannot be changed between check and use.
   const checkedLookup: LookupFunction = (name, _options, done) => {
     lookup(name, { all: true })
       .then((resolved) => checkAddresses(allow, setting, url, resolved))
@@ -114,7 +116,9 @@ async function exchange(call: GuardedCall, url: URL, signal: AbortSignal): Promi
   }
 }
 
-/** The other redirects would turn a POST into a GET, whose success would pass for the body's delivery. */
+/**
+ * Only 307 and 308 are followed for a POST. The others turn it into a GET, whose success would look like a delivery.
+ */
 function redirectOf(
   { method = 'GET' }: GuardedCall,
   from: URL,

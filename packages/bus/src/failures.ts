@@ -6,14 +6,14 @@ export class Declined extends BusUnavailable {
   constructor(
     key: string,
     /** Messages have been declined for longer than choosing a leader takes. */
-    readonly lasting: boolean,
+    readonly persistent: boolean,
   ) {
     super(`A queue for ${key} declined the message.`);
   }
 }
 
 /** Throws `BusUnavailable` if the work takes longer. The work itself goes on. */
-export function within<T>(ms: number, awaited: string, work: Promise<T>): Promise<T> {
+export function withTimeout<T>(ms: number, awaited: string, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
       () => reject(new BusUnavailable(`${awaited} did not come within ${ms} ms.`)),
@@ -23,11 +23,16 @@ export function within<T>(ms: number, awaited: string, work: Promise<T>): Promis
   });
 }
 
-/** Swallows a failure that lies with somebody else's queue: its sender would otherwise try again for ever. */
-export function excuseStranger(to: Destination, err: unknown, log: Logger): void {
-  const excused =
-    err instanceof Declined ? err.lasting && !('queue' in to) : err instanceof Unsendable && 'replyTo' in to;
-  if (!excused) throw err;
+/**
+ * Logs a failure that a subscriber's or client's queue caused, which the sender would otherwise retry for ever.
+ * Rethrows any other.
+ */
+export function ignoreForeignQueueFailure(to: Destination, err: unknown, log: Logger): void {
+  const ignored =
+    err instanceof Declined
+      ? err.persistent && !('queue' in to)
+      : err instanceof Unsendable && 'replyTo' in to;
+  if (!ignored) throw err;
   log.warn({ to, reason: messageOf(err) }, "A message was not delivered to somebody else's queue");
 }
 

@@ -12,19 +12,21 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
-/** A rest that news cuts short. It is far cheaper than an AbortController for each rest, which matters on hot paths. */
+/**
+ * A sleep that `wake` ends early. It is far cheaper than an AbortController for each sleep, which matters on hot paths.
+ */
 export class WakeableSleep {
-  #news = false;
+  #woken = false;
   #end: (() => void) | undefined;
 
-  /** Ends the present rest or, between two, the next. */
+  /** Ends the present sleep. If there is none, the next one returns at once, so no wake-up is lost. */
   readonly wake = (): void => {
-    this.#news = true;
+    this.#woken = true;
     this.#end?.();
   };
 
-  async take(ms: number): Promise<void> {
-    if (!this.#news && ms > 0) {
+  async sleep(ms: number): Promise<void> {
+    if (!this.#woken && ms > 0) {
       let timer: NodeJS.Timeout | undefined;
       await new Promise<void>((resolve) => {
         this.#end = resolve;
@@ -32,6 +34,6 @@ export class WakeableSleep {
       });
       clearTimeout(timer);
     }
-    this.#news = false;
+    this.#woken = false;
   }
 }

@@ -13,7 +13,7 @@ const MAPPED_BITS = 96;
  */
 export function addressAllowed(cidrs: readonly string[], address: string): boolean {
   const parsed = parseAddress(address);
-  return parsed !== undefined && cidrs.some((cidr) => holds(cidr, parsed));
+  return parsed !== undefined && cidrs.some((cidr) => contains(cidr, parsed));
 }
 
 /** Whether an address leads to this machine or its own link, where a cloud keeps its metadata service. */
@@ -26,7 +26,7 @@ export function isCidr(text: string): boolean {
   return parseCidr(text) !== undefined;
 }
 
-function holds(cidr: string, address: Address): boolean {
+function contains(cidr: string, address: Address): boolean {
   const network = parseCidr(cidr);
   return network?.[0].kind() === address.kind() && address.match(network);
 }

@@ -1,6 +1,6 @@
 import * as messages from '@refit/messages';
 import { expect, test } from 'vitest';
-import { isOwnQueue } from '../src/rules.ts';
+import { isOwnQueue } from '../src/broker-rules.ts';
 
 test('every queue of the topology is known as our own, so that no reply can be aimed at it', () => {
   const names = Object.entries<unknown>(messages)

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { checkAddresses } from '../src/guard/urls.ts';
+import { checkAddresses } from '../src/allow-list/urls.ts';
 import { addressAllowed, checkUrl, NotAllowed, parseConfig } from '../src/index.ts';
 
 const SETTING = 'allow.day0_urls';

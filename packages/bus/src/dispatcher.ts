@@ -9,20 +9,20 @@ const SLOWEST_RETRY_MS = 5000;
 export interface Delivery {
   readonly message: Message;
   /** Aborts when the consumer stops or loses its channel. The broker then hands the message out again. */
-  readonly over: AbortSignal;
+  readonly cancelled: AbortSignal;
   /** Does nothing once the channel is lost. */
   ack(): void;
 }
 
 /**
- * Sees each of a consumer's deliveries through to an acknowledgement. A failing message is tried again in place, for as
- * long as it takes: handing it back would reorder the queue, and giving up would park good messages in an outage.
+ * Runs a consumer's handler on each delivery until it can be acknowledged. A failing message is retried here without
+ * limit: requeueing it would reorder the queue, and giving up would park good messages during an outage.
  */
-export class Intake {
-  private readonly unsettled = new Set<Promise<void>>();
+export class Dispatcher {
+  private readonly running = new Set<Promise<void>>();
   private last = Promise.resolve();
-  /** Of an ordered queue: the deliveries that wait their turn. */
-  private readonly line: Delivery[] = [];
+  /** Only for an ordered queue: the deliveries whose handler has not started yet. */
+  private readonly waitingInOrder: Delivery[] = [];
 
   constructor(
     private readonly bus: Bus,
@@ -31,32 +31,32 @@ export class Intake {
     private readonly log: Logger,
   ) {}
 
-  take(delivery: Delivery): void {
-    if (this.queue.ordered) this.line.push(delivery);
-    const settled = this.queue.ordered
-      ? this.last.then(() => this.settle(this.line.shift()))
-      : this.settle(delivery);
-    this.last = settled;
-    this.unsettled.add(settled);
-    void settled.then(() => this.unsettled.delete(settled));
+  dispatch(delivery: Delivery): void {
+    if (this.queue.ordered) this.waitingInOrder.push(delivery);
+    const handling = this.queue.ordered
+      ? this.last.then(() => this.handleUntilAcked(this.waitingInOrder.shift()))
+      : this.handleUntilAcked(delivery);
+    this.last = handling;
+    this.running.add(handling);
+    void handling.then(() => this.running.delete(handling));
   }
 
   async idle(): Promise<void> {
-    await Promise.all(this.unsettled);
+    await Promise.all(this.running);
   }
 
-  /** There is no delivery if an earlier handler took it along. */
-  private async settle(delivery: Delivery | undefined): Promise<void> {
+  /** `delivery` is undefined if an earlier handler has handled it, as one of the messages `behind` its own. */
+  private async handleUntilAcked(delivery: Delivery | undefined): Promise<void> {
     if (!delivery) return;
-    const { message, over } = delivery;
+    const { message, cancelled } = delivery;
     const attempt = async (): Promise<void> => {
       // The broker gives a cancelled delivery to another consumer, so it must not be handled here as well.
-      if (over.aborted) return;
+      if (cancelled.aborted) return;
       const taken = await this.handleOrPark(message);
-      for (const { ack } of [delivery, ...this.line.splice(0, taken)]) ack();
+      for (const { ack } of [delivery, ...this.waitingInOrder.splice(0, taken)]) ack();
     };
     await retry(attempt, {
-      stop: over,
+      stop: cancelled,
       firstMs: FIRST_RETRY_MS,
       mostMs: SLOWEST_RETRY_MS,
       onFailure: (err, failures) =>
@@ -71,7 +71,7 @@ export class Intake {
       return (
         (await this.handler(
           message,
-          this.line.map((waiting) => waiting.message),
+          this.waitingInOrder.map((waiting) => waiting.message),
         )) ?? 0
       );
     } catch (err) {

@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { messageOf } from '@refit/runtime';
 import type { ConsumeMessage } from 'amqplib';
 import { BusUnavailable, type Message } from '../bus.ts';
-import { answerFailed, nobodyAnswers, within } from '../outcomes.ts';
-import type { Lane } from './lane.ts';
+import { answerFailed, nobodyAnswers, withTimeout } from '../failures.ts';
+import type { PublishChannel } from './publish-channel.ts';
 import { asBusError, type Session } from './session.ts';
 import type { QueueDeclaration } from './topology.ts';
-import type { Envelope } from './wire.ts';
+import type { AmqpPublish } from './wire.ts';
 
 /** RabbitMQ's direct reply-to: an answer comes back on the channel that asked, through no queue. */
 const DIRECT_REPLY = 'amq.rabbitmq.reply-to';
@@ -14,26 +14,26 @@ const DIRECT_REPLY = 'amq.rabbitmq.reply-to';
 const FAILURE = 'failure';
 
 /** Asks questions over one session. */
-export class Asker {
+export class RpcClient {
   private readonly waiting = new Map<string, (answer: ConsumeMessage | undefined) => void>();
-  private readonly lane: Lane;
+  private readonly publishChannel: PublishChannel;
 
   constructor(session: Session) {
-    const hear = (answer: ConsumeMessage | null): void => {
+    const onAnswer = (answer: ConsumeMessage | null): void => {
       if (answer) this.waiting.get(answer.properties.correlationId)?.(answer);
     };
-    this.lane = session.lane((channel) => {
+    this.publishChannel = session.publishChannel((channel) => {
       channel.on('close', () => {
         for (const settle of this.waiting.values()) settle(undefined);
       });
-      return channel.consume(DIRECT_REPLY, hear, { noAck: true });
+      return channel.consume(DIRECT_REPLY, onAnswer, { noAck: true });
     });
   }
 
   async ask(queue: QueueDeclaration, question: Buffer, timeoutMs: number): Promise<Buffer> {
     const id = randomUUID();
     try {
-      return await within(
+      return await withTimeout(
         timeoutMs,
         `The answer on ${queue.name}`,
         this.exchange(id, queue, question, timeoutMs),
@@ -52,7 +52,7 @@ export class Asker {
     timeoutMs: number,
   ): Promise<Buffer> {
     const answered = new Promise<ConsumeMessage | undefined>((resolve) => this.waiting.set(id, resolve));
-    const { consumerCount } = await queue.declare(await this.lane.channel());
+    const { consumerCount } = await queue.declare(await this.publishChannel.channel());
     if (consumerCount === 0) throw nobodyAnswers(queue.name);
     const options = {
       correlationId: id,
@@ -60,7 +60,7 @@ export class Asker {
       expiration: Math.ceil(timeoutMs),
       mandatory: true,
     };
-    await this.lane.send({ exchange: '', key: queue.name, body, options });
+    await this.publishChannel.send({ exchange: '', key: queue.name, body, options });
     const answer = await answered;
     if (!answer) throw new BusUnavailable('The channel to the broker closed before the answer came.');
     if (answer.properties.type === FAILURE) throw answerFailed(queue.name, answer.content.toString());
@@ -68,11 +68,14 @@ export class Asker {
   }
 }
 
-/** Gives nothing for a message that no `Asker` sent, so that an answer cannot be aimed at a queue. */
+/**
+ * Returns undefined unless `replyTo` is a direct reply address, so that a forged question cannot make Refit publish to
+ * a queue.
+ */
 export async function answerTo(
   { body, replyTo, correlationId }: Message,
   respond: (question: Buffer) => Promise<Buffer>,
-): Promise<Envelope | undefined> {
+): Promise<AmqpPublish | undefined> {
   if (!replyTo?.startsWith(`${DIRECT_REPLY}.`)) return undefined;
   const back = { exchange: '', key: replyTo };
   try {

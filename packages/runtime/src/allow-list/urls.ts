@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 import { addressAllowed, isCidr, isLocal } from './addresses.ts';
 
-/** A request tried to aim Refit where the operator's lists do not let it go. The message names the setting. */
+/** A request named a URL that the operator's allow-list does not cover. The message names the setting. */
 export class NotAllowed extends Error {}
 
 /**
@@ -64,7 +64,8 @@ function underPrefix(allow: readonly string[], url: URL): boolean {
     if (prefix?.origin !== url.origin) return false;
     const wanted = segmentsOf(prefix);
     return (
-      wanted.length === 0 || (wanted.every((segment, index) => segment === segments[index]) && !mayClimb(url))
+      wanted.length === 0 ||
+      (wanted.every((segment, index) => segment === segments[index]) && !mayTraverseUp(url))
     );
   });
 }
@@ -78,7 +79,7 @@ function segmentsOf({ pathname }: URL): string[] {
 }
 
 /** Parsing has resolved every plain `..`, but some servers find one more in `..%2f`, `%252e%252e` or `..;`. */
-function mayClimb({ pathname }: URL): boolean {
+function mayTraverseUp({ pathname }: URL): boolean {
   return pathname
     .replace(/%(?:25)*2e/gi, '.')
     .split(/[/;]|%(?:25)*(?:2f|5c|3b|00)/i)
