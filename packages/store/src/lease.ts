@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import type { Guard, Store, Write } from './store.ts';
 
 /**
- * The sole right to something, for a time. Its token fences writes: one made under `guard` after the lease has
- * lapsed is refused by the store itself, however long its holder was paused.
+ * A lock that expires. Its token fences writes: one made under `guard` after the lease has expired is refused by the
+ * store itself, however long its holder was paused.
  */
 export class Lease {
   readonly guard: Guard;
   readonly #store: Store;
   readonly #ms: number;
-  #sureUntil = 0;
+  #validUntil = 0;
   #released = false;
 
   private constructor(store: Store, name: string, ms: number) {
@@ -26,7 +26,7 @@ export class Lease {
 
   /** Judged by this process's clock, for work outside the store that no guard can fence. */
   held(): boolean {
-    return !this.#released && Date.now() < this.#sureUntil;
+    return !this.#released && Date.now() < this.#validUntil;
   }
 
   renew(): Promise<boolean> {
@@ -35,7 +35,7 @@ export class Lease {
 
   /** Keeps the lease while `work` runs, then gives it up. `work` asks `held()` before it acts. */
   async during<T>(work: () => Promise<T>): Promise<T> {
-    // If the store is away, the lease just runs out.
+    // Errors are ignored: if the store is unreachable, the lease expires by itself.
     const renewing = setInterval(() => this.renew().catch(() => {}), this.#ms / 4);
     try {
       return await work();
@@ -52,13 +52,13 @@ export class Lease {
   }
 
   async #extend(writes: readonly Write[], guard: Guard): Promise<boolean> {
-    // Counted from before the call, and a tenth short, so that this side always gives up first.
+    // Counted from before the call, and a tenth short, so that `held()` turns false before the store expires the lease.
     const until = Date.now() + this.#ms * 0.9;
     const kept = await this.#store.write(
       [...writes, { do: 'expire', key: guard.table, ms: this.#ms }],
       guard,
     );
-    this.#sureUntil = kept ? until : 0;
+    this.#validUntil = kept ? until : 0;
     return kept !== undefined;
   }
 }

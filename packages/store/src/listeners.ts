@@ -16,7 +16,7 @@ export class Listeners {
     return () => listeners.delete(listener);
   }
 
-  tell(channel: string, text: string): void {
+  notify(channel: string, text: string): void {
     for (const listener of this.#channels.get(channel) ?? []) listener(text);
   }
 }

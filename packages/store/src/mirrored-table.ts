@@ -1,8 +1,8 @@
 import { ORIGIN } from './position.ts';
 import type { Store, Write } from './store.ts';
 
-/** What a reader must do to its copy of a table. */
-export interface CatchUp {
+/** The changes that bring a reader's copy of a table up to date. */
+export interface TableChanges {
   /** To be passed to the next `since`. */
   readonly position: string;
   /** The copy was too old: drop it, as `fields` is the whole table. */
@@ -34,7 +34,7 @@ export class MirroredTable {
     ];
   }
 
-  async since(position: string | undefined): Promise<CatchUp> {
+  async since(position: string | undefined): Promise<TableChanges> {
     if (position === undefined) return this.#whole();
     const [[known, ...later]] = await this.#store.read([
       { ask: 'entries', log: this.changes, from: position },
@@ -51,7 +51,7 @@ export class MirroredTable {
     };
   }
 
-  async #whole(): Promise<CatchUp> {
+  async #whole(): Promise<TableChanges> {
     const [[last], fields] = await this.#store.read([
       { ask: 'latest', log: this.changes, limit: 1 },
       { ask: 'table', table: this.table },

@@ -47,7 +47,7 @@ export type Write =
       readonly value: string;
       /** Older entries than the last so many may go. */
       readonly keep?: number;
-      /** Also files the new position as a member of this sorted set. */
+      /** Also adds the new position to this sorted set. */
       readonly index?: { readonly sortedSet: string; readonly score: number };
     }
   | { readonly do: 'erase'; readonly log: string; readonly position: string }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { type Loop, startLoop } from '@refit/runtime';
-import { Seat } from '@refit/store';
+import { MemberLease } from '@refit/store';
 import type { Context } from './context.ts';
 
 const BEATS_PER_LEASE = 5;
@@ -18,7 +18,7 @@ export class Roster {
   readonly #changed: () => void;
   readonly #beating: Loop;
   readonly #unlisten: () => void;
-  #seat: Seat | undefined;
+  #seat: MemberLease | undefined;
   #monitors: readonly string[] = [];
 
   constructor(context: Context, changed: () => void) {
@@ -26,7 +26,7 @@ export class Roster {
     this.#changed = changed;
     this.#beating = startLoop('the heartbeat', context.log, () => this.#beat());
     this.#unlisten = context.store.listen(
-      Seat.channel,
+      MemberLease.channel,
       (id) => id !== this.#seat?.id && this.#beating.wake(),
     );
   }
@@ -51,7 +51,7 @@ export class Roster {
   async #beat(): Promise<number> {
     const { store, config, log, stopping } = this.#context;
     const leaseMs = config.limits.lease_seconds * 1000;
-    this.#seat ??= await Seat.take(store, leaseMs);
+    this.#seat ??= await MemberLease.take(store, leaseMs);
     const monitors = await this.#seat.renew();
     if (!monitors) {
       // Others may have reported on its VMs meanwhile, so it gives them all up and starts afresh.

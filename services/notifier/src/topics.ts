@@ -81,7 +81,7 @@ class Relay {
   #relay(page: readonly JournalEntry[]): void {
     const confirms = page.map(({ event, closing }) => {
       if (event) return this.#publish(eventPublications(event));
-      const read = Promise.all([this.#parts.ledger.requests.closedBy(closing), this.#resultsSent]);
+      const read = Promise.all([this.#parts.ledger.requests.endedBy(closing), this.#resultsSent]);
       const confirm = read.then(([end]) => {
         if (!end) return;
         const { id: requestId, status } = end.result;

@@ -2,15 +2,16 @@ import { type Bus, receive } from '@refit/bus';
 import { feedbackQueue, requestQueue } from '@refit/messages';
 import { type Host, type Service, startLoop } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
-import { Desks } from './desks.ts';
-import { Intake } from './intake.ts';
+import { DeploymentScheduler } from './deployment-scheduler.ts';
+import { runDueWork } from './due-work.ts';
 import { plannerMetrics } from './metrics.ts';
-import { Outbox } from './outbox.ts';
-import { followUp } from './reminders.ts';
+import { RequestIntake } from './request-intake.ts';
+import { StepPublisher } from './step-publisher.ts';
 
 const PREFETCH = 64;
-const TIDY_MS = 10_000;
+const DROP_RESULTS_MS = 10_000;
 
+/** The only writer of deployments. It takes requests, step outcomes, verdicts and timers, and runs `decide` on each. */
 export async function startPlanner({
   host,
   bus,
@@ -20,9 +21,15 @@ export async function startPlanner({
   bus: Bus;
   ledger: Ledger;
 }): Promise<Service> {
-  const outbox = new Outbox(host, bus, ledger);
-  const desks = new Desks({ host, bus, ledger, outbox, record: plannerMetrics(host, bus) });
-  const intake = new Intake(host, bus, ledger, desks);
+  const publisher = new StepPublisher(host, bus, ledger);
+  const scheduler = new DeploymentScheduler({
+    host,
+    bus,
+    ledger,
+    publisher,
+    countDecision: plannerMetrics(host, bus),
+  });
+  const intake = new RequestIntake(host, bus, ledger, scheduler);
 
   const consumers = await Promise.all([
     bus.consume(requestQueue, PREFETCH, (message, behind) => intake.take(message, behind)),
@@ -31,20 +38,20 @@ export async function startPlanner({
         'status' in feedback
           ? ({ kind: 'outcome', outcome: feedback } as const)
           : ({ kind: 'verdict', verdict: feedback } as const);
-      await ledger.mail.deliver(feedback.deployment, input);
-      await desks.attend(feedback.deployment);
+      await ledger.inbox.add(feedback.deployment, input);
+      await scheduler.schedule(feedback.deployment);
     }),
   ]);
   const loops = [
-    startLoop('Following up reminders', host.log, () => followUp(ledger, desks, outbox)),
-    startLoop('Dropping old results', host.log, () => ledger.requests.dropOld().then(() => TIDY_MS)),
+    startLoop('Following up reminders', host.log, () => runDueWork(ledger, scheduler, publisher)),
+    startLoop('Dropping old results', host.log, () => ledger.requests.dropOld().then(() => DROP_RESULTS_MS)),
   ];
 
   return {
     async stop(): Promise<void> {
       await Promise.all([...consumers, ...loops].map((part) => part.stop()));
-      await desks.idle();
-      await outbox.idle();
+      await scheduler.idle();
+      await publisher.idle();
     },
   };
 }

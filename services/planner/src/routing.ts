@@ -12,64 +12,71 @@ import {
 import type { Ledger } from '@refit/store';
 import type { Input, Intent, Request } from '@refit/workflow';
 
-export type Envelope = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
+export type RequestContext = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
 
-interface Letter {
+interface RoutedInput {
   readonly deployment: DeploymentRef;
   readonly input: Input;
 }
 
-export type Routing = { readonly letters: readonly Letter[] } | { readonly problems: readonly Problem[] };
+export type Routing = { readonly inputs: readonly RoutedInput[] } | { readonly problems: readonly Problem[] };
 
 const missing = (message: string): Routing => ({ problems: [{ path: '/', message, code: 'data-missing' }] });
 
-/** Finds the deployments that a command is for. Each runs its part by itself, but one that is forbidden stops all. */
-export async function route(ledger: Ledger, envelope: Envelope, command: Command): Promise<Routing> {
+/**
+ * Finds the deployments that a command is for, and the input for each. They run independently, but if the user may not
+ * access one of them, the whole command is rejected.
+ */
+export async function route(ledger: Ledger, context: RequestContext, command: Command): Promise<Routing> {
   const forbidden = tenantsOf(command).flatMap(
-    (tenant) => denial(envelope.user, { to: 'read', tenant }) ?? [],
+    (tenant) => denial(context.user, { to: 'read', tenant }) ?? [],
   );
   if (forbidden.length > 0) return { problems: forbidden };
 
-  const letter = ({ tenant, name }: DeploymentRef, intent: Intent, warnings = envelope.warnings): Letter => ({
+  const requestFor = (
+    { tenant, name }: DeploymentRef,
+    intent: Intent,
+    warnings = context.warnings,
+  ): RoutedInput => ({
     deployment: { tenant, name },
-    input: { kind: 'request', request: { ...envelope, warnings, seed: randomUUID(), intent } },
+    input: { kind: 'request', request: { ...context, warnings, seed: randomUUID(), intent } },
   });
-  const editing = (ref: DeploymentRef, edit: Edit): Letter =>
-    letter(ref, { kind: 'edit', edit: { tenant: ref.tenant, name: ref.name, edit } });
+  const editFor = (ref: DeploymentRef, edit: Edit): RoutedInput =>
+    requestFor(ref, { kind: 'edit', edit: { tenant: ref.tenant, name: ref.name, edit } });
   // What belongs to a tenant that the user may not see is answered as if it did not exist.
-  const visible = ({ tenant }: DeploymentRef): boolean => !denial(envelope.user, { to: 'read', tenant });
+  const visible = ({ tenant }: DeploymentRef): boolean => !denial(context.user, { to: 'read', tenant });
 
   switch (command.kind) {
     case 'edit': {
       const { edits, deletedTenants } = command;
       const all = deletedTenants.length > 0 ? await ledger.deployments.list() : [];
-      const doomed = all.filter(({ tenant }) => deletedTenants.includes(tenant));
-      const letters = [
+      const undeployed = all.filter(({ tenant }) => deletedTenants.includes(tenant));
+      const inputs = [
         ...edits.map((edit, at) =>
-          letter(edit, { kind: 'edit', edit }, warningsFor(envelope.warnings, edits, at)),
+          requestFor(edit, { kind: 'edit', edit }, warningsFor(context.warnings, edits, at)),
         ),
-        ...doomed.map((ref) => editing(ref, removalEdit(ref.name))),
+        ...undeployed.map((ref) => editFor(ref, removalEdit(ref.name))),
       ];
-      return { letters: [...new Map(letters.map((one) => [deploymentKey(one.deployment), one])).values()] };
+      return { inputs: [...new Map(inputs.map((one) => [deploymentKey(one.deployment), one])).values()] };
     }
     case 'serviceAction':
-      return { letters: [letter(command, { kind: 'action', action: command.action })] };
+      return { inputs: [requestFor(command, { kind: 'action', action: command.action })] };
     case 'vmAction': {
       const { vm, action, force } = command;
       const owner = await ledger.deployments.ownerOfVm(vm);
       if (!owner || !visible(owner))
         return missing(`No VM is named ${vm}. A deployment's status lists its VMs' names.`);
-      return { letters: [letter(owner, { kind: 'action', action, vm, force })] };
+      return { inputs: [requestFor(owner, { kind: 'action', action, vm, force })] };
     }
     case 'drift':
-      return { letters: [letter(command, { kind: 'drift', repair: command.repair })] };
+      return { inputs: [requestFor(command, { kind: 'drift', repair: command.repair })] };
     case 'revert': {
       const revision = await ledger.deployments.revision(command, command.revision);
       if (!revision?.config)
         return missing(
           `The history holds no configuration for revision ${command.revision}. Choose one that it lists.`,
         );
-      return { letters: [editing(command, replacementEdit(revision.config))] };
+      return { inputs: [editFor(command, replacementEdit(revision.config))] };
     }
     case 'cancel':
     case 'retry': {
@@ -90,12 +97,12 @@ export async function route(ledger: Ledger, envelope: Envelope, command: Command
             },
           ],
         };
-      const input: Input = { kind: 'cancel', requestId: envelope.id, target, user: envelope.user };
+      const input: Input = { kind: 'cancel', requestId: context.id, target, user: context.user };
       return {
-        letters: parts.map(({ tenant, name }) =>
+        inputs: parts.map(({ tenant, name }) =>
           cancelling
             ? { deployment: { tenant, name }, input }
-            : letter({ tenant, name }, { kind: 'retry', requestId: target }),
+            : requestFor({ tenant, name }, { kind: 'retry', requestId: target }),
         ),
       };
     }
@@ -115,7 +122,9 @@ function tenantsOf(command: Command): string[] {
   return 'tenant' in command ? [command.tenant] : [];
 }
 
-/** Each deployment reports the warnings under its own path, and the first also those under nobody's. */
+/**
+ * Each deployment reports the warnings under its own path. The first also reports those that are under no deployment's.
+ */
 function warningsFor(
   warnings: readonly Problem[],
   deployments: readonly DeploymentRef[],

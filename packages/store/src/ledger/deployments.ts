@@ -22,8 +22,8 @@ import { MirroredTable } from '../mirrored-table.ts';
 import type { Store, Write } from '../store.ts';
 import { eventIndexKey } from './journal.ts';
 
-/** A planner's copy of a deployment's records. */
-export interface Copy {
+/** A deployment's records as a planner caches them, and the position in their change log that they reflect. */
+export interface CachedState {
   readonly state: State;
   readonly position: string;
 }
@@ -87,10 +87,10 @@ export class Deployments {
     return step !== undefined && awaits(JSON.parse(step), id);
   }
 
-  /** Brings `copy` up to date in place, or reads the whole deployment. */
-  async load(ref: DeploymentRef, copy?: Copy): Promise<Copy> {
-    const { position, whole, fields } = await this.#records(ref).since(copy?.position);
-    const state = copy && !whole ? copy.state : emptyState(ref);
+  /** Brings `cached` up to date in place. Reads the whole deployment if there is no cache, or it is too old. */
+  async load(ref: DeploymentRef, cached?: CachedState): Promise<CachedState> {
+    const { position, whole, fields } = await this.#records(ref).since(cached?.position);
+    const state = cached && !whole ? cached.state : emptyState(ref);
     update(state, [...fields].map(decode));
     return { state, position };
   }
@@ -118,7 +118,10 @@ export class Deployments {
     return writes;
   }
 
-  /** To follow all other writes, since a key that does not exist yet takes no expiry. */
+  /**
+   * Sets or clears the expiry of an undeployed deployment's keys. These writes must come last in a commit, since a key
+   * that does not exist yet cannot be given an expiry.
+   */
   retirementWrites(ref: DeploymentRef, retired: boolean, others: readonly string[]): Write[] {
     const { table, changes } = this.#records(ref);
     const keys = [table, changes, historyOf(ref), eventIndexKey(ref), ...others];

@@ -1,18 +1,21 @@
 import { type DeploymentRef, deploymentKey, type Event, type NewEvent } from '@refit/messages';
 import type { Limits } from '@refit/runtime';
-import { chancesOfChange } from '../changes.ts';
+import { chancesOfChange } from '../change-signals.ts';
 import { comparePositions, ORIGIN, positionAfter } from '../position.ts';
 import type { Entry, Store, Write } from '../store.ts';
 
-/** A request has ended for one deployment, or was refused whole. `Requests.closedBy` tells if that was its end. */
-export interface Closing {
+/**
+ * A request has ended for one deployment, or was rejected as a whole. `Requests.endedBy` tells whether other
+ * deployments are still at work on it. A journal entry stores this as `closing`.
+ */
+export interface RequestEnd {
   readonly requestId: string;
   readonly part: string;
 }
 
 export type JournalEntry = { readonly position: string } & (
   | { readonly event: Event; readonly closing?: undefined }
-  | { readonly closing: Closing; readonly event?: undefined }
+  | { readonly closing: RequestEnd; readonly event?: undefined }
 );
 
 const JOURNAL = 'journal';
@@ -23,8 +26,8 @@ export function eventIndexKey(deployment: DeploymentRef): string {
 }
 
 /**
- * Every event, and the end of every request, in the order of their commits. It is the outbox of the topics, the
- * webhooks and the streams, each of which follows it at its own pace.
+ * Every event, and the end of every request, in the order of their commits. The topics, the webhooks and the event
+ * streams each read it at their own pace.
  */
 export class Journal {
   readonly #store: Store;
@@ -48,7 +51,7 @@ export class Journal {
     ];
   }
 
-  closingWrites(closing: Closing): Write[] {
+  requestEndWrites(closing: RequestEnd): Write[] {
     return [this.#append({ closing }), { do: 'signal', channel: JOURNAL, text: '' }];
   }
 
@@ -111,13 +114,13 @@ export class Journal {
     );
   }
 
-  #append(content: { event: NewEvent } | { closing: Closing }): Extract<Write, { do: 'append' }> {
+  #append(content: { event: NewEvent } | { closing: RequestEnd }): Extract<Write, { do: 'append' }> {
     return { do: 'append', log: JOURNAL, value: JSON.stringify(content), keep: this.#keep };
   }
 }
 
 function decode({ position, value }: Entry): JournalEntry {
-  const content = JSON.parse(value) as { event: NewEvent } | { closing: Closing };
+  const content = JSON.parse(value) as { event: NewEvent } | { closing: RequestEnd };
   return 'event' in content
     ? { position, event: { id: position, ...content.event } }
     : { position, ...content };

@@ -2,17 +2,21 @@ import { FORMAT } from '@refit/messages';
 import { type Limits, SetupError } from '@refit/runtime';
 import type { Store } from '../store.ts';
 import { Deployments } from './deployments.ts';
+import { DueItems } from './due-items.ts';
+import { Inbox } from './inbox.ts';
 import { Journal } from './journal.ts';
-import { Mail } from './mail.ts';
+import { Outbox } from './outbox.ts';
 import { Requests } from './requests.ts';
 import { Watches } from './watches.ts';
 
-/** All that Refit keeps, the same on Redis and in memory. */
+/** Typed access to all that Refit stores. It works the same on Redis and in memory. */
 export class Ledger {
   readonly store: Store;
   readonly deployments: Deployments;
   readonly journal: Journal;
-  readonly mail: Mail;
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  readonly dueItems: DueItems;
   readonly requests: Requests;
   readonly watches: Watches;
 
@@ -20,7 +24,9 @@ export class Ledger {
     this.store = store;
     this.deployments = new Deployments(store, limits);
     this.journal = new Journal(store, limits);
-    this.mail = new Mail(store);
+    this.inbox = new Inbox(store);
+    this.outbox = new Outbox(store);
+    this.dueItems = new DueItems(store);
     this.requests = new Requests(store, this.journal, limits);
     this.watches = new Watches(store);
   }

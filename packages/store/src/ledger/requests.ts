@@ -8,9 +8,9 @@ import {
 } from '@refit/messages';
 import type { Limits } from '@refit/runtime';
 import type { Progress } from '@refit/workflow';
-import { chancesOfChange } from '../changes.ts';
+import { chancesOfChange } from '../change-signals.ts';
 import type { Guard, Store, Write } from '../store.ts';
-import type { Closing, Journal } from './journal.ts';
+import type { Journal, RequestEnd } from './journal.ts';
 import { type Admission, combine, partsOf, type RequestIdentity } from './result.ts';
 
 export interface ReplyAddress {
@@ -18,12 +18,12 @@ export interface ReplyAddress {
   readonly correlationId?: string;
 }
 
-export interface Application {
+export interface NewRequest {
   readonly identity: RequestIdentity;
   readonly admission: Admission;
   readonly reply?: ReplyAddress;
-  /** What puts the request in its deployments' inboxes. */
-  readonly deliveries?: readonly Write[];
+  /** The writes that put the request in its deployments' inboxes. */
+  readonly inboxWrites?: readonly Write[];
 }
 
 export function requestDigest(body: Uint8Array, options: RequestOptions): string {
@@ -33,12 +33,12 @@ export function requestDigest(body: Uint8Array, options: RequestOptions): string
   return createHash('sha256').update(JSON.stringify(significant.sort())).update(body).digest('base64url');
 }
 
-const AGES = 'requests';
+const BY_LAST_CHANGE = 'requests';
 const CHANNEL = 'request';
-const WHOLE = '';
+const WHOLE_REQUEST = '';
 const tableOf = (id: string): string => `request:${id}`;
 
-/** Requests and their Results, kept for `limits.result_seconds` after their last news. */
+/** Requests and their Results, kept for `limits.result_seconds` after their last change. */
 export class Requests {
   readonly #store: Store;
   readonly #journal: Journal;
@@ -50,12 +50,12 @@ export class Requests {
     this.#limits = limits;
   }
 
-  /** Makes a request known before it is published. Gives the identity that holds the id: this one, or an earlier one. */
+  /** Records a request before it is published. Returns the identity that owns the id: this one, or an earlier one. */
   async register(identity: RequestIdentity): Promise<RequestIdentity> {
     const table = tableOf(identity.id);
     const value = JSON.stringify(identity);
     const fresh = await this.#store.write(
-      [{ do: 'put', table, field: 'ticket', value }, touch(identity.id)],
+      [{ do: 'put', table, field: 'ticket', value }, touchWrite(identity.id)],
       {
         table,
         field: 'ticket',
@@ -70,14 +70,17 @@ export class Requests {
     await this.#store.write([{ do: 'delete', key: table }], { table, field: 'admission' });
   }
 
-  /** Admits each request once, all in one write. Gives false for one whose id was admitted before, or is another's. */
-  async admit(applications: readonly Application[]): Promise<boolean[]> {
+  /**
+   * Admits each request once, all in one write. Returns false for one whose id was admitted before, or belongs to a
+   * different request. If another process changes one of them between the read and the write, it starts again.
+   */
+  async admit(requests: readonly NewRequest[]): Promise<boolean[]> {
     for (;;) {
-      const tables = applications.map(({ identity }) => tableOf(identity.id));
+      const tables = requests.map(({ identity }) => tableOf(identity.id));
       const known = await this.#store.read(
         tables.map((table) => ({ ask: 'fields', table, fields: ['ticket', 'admission'] }) as const),
       );
-      const admitted = applications.map(({ identity }, at) => {
+      const admitted = requests.map(({ identity }, at) => {
         const [registered, admission] = known[at] ?? [];
         const holder = registered === undefined ? identity : (JSON.parse(registered) as RequestIdentity);
         return admission === undefined && holder.digest === identity.digest && holder.user === identity.user;
@@ -90,16 +93,14 @@ export class Requests {
             ]
           : [],
       );
-      const writes = applications.flatMap((application, at) =>
-        admitted[at] ? this.#admissionWrites(application) : [],
-      );
+      const writes = requests.flatMap((request, at) => (admitted[at] ? this.#admissionWrites(request) : []));
       if (writes.length === 0 || (await this.#store.write(writes, ...guards))) return admitted;
     }
   }
 
   /** Another producer waits for this request's Result. */
   async addReply(id: string, reply: ReplyAddress): Promise<void> {
-    await this.#store.write([replyWrite(id, reply), touch(id)]);
+    await this.#store.write([replyWrite(id, reply), touchWrite(id)]);
   }
 
   progressWrites(deployment: DeploymentRef, progress: Progress): Write[] {
@@ -107,8 +108,8 @@ export class Requests {
     const part = deploymentKey(deployment);
     return [
       { do: 'put', table: tableOf(requestId), field: `part:${part}`, value: JSON.stringify(progress) },
-      ...(isFinal(progress.report.status) ? this.#closingWrites(requestId, part) : []),
-      ...news(requestId),
+      ...(isFinal(progress.report.status) ? this.#requestEndWrites(requestId, part) : []),
+      ...changedWrites(requestId),
     ];
   }
 
@@ -125,17 +126,17 @@ export class Requests {
   ): Promise<Result | undefined> {
     for await (const _ of chancesOfChange(this.#store, CHANNEL, stop, (text) => text === id)) {
       const [record] = await this.#store.read([{ ask: 'table', table: tableOf(id) }]);
-      const outline = combine(record);
-      if (!outline || enough(outline)) return this.#assemble(record);
+      const summary = combine(record);
+      if (!summary || enough(summary)) return this.#assemble(record);
     }
     return this.result(id);
   }
 
-  /** The final Result and who asked for it, if this closing was the request's last. */
-  async closedBy({
+  /** The final Result and its reply addresses, if this was the last of the request's deployments to end. */
+  async endedBy({
     requestId,
     part,
-  }: Closing): Promise<{ result: Result; replies: ReplyAddress[] } | undefined> {
+  }: RequestEnd): Promise<{ result: Result; replies: ReplyAddress[] } | undefined> {
     const [record] = await this.#store.read([{ ask: 'table', table: tableOf(requestId) }]);
     const result = record.get('closer') === part ? await this.#assemble(record) : undefined;
     if (!result || !isFinal(result.status)) return undefined;
@@ -145,19 +146,24 @@ export class Requests {
   /** Drops the oldest Results: those past their time, and those beyond as many as the journal holds. */
   async dropOld(): Promise<void> {
     const [size, expired] = await this.#store.read([
-      { ask: 'size', sortedSet: AGES },
-      { ask: 'members', sortedSet: AGES, to: Date.now() - this.#limits.result_seconds * 1000, limit: 5000 },
+      { ask: 'size', sortedSet: BY_LAST_CHANGE },
+      {
+        ask: 'members',
+        sortedSet: BY_LAST_CHANGE,
+        to: Date.now() - this.#limits.result_seconds * 1000,
+        limit: 5000,
+      },
     ]);
     const surplus = Math.min(size - this.#limits.log_entries, 5000);
     const [ids] =
       surplus > expired.length
-        ? await this.#store.read([{ ask: 'members', sortedSet: AGES, limit: surplus }])
+        ? await this.#store.read([{ ask: 'members', sortedSet: BY_LAST_CHANGE, limit: surplus }])
         : [expired];
     if (ids.length === 0) return;
     await this.#store.write(
       ids.flatMap((id): Write[] => [
         { do: 'delete', key: tableOf(id) },
-        { do: 'score', sortedSet: AGES, member: id },
+        { do: 'score', sortedSet: BY_LAST_CHANGE, member: id },
       ]),
     );
   }
@@ -171,23 +177,23 @@ export class Requests {
     return value === undefined ? undefined : (JSON.parse(value) as T);
   }
 
-  #admissionWrites({ identity, admission, reply, deliveries = [] }: Application): Write[] {
+  #admissionWrites({ identity, admission, reply, inboxWrites = [] }: NewRequest): Write[] {
     const table = tableOf(identity.id);
     return [
       { do: 'put', table, field: 'ticket', value: JSON.stringify(identity) },
       { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
       ...(reply ? [replyWrite(identity.id, reply)] : []),
-      ...deliveries,
+      ...inboxWrites,
       ...('status' in admission
-        ? [...this.#closingWrites(identity.id, WHOLE), ...news(identity.id)]
-        : [touch(identity.id)]),
+        ? [...this.#requestEndWrites(identity.id, WHOLE_REQUEST), ...changedWrites(identity.id)]
+        : [touchWrite(identity.id)]),
     ];
   }
 
-  #closingWrites(requestId: string, part: string): Write[] {
+  #requestEndWrites(requestId: string, part: string): Write[] {
     return [
       { do: 'put', table: tableOf(requestId), field: 'closer', value: part },
-      ...this.#journal.closingWrites({ requestId, part }),
+      ...this.#journal.requestEndWrites({ requestId, part }),
     ];
   }
 
@@ -203,12 +209,12 @@ export class Requests {
   }
 }
 
-function touch(id: string): Write {
-  return { do: 'score', sortedSet: AGES, member: id, score: Date.now() };
+function touchWrite(id: string): Write {
+  return { do: 'score', sortedSet: BY_LAST_CHANGE, member: id, score: Date.now() };
 }
 
-function news(id: string): Write[] {
-  return [touch(id), { do: 'signal', channel: CHANNEL, text: id }];
+function changedWrites(id: string): Write[] {
+  return [touchWrite(id), { do: 'signal', channel: CHANNEL, text: id }];
 }
 
 function replyWrite(id: string, reply: ReplyAddress): Write {

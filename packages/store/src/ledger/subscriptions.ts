@@ -1,7 +1,7 @@
 import type { EventFilter, EventType } from '@refit/messages';
-import { chancesOfChange } from '../changes.ts';
+import { chancesOfChange } from '../change-signals.ts';
 import type { Lease } from '../lease.ts';
-import { type CatchUp, MirroredTable } from '../mirrored-table.ts';
+import { MirroredTable, type TableChanges } from '../mirrored-table.ts';
 import type { Store, Write } from '../store.ts';
 
 export type Subscription = EventFilter & {
@@ -27,8 +27,8 @@ interface ForEsc {
   readonly internalId: string;
 }
 
-/** How far a subscriber has got. */
-export interface Standing {
+/** How far delivery to a subscriber has got. It is stored as `standing`. */
+export interface DeliveryProgress {
   /** The last entry that is done with. */
   readonly cursor?: string;
   /** Entries that left the journal before the subscriber took them. */
@@ -40,7 +40,7 @@ export interface Standing {
 
 export interface Backlog {
   readonly subscription: Subscription;
-  readonly standing: Standing;
+  readonly standing: DeliveryProgress;
   /** The oldest position that waits, and how many wait in all. */
   readonly next?: string;
   readonly size: number;
@@ -48,18 +48,18 @@ export interface Backlog {
 
 const SUBSCRIPTIONS = 'subscriptions';
 const DUE = 'subscriptions:due';
-/** Each subscription's newest filed position. */
+/** The newest position that was added to each subscription's backlog. */
 const NEWEST = 'subscriptions:newest';
-const standingOf = (id: string): string => `subscription:${id}:standing`;
-const backlogOf = (id: string): string => `subscription:${id}:backlog`;
+const progressKey = (id: string): string => `subscription:${id}:standing`;
+const backlogKey = (id: string): string => `subscription:${id}:backlog`;
 
 /** Members with one score sort as text, so positions are padded to one length. */
 const padded = (position: string): string => position.replace(/\d+/g, (digits) => digits.padStart(15, '0'));
 const unpadded = (member: string): string => member.replace(/\b0+(?=\d)/g, '');
 
 /**
- * Who wants to be called, and what each still has coming. One notifier files journal positions into the backlogs, so
- * the journal is read once however many subscribe, and any notifier works a backlog off.
+ * Webhook and callback subscriptions, each with a backlog of journal positions to deliver. One notifier fills all the
+ * backlogs, so the journal is read once however many subscribe. Any notifier may deliver a backlog.
  */
 export class Subscriptions {
   readonly #store: Store;
@@ -78,7 +78,7 @@ export class Subscriptions {
   /** Does nothing if it has been replaced since it was read. */
   async remove(subscription: Subscription): Promise<void> {
     const { id } = subscription;
-    const writes = [...this.#table.writes(new Map([[id, undefined]])), ...clearing(id)];
+    const writes = [...this.#table.writes(new Map([[id, undefined]])), ...removalWrites(id)];
     await this.#store.write(writes, { table: SUBSCRIPTIONS, field: id, value: JSON.stringify(subscription) });
   }
 
@@ -91,30 +91,30 @@ export class Subscriptions {
   }
 
   /** For keeping a copy. The values are subscriptions as JSON. */
-  since(position: string | undefined): Promise<CatchUp> {
+  since(position: string | undefined): Promise<TableChanges> {
     return this.#table.since(position);
   }
 
   async backlog(id: string): Promise<Backlog | undefined> {
     const [[subscription], [standing], [next], size] = await this.#store.read([
       { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
-      { ask: 'fields', table: standingOf(id), fields: ['standing'] },
-      { ask: 'members', sortedSet: backlogOf(id), limit: 1 },
-      { ask: 'size', sortedSet: backlogOf(id) },
+      { ask: 'fields', table: progressKey(id), fields: ['standing'] },
+      { ask: 'members', sortedSet: backlogKey(id), limit: 1 },
+      { ask: 'size', sortedSet: backlogKey(id) },
     ]);
     if (subscription === undefined) return undefined;
     return {
       subscription: JSON.parse(subscription) as Subscription,
-      standing: standing === undefined ? { missed: 0 } : (JSON.parse(standing) as Standing),
+      standing: standing === undefined ? { missed: 0 } : (JSON.parse(standing) as DeliveryProgress),
       next: next && unpadded(next),
       size,
     };
   }
 
-  filingWrites(id: string, positions: readonly string[]): Write[] {
+  enqueueWrites(id: string, positions: readonly string[]): Write[] {
     return [
       ...positions.map(
-        (at): Write => ({ do: 'score', sortedSet: backlogOf(id), member: padded(at), score: 0 }),
+        (at): Write => ({ do: 'score', sortedSet: backlogKey(id), member: padded(at), score: 0 }),
       ),
       { do: 'put', table: NEWEST, field: id, value: positions.at(-1) },
       { do: 'score', sortedSet: DUE, member: id, score: 0 },
@@ -131,24 +131,32 @@ export class Subscriptions {
   }
 
   /** Takes `done` off the backlog. Gives false, with nothing written, if the lease was lost. */
-  async record(id: string, standing: Standing, done: string | undefined, lease: Lease): Promise<boolean> {
+  async saveProgress(
+    id: string,
+    standing: DeliveryProgress,
+    done: string | undefined,
+    lease: Lease,
+  ): Promise<boolean> {
     const writes: Write[] = [
-      { do: 'put', table: standingOf(id), field: 'standing', value: JSON.stringify(standing) },
+      { do: 'put', table: progressKey(id), field: 'standing', value: JSON.stringify(standing) },
       { do: 'score', sortedSet: DUE, member: id, score: standing.failing?.retryAt ?? 0 },
     ];
-    if (done) writes.push({ do: 'score', sortedSet: backlogOf(id), member: padded(done) });
+    if (done) writes.push({ do: 'score', sortedSet: backlogKey(id), member: padded(done) });
     return (await this.#store.write(writes, lease.guard)) !== undefined;
   }
 
-  /** Marks an empty backlog as no longer due, and clears what was written for a subscription after its removal. */
-  async retire(id: string): Promise<void> {
+  /**
+   * Marks an empty backlog as no longer due, and clears what was written for a subscription after its removal. The
+   * guards keep this from hiding an entry, or a subscription, that was added since the read.
+   */
+  async markIdle(id: string): Promise<void> {
     const [[subscription], [newest], size] = await this.#store.read([
       { ask: 'fields', table: SUBSCRIPTIONS, fields: [id] },
       { ask: 'fields', table: NEWEST, fields: [id] },
-      { ask: 'size', sortedSet: backlogOf(id) },
+      { ask: 'size', sortedSet: backlogKey(id) },
     ]);
     if (subscription === undefined)
-      await this.#store.write(clearing(id), { table: SUBSCRIPTIONS, field: id });
+      await this.#store.write(removalWrites(id), { table: SUBSCRIPTIONS, field: id });
     else if (size === 0)
       await this.#store.write([{ do: 'score', sortedSet: DUE, member: id }], {
         table: NEWEST,
@@ -158,10 +166,10 @@ export class Subscriptions {
   }
 }
 
-function clearing(id: string): Write[] {
+function removalWrites(id: string): Write[] {
   return [
-    { do: 'delete', key: standingOf(id) },
-    { do: 'delete', key: backlogOf(id) },
+    { do: 'delete', key: progressKey(id) },
+    { do: 'delete', key: backlogKey(id) },
     { do: 'put', table: NEWEST, field: id },
     { do: 'score', sortedSet: DUE, member: id },
   ];

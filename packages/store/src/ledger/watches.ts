@@ -1,5 +1,5 @@
 import type { Watch } from '@refit/messages';
-import { chancesOfChange } from '../changes.ts';
+import { chancesOfChange } from '../change-signals.ts';
 import { MirroredTable } from '../mirrored-table.ts';
 import type { Store, Write } from '../store.ts';
 
@@ -15,17 +15,17 @@ const WATCHES = 'watches';
 /** What the monitors are to watch. Planners write it in the same commit as the VMs that it describes. */
 export class Watches {
   readonly #store: Store;
-  readonly #board: MirroredTable;
+  readonly #table: MirroredTable;
 
   constructor(store: Store) {
     this.#store = store;
-    this.#board = new MirroredTable(store, WATCHES, 2000);
+    this.#table = new MirroredTable(store, WATCHES, 2000);
   }
 
   writes(watches: ReadonlyMap<string, Watch | undefined>): Write[] {
     if (watches.size === 0) return [];
     const fields = new Map([...watches].map(([vm, watch]) => [vm, watch && JSON.stringify(watch)]));
-    return [...this.#board.writes(fields), { do: 'signal', channel: WATCHES, text: '' }];
+    return [...this.#table.writes(fields), { do: 'signal', channel: WATCHES, text: '' }];
   }
 
   async of(vm: string): Promise<Watch | undefined> {
@@ -37,7 +37,7 @@ export class Watches {
   async *follow(stop: AbortSignal): AsyncGenerator<WatchChanges> {
     let position: string | undefined;
     for await (const _ of chancesOfChange(this.#store, WATCHES, stop)) {
-      const { whole, fields, position: reached } = await this.#board.since(position);
+      const { whole, fields, position: reached } = await this.#table.since(position);
       if (reached !== position)
         yield { whole, watches: new Map([...fields].map(([vm, value]) => [vm, parse(value)])) };
       position = reached;

@@ -16,8 +16,8 @@ export function redisAddress(url: string, caFile?: string): RedisOptions {
   const [username, password] = [user, secret].map(decoded);
   const hosts = hostList.split(',').map((host) => endpoint(host, sentinel ? 26379 : 6379));
   const fits = sentinel ? Boolean(name) : hosts.length === 1;
-  const legible = /^\d*$/.test(db) && username !== null && password !== null;
-  if (!scheme || !fits || !legible || !hosts.every((host) => host !== undefined)) {
+  const wellFormed = /^\d*$/.test(db) && username !== null && password !== null;
+  if (!scheme || !fits || !wellFormed || !hosts.every((host) => host !== undefined)) {
     throw new SetupError(
       'REFIT_REDIS_URL must be redis://[user:password@]host[:port][/db], or redis+sentinel://host,host/master. ' +
         'Use rediss for TLS, and percent-encode the password.',

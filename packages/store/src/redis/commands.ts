@@ -4,9 +4,10 @@ import type { Answers, Entry, Guard, Query, Write } from '../store.ts';
 type Command = readonly [name: string, key: string, ...rest: (string | number)[]];
 
 /**
- * The only script. Given a database, a prefix and some calls, it runs each call's JSON list of commands. Two commands are
- * its own: GUARD ends a call unless a field has the given value, and INDEX files the position that the command before it
- * returned. It selects the database itself, since ioredis goes on in database 0 when that fails.
+ * The only Lua script. Given a database, a prefix and some calls, it runs each call's JSON list of commands. It adds
+ * two commands to Redis's: GUARD ends a call unless a field has the given value, and INDEX adds the position that the
+ * previous command returned to a sorted set. It selects the database itself, since ioredis goes on in database 0 when
+ * SELECT fails.
  */
 export const SCRIPT = `
 if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end

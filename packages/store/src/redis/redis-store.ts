@@ -89,7 +89,7 @@ export class RedisStore implements Store {
     return this.#listeners.add(channel, listener);
   }
 
-  /** The server's settings that could lose Refit's records, each with its cure. */
+  /** The server's settings that could lose Refit's records, each with how to fix it. */
   async unsafeSettings(): Promise<string[]> {
     // Some hosted services withhold INFO.
     const info = await this.#redis.info().catch(() => '');
@@ -121,7 +121,7 @@ export class RedisStore implements Store {
     subscriber.on('error', () => {});
     subscriber.on('ready', () => this.#subscribe(this.#listeners.channels()));
     subscriber.on('message', (channel: string, text: string) => {
-      this.#listeners.tell(channel.slice(this.#prefix.length), text);
+      this.#listeners.notify(channel.slice(this.#prefix.length), text);
     });
     return subscriber;
   }

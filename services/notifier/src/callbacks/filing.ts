@@ -35,7 +35,7 @@ export function startFiling(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
           .filter((entry) => comparePositions(entry.position, subscription.after) > 0)
           .filter((entry) => wants(host.config, subscription, entry))
           .map((entry) => entry.position);
-        return positions.length > 0 ? subscriptions.filingWrites(subscription.id, positions) : [];
+        return positions.length > 0 ? subscriptions.enqueueWrites(subscription.id, positions) : [];
       });
       if (!(await cursor.advance(page.at(-1)?.position ?? from, lease, writes))) return;
       await sleep(GATHER_MS, stopping);

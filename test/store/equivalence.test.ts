@@ -68,7 +68,7 @@ async function play(store: Store, rounds: Round[]) {
   return answers;
 }
 
-test('Redis and its twin give the same answers to random operations', async () => {
+test('Redis and the in-memory store give the same answers to random operations', async () => {
   const redis = await connectRedis(redisUrl());
   await fc.assert(
     fc.asyncProperty(fc.array(round, { minLength: 1 }), async (rounds) => {

@@ -1,10 +1,13 @@
 import { type Bus, send } from '@refit/bus';
 import { type StepMessage, stepQueue } from '@refit/messages';
 import type { Host } from '@refit/runtime';
-import type { Ledger, Reminder } from '@refit/store';
+import type { DueItem, Ledger } from '@refit/store';
 
-/** Publishes committed steps. One stays in the store's outbox, under a reminder, until the broker has confirmed it. */
-export class Outbox {
+/**
+ * Publishes committed steps to the executors' queues. A step stays in the store's outbox until the broker has confirmed
+ * it.
+ */
+export class StepPublisher {
   readonly #host: Host;
   readonly #bus: Bus;
   readonly #ledger: Ledger;
@@ -23,12 +26,12 @@ export class Outbox {
     this.#sending.add(sending);
   }
 
-  /** Takes up a step that some planner did not get out. */
-  async resume(reminder: Reminder): Promise<void> {
-    const { mail } = this.#ledger;
-    const step = await mail.unsent(reminder.id);
-    if (!step) return mail.sent([reminder]);
-    await mail.postpone(reminder);
+  /** Publishes a step that is overdue in the outbox, because its planner died or could not reach the broker. */
+  async resume(item: DueItem): Promise<void> {
+    const { outbox, dueItems } = this.#ledger;
+    const step = await outbox.find(item.id);
+    if (!step) return outbox.remove([item]);
+    await dueItems.postpone(item);
     if (this.#bus.ready()) this.publish([step]);
   }
 
@@ -45,6 +48,8 @@ export class Outbox {
       this.#host.log.warn({ err, requestId }, 'steps stay in the outbox, to be sent again');
     const failure = outcomes.find((outcome) => outcome.status === 'rejected');
     if (failure) unsent(failure.reason);
-    await this.#ledger.mail.sent(steps.filter((_, at) => outcomes[at]?.status === 'fulfilled')).catch(unsent);
+    await this.#ledger.outbox
+      .remove(steps.filter((_, at) => outcomes[at]?.status === 'fulfilled'))
+      .catch(unsent);
   }
 }

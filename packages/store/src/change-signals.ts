@@ -3,7 +3,10 @@ import type { Store } from './store.ts';
 
 const POLL_MS = 1000;
 
-/** Yields at once, then after each matching signal, and each second in case one was missed. Ends with `stop`. */
+/**
+ * Yields whenever the caller should read the store again: at once, after each matching signal, and each second in case
+ * a signal was missed. Ends with `stop`.
+ */
 export async function* chancesOfChange(
   store: Store,
   channel: string,

@@ -2,7 +2,7 @@ import { Listeners } from './listeners.ts';
 import { comparePositions, ORIGIN, positionAfter } from './position.ts';
 import type { Answers, AnswersTo, Entry, Guard, Query, Store, Write } from './store.ts';
 
-/** Redis's twin, for `refit up` without servers and for tests. */
+/** An in-memory stand-in for Redis, for `refit up` without servers and for tests. */
 export class MemoryStore implements Store {
   readonly #tables = new Map<string, Map<string, string>>();
   readonly #agendas = new Map<string, Map<string, number>>();
@@ -92,7 +92,7 @@ export class MemoryStore implements Store {
         this.#delete(write.key);
         break;
       case 'signal':
-        queueMicrotask(() => this.#listeners.tell(write.channel, write.text));
+        queueMicrotask(() => this.#listeners.notify(write.channel, write.text));
     }
   }
 
@@ -132,12 +132,12 @@ export class MemoryStore implements Store {
 
 /** Redis holds UTF-8, in which a lone surrogate becomes U+FFFD. */
 function wellFormed<Call extends object>(call: Call): Call {
-  const mended = { ...call };
-  for (const name in mended) {
-    const part = mended[name];
-    if (typeof part === 'string') mended[name] = part.toWellFormed() as typeof part;
+  const repaired = { ...call };
+  for (const name in repaired) {
+    const part = repaired[name];
+    if (typeof part === 'string') repaired[name] = part.toWellFormed() as typeof part;
   }
-  return mended;
+  return repaired;
 }
 
 /** The order of UTF-8, which `<` departs from beyond U+FFFF. */

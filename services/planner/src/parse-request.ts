@@ -1,32 +1,31 @@
 import { randomUUID } from 'node:crypto';
 import type { Message } from '@refit/bus';
-import { requestOptionsSchema } from '@refit/messages';
+import { type Principal, requestOptionsSchema, USER_HEADER } from '@refit/messages';
 import { type Command, type Problem, readRequest } from '@refit/model';
-import { type Config, describeIssues } from '@refit/runtime';
+import { ADMIN, type Config, describeIssues, principalNamed } from '@refit/runtime';
 import { type ReplyAddress, type RequestIdentity, requestDigest } from '@refit/store';
-import type { Envelope } from './routing.ts';
-import { senderOf } from './senders.ts';
+import type { RequestContext } from './routing.ts';
 
 type Refused = { readonly problems: readonly Problem[] };
 
-/** A message of the request queue, read. */
-export interface Arrival {
+/** A message from the request queue, parsed: either a command to route, or the problems that reject it. */
+export interface ParsedRequest {
   readonly identity: RequestIdentity;
   readonly reply?: ReplyAddress;
-  readonly content: { readonly envelope: Envelope; readonly command: Command } | Refused;
+  readonly content: { readonly context: RequestContext; readonly command: Command } | Refused;
 }
 
 export function refused(message: string, code: Problem['code']): Refused {
   return { problems: [{ path: '/', message, code }] };
 }
 
-export function readArrival(config: Config, ownAccount: string, message: Message): Arrival {
+export function parseRequest(config: Config, ownAccount: string, message: Message): ParsedRequest {
   const { body, contentType, messageId, replyTo, correlationId, userId, headers = {} } = message;
   const id = messageId || randomUUID();
   const user = senderOf(config, ownAccount, message);
   const { data: options, error } = requestOptionsSchema.safeParse(headers);
 
-  function content(): Arrival['content'] {
+  function content(): ParsedRequest['content'] {
     if (!user) {
       return refused(
         'The sender is not a user of Refit. Publish with the user-id of a broker account that stands for one.',
@@ -36,15 +35,15 @@ export function readArrival(config: Config, ownAccount: string, message: Message
     if (error) return refused(`A header is wrong. ${describeIssues(error)}`, 'invalid-value');
     if (id.startsWith('auto-'))
       return refused('Ids that begin with "auto-" are Refit\'s own. Choose another.', 'invalid-value');
-    const reading = readRequest(body, {
+    const parsed = readRequest(body, {
       contentType,
       maxBytes: config.limits.request_bytes,
       defaultOperation: options.default_operation,
     });
-    if (!reading.ok) return reading;
+    if (!parsed.ok) return parsed;
     return {
-      envelope: { id, user, options: { ...options, ...reading.options }, warnings: reading.warnings },
-      command: reading.command,
+      context: { id, user, options: { ...options, ...parsed.options }, warnings: parsed.warnings },
+      command: parsed.command,
     };
   }
 
@@ -53,4 +52,16 @@ export function readArrival(config: Config, ownAccount: string, message: Message
     reply: replyTo ? { replyTo, correlationId } : undefined,
     content: content(),
   };
+}
+
+/** Who sent a request, going only by the `user-id` that the broker has verified. */
+function senderOf(config: Config, ownAccount: string, { userId, headers }: Message): Principal | undefined {
+  if (userId === ownAccount) {
+    const named = headers?.[USER_HEADER];
+    return principalNamed(config, typeof named === 'string' ? named : ADMIN.name);
+  }
+  // Until users are configured, the broker's own permissions are all the control that there is.
+  if (config.users.length === 0) return { ...ADMIN, name: userId ?? 'amqp' };
+  const user = config.users.find(({ name, amqp_user = name }) => amqp_user === userId);
+  return user && principalNamed(config, user.name);
 }

@@ -3,75 +3,78 @@ import type { Bus, Message } from '@refit/bus';
 import { isFinal } from '@refit/messages';
 import type { Host } from '@refit/runtime';
 import type { Admission, Ledger } from '@refit/store';
-import { type Arrival, readArrival, refused } from './arrival.ts';
-import type { Desks } from './desks.ts';
+import type { DeploymentScheduler } from './deployment-scheduler.ts';
+import { type ParsedRequest, parseRequest, refused } from './parse-request.ts';
 import { needsLedger, type Routing, route } from './routing.ts';
 
 /** The most that goes into one write, unless a single request is larger. */
 const BYTES_AT_ONCE = 256 * 1024;
 
-type Routed = Pick<Arrival, 'identity' | 'reply'> & { readonly routing: Routing };
+type Routed = Pick<ParsedRequest, 'identity' | 'reply'> & { readonly routing: Routing };
 
 /** Sorts the request queue into the deployments' inboxes. One planner does this at a time, which keeps the order. */
-export class Intake {
+export class RequestIntake {
   readonly #host: Host;
   readonly #bus: Bus;
   readonly #ledger: Ledger;
-  readonly #desks: Desks;
+  readonly #scheduler: DeploymentScheduler;
   /** So that a message without an id keeps the one that it was given, if it has to be handled again. */
-  readonly #arrivals = new WeakMap<Message, Arrival>();
+  readonly #parsed = new WeakMap<Message, ParsedRequest>();
 
-  constructor(host: Host, bus: Bus, ledger: Ledger, desks: Desks) {
+  constructor(host: Host, bus: Bus, ledger: Ledger, scheduler: DeploymentScheduler) {
     this.#host = host;
     this.#bus = bus;
     this.#ledger = ledger;
-    this.#desks = desks;
+    this.#scheduler = scheduler;
   }
 
-  /** Admits a request together with those behind it that can share its write. Gives how many of those it took. */
+  /**
+   * Admits a request, together with the queued ones behind it that can go in the same write. Returns how many of those
+   * it took.
+   */
   async take(first: Message, behind: readonly Message[]): Promise<number> {
-    const arrivals = [this.#read(first)];
+    const batch = [this.#parse(first)];
     let bytes = first.body.length;
     for (const message of behind) {
       bytes += message.body.length;
       if (bytes > BYTES_AT_ONCE) break;
-      const next = this.#read(message);
-      // Either could depend on a request ahead of it, which has to be stored first.
+      const next = this.#parse(message);
+      // End the batch at a request that reads the ledger or repeats an id: it may depend on an earlier one, which has
+      // to be stored first.
       const looksUp = 'command' in next.content && needsLedger(next.content.command);
-      if (looksUp || arrivals.some(({ identity }) => identity.id === next.identity.id)) break;
-      arrivals.push(next);
+      if (looksUp || batch.some(({ identity }) => identity.id === next.identity.id)) break;
+      batch.push(next);
     }
 
     const routed = await Promise.all(
-      arrivals.map(async ({ content, ...arrival }) => ({
-        ...arrival,
-        routing:
-          'command' in content ? await route(this.#ledger, content.envelope, content.command) : content,
+      batch.map(async ({ content, ...request }) => ({
+        ...request,
+        routing: 'command' in content ? await route(this.#ledger, content.context, content.command) : content,
       })),
     );
     for (const repeat of await this.#admit(routed)) await this.#answerRepeat(repeat);
-    return arrivals.length - 1;
+    return batch.length - 1;
   }
 
-  #read(message: Message): Arrival {
-    const arrival = this.#arrivals.get(message) ?? readArrival(this.#host.config, this.#bus.account, message);
-    this.#arrivals.set(message, arrival);
-    return arrival;
+  #parse(message: Message): ParsedRequest {
+    const request = this.#parsed.get(message) ?? parseRequest(this.#host.config, this.#bus.account, message);
+    this.#parsed.set(message, request);
+    return request;
   }
 
-  /** Gives those whose ids were taken already. */
+  /** Stores the requests in their inboxes. Returns those whose ids were already in use. */
   async #admit(routed: readonly Routed[]): Promise<Routed[]> {
-    const { mail, requests } = this.#ledger;
-    const applications = routed.map(({ identity, reply, routing }) => {
-      const letters = 'letters' in routing ? routing.letters : [];
-      const deliveries = letters.flatMap(({ deployment, input }) => mail.deliveryWrites(deployment, input));
-      return { identity, reply, deliveries, admission: admissionOf(routing) };
+    const { inbox, requests } = this.#ledger;
+    const newRequests = routed.map(({ identity, reply, routing }) => {
+      const inputs = 'inputs' in routing ? routing.inputs : [];
+      const inboxWrites = inputs.flatMap(({ deployment, input }) => inbox.addWrites(deployment, input));
+      return { identity, reply, inboxWrites, admission: admissionOf(routing) };
     });
-    const admitted = await requests.admit(applications);
-    for (const { identity, admission } of applications.filter((_, at) => admitted[at])) {
+    const admitted = await requests.admit(newRequests);
+    for (const { identity, admission } of newRequests.filter((_, at) => admitted[at])) {
       const about = { requestId: identity.id, user: identity.user };
       if ('status' in admission) this.#host.log.info(about, `request ${admission.status}`);
-      else for (const deployment of admission.deployments) void this.#desks.attend(deployment);
+      else for (const deployment of admission.deployments) void this.#scheduler.schedule(deployment);
     }
     return routed.filter((_, at) => !admitted[at]);
   }
@@ -88,7 +91,8 @@ export class Intake {
       return;
     }
     if (!reply) return;
-    // In this order, a request that ends in between is answered twice rather than not at all.
+    // The reply address is stored before the Result is read, so a request that ends in between is answered twice rather
+    // than never.
     await requests.addReply(identity.id, reply);
     const result = await requests.result(identity.id);
     if (!result || !isFinal(result.status)) return;
@@ -102,6 +106,6 @@ export class Intake {
 
 function admissionOf(routing: Routing): Admission {
   if ('problems' in routing) return { status: 'rejected', problems: routing.problems };
-  const deployments = routing.letters.map(({ deployment }) => deployment);
+  const deployments = routing.inputs.map(({ deployment }) => deployment);
   return deployments.length > 0 ? { deployments } : { status: 'succeeded', problems: [] };
 }

@@ -5,8 +5,11 @@ import { blankReport, combine, type Decision, type Input } from '@refit/workflow
 
 const RETRY_TIMER_MS = 60_000;
 
-/** An input that `decide` throws on is a fault of Refit's. It must neither block the inbox nor vanish. */
-export function setAside(
+/**
+ * Handles an input on which `decide` threw, which is a bug in Refit. It must neither block the inbox nor vanish: a
+ * request fails, a timer is set again, and an outcome or verdict goes to the dead-letter queue.
+ */
+export function deadLetter(
   { host, bus }: { host: Host; bus: Bus },
   deployment: DeploymentRef,
   input: Input,
