@@ -1,18 +1,22 @@
 import type { Bus } from '@refit/bus';
 import type { Host, Service } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
-import { startCouriers } from './callbacks/couriers.ts';
-import { startFiling } from './callbacks/filing.ts';
-import { startTopics } from './topics.ts';
+import { startFanOut } from './callbacks/fan-out.ts';
+import { startCallbackWorkers } from './callbacks/workers.ts';
+import { startTopicPublisher } from './topic-publisher.ts';
 
-export interface NotifierParts {
+export interface NotifierDeps {
   readonly host: Host;
   readonly bus: Bus;
   readonly ledger: Ledger;
 }
 
-export async function startNotifier({ host, bus, ledger }: NotifierParts): Promise<Service> {
-  const parts = [startTopics(host, bus, ledger), startFiling(host, ledger), startCouriers(host, ledger)];
+export async function startNotifier({ host, bus, ledger }: NotifierDeps): Promise<Service> {
+  const parts = [
+    startTopicPublisher(host, bus, ledger),
+    startFanOut(host, ledger),
+    startCallbackWorkers(host, ledger),
+  ];
   return {
     async stop(): Promise<void> {
       await Promise.all(parts.map((part) => part.stop()));

@@ -1,26 +1,29 @@
 import { type Host, type Loop, startLoop } from '@refit/runtime';
 import { Cursor, Lease, type Ledger } from '@refit/store';
 
-/** One notifier's turn at following the journal. It acts only while `lease.held()`, and ends with `stopping`. */
-export interface Turn {
+/** What a notifier holds while it is the one that follows the journal. It may act only while `lease.held()`. */
+export interface Leadership {
   readonly lease: Lease;
   readonly cursor: Cursor;
-  /** Where the last turn ended. */
+  /** The position that the previous leader saved. */
   readonly from: string;
   readonly stopping: AbortSignal;
 }
 
 const STANDBY_MS = 1000;
 
-/** Has one notifier at a time run `follow`. The others stand by, and are told as soon as it lets go. */
+/**
+ * Elects one notifier at a time to run `follow`. The others stand by, and are signalled as soon as it releases the
+ * lease.
+ */
 export function startFollower(
   name: string,
   host: Host,
   ledger: Ledger,
-  follow: (turn: Turn) => Promise<void>,
+  follow: (leadership: Leadership) => Promise<void>,
 ): Pick<Loop, 'stop'> {
   const { store } = ledger;
-  const vacancy = `vacant:${name}`;
+  const releasedChannel = `vacant:${name}`;
   const cursor = new Cursor(store, name);
   const log = host.log.child({ follower: name });
 
@@ -33,10 +36,10 @@ export function startFollower(
         log.warn('The journal dropped entries before they were sent. Raise limits.log_entries.');
       await follow({ lease, cursor, from, stopping });
     });
-    await store.write([{ do: 'signal', channel: vacancy, text: '' }]);
+    await store.write([{ do: 'signal', channel: releasedChannel, text: '' }]);
     return 0;
   });
-  const unlisten = store.listen(vacancy, loop.wake);
+  const unlisten = store.listen(releasedChannel, loop.wake);
   return {
     stop(): Promise<void> {
       unlisten();

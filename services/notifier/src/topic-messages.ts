@@ -44,7 +44,10 @@ export function resultPublications(result: Result, replies: readonly ReplyAddres
   ];
 }
 
-/** If the names are too long for AMQP, each may keep half the room, so that the key still has all its words. */
+/**
+ * AMQP limits a key's length. If the names are too long, each is cut to no less than half the room, so that bindings
+ * still find all the key's words.
+ */
 export function routingKey(head: string, tenant: string, name: string): string {
   const room = KEY_BYTES - head.length - 2;
   const first = fit(tenant, Math.max(room >> 1, room - Buffer.byteLength(escapeWord(name))));

@@ -1,14 +1,17 @@
 import { type Config, guardedFetch, TooLarge } from '@refit/runtime';
-import type { Post } from './posts.ts';
+import type { Payload } from './payloads.ts';
 
 const CALL_MS = 10_000;
 const REPLY_BYTES = 64 * 1024;
 
-/** Throws unless the subscriber takes it. Only the status of a reply counts, and only that is ever shown. */
-export async function call(
+/**
+ * Throws unless the subscriber answers with 2xx. Only the status is used or shown, so a callback cannot be used to read
+ * a server's pages.
+ */
+export async function callSubscriber(
   config: Config,
   url: string,
-  { headers, body }: Post,
+  { headers, body }: Payload,
   signal: AbortSignal,
 ): Promise<void> {
   const { status } = await guardedFetch({

@@ -2,8 +2,8 @@ import { type Bus, BusUnavailable, Unsendable } from '@refit/bus';
 import { type Host, type Loop, startLoop } from '@refit/runtime';
 import type { JournalEntry, Ledger } from '@refit/store';
 import { Counter } from 'prom-client';
-import { startFollower, type Turn } from './follower.ts';
-import { eventPublications, type Publication, resultPublications } from './publications.ts';
+import { type Leadership, startFollower } from './journal-follower.ts';
+import { eventPublications, type Publication, resultPublications } from './topic-messages.ts';
 
 /** Journal entries that may be unconfirmed before reading pauses. */
 const WINDOW = 1000;
@@ -11,21 +11,21 @@ const WINDOW = 1000;
 const SAVE_MS = 100;
 
 /** Publishes the journal to the topics and the reply queues: in order, and at least once. */
-export function startTopics(host: Host, bus: Bus, ledger: Ledger): Pick<Loop, 'stop'> {
+export function startTopicPublisher(host: Host, bus: Bus, ledger: Ledger): Pick<Loop, 'stop'> {
   const published = new Counter({
     name: 'refit_published_total',
     help: 'Events and Results that the broker confirmed',
     labelNames: ['to'],
     registers: [host.metrics],
   });
-  return startFollower('topics', host, ledger, async (turn) => {
+  return startFollower('topics', host, ledger, async (leadership) => {
     // Throwing gives the lease up, perhaps to a notifier that can reach the broker.
     if (!bus.ready()) throw new BusUnavailable('The broker cannot be reached.');
-    await new Relay({ host, bus, ledger, published }, turn).run();
+    await new TopicPublisher({ host, bus, ledger, published }, leadership).run();
   });
 }
 
-interface Parts {
+interface PublisherDeps {
   readonly host: Host;
   readonly bus: Bus;
   readonly ledger: Ledger;
@@ -33,12 +33,12 @@ interface Parts {
 }
 
 /**
- * Reading never waits for a confirm, and an event never waits for an earlier request's Result to be read. The first
- * fault ends the turn, and the next one starts again from the last page that was confirmed whole.
+ * Publishes without waiting for each confirm, and an event never waits for an earlier request's Result to be read. The
+ * first error ends the run, and the next leader starts again after the last page that was fully confirmed.
  */
-class Relay {
-  readonly #parts: Parts;
-  readonly #turn: Turn;
+class TopicPublisher {
+  readonly #deps: PublisherDeps;
+  readonly #leadership: Leadership;
   readonly #halt = new AbortController();
   #fault: unknown;
   /** Resolves once every Result so far has been handed to the broker. */
@@ -49,24 +49,24 @@ class Relay {
   #confirmed: string;
   #saved: string;
 
-  constructor(parts: Parts, turn: Turn) {
-    this.#parts = parts;
-    this.#turn = turn;
-    this.#confirmed = this.#saved = turn.from;
+  constructor(deps: PublisherDeps, leadership: Leadership) {
+    this.#deps = deps;
+    this.#leadership = leadership;
+    this.#confirmed = this.#saved = leadership.from;
   }
 
   async run(): Promise<void> {
-    const { from, stopping } = this.#turn;
+    const { from, stopping } = this.#leadership;
     if (stopping.aborted) return;
     const halt = (): void => this.#halt.abort();
     stopping.addEventListener('abort', halt);
-    const saver = startLoop("Saving the topics' cursor", this.#parts.host.log, async () => {
+    const saver = startLoop("Saving the topics' cursor", this.#deps.host.log, async () => {
       await this.#save();
       return SAVE_MS;
     });
     try {
-      for await (const page of this.#parts.ledger.journal.follow(from, this.#halt.signal)) {
-        this.#relay(page);
+      for await (const page of this.#deps.ledger.journal.follow(from, this.#halt.signal)) {
+        this.#publishPage(page);
         if (this.#unconfirmed > WINDOW) await this.#settled;
       }
     } finally {
@@ -78,14 +78,14 @@ class Relay {
     if (this.#fault) throw this.#fault;
   }
 
-  #relay(page: readonly JournalEntry[]): void {
+  #publishPage(page: readonly JournalEntry[]): void {
     const confirms = page.map(({ event, closing }) => {
       if (event) return this.#publish(eventPublications(event));
-      const read = Promise.all([this.#parts.ledger.requests.endedBy(closing), this.#resultsSent]);
+      const read = Promise.all([this.#deps.ledger.requests.endedBy(closing), this.#resultsSent]);
       const confirm = read.then(([end]) => {
         if (!end) return;
         const { id: requestId, status } = end.result;
-        this.#parts.host.log.debug({ requestId, status }, 'Publishing a Result');
+        this.#deps.host.log.debug({ requestId, status }, 'Publishing a Result');
         return this.#publish(resultPublications(end.result, end.replies));
       });
       this.#resultsSent = read.then(
@@ -105,8 +105,8 @@ class Relay {
   }
 
   async #publish(publications: readonly Publication[]): Promise<void> {
-    const { bus, host, published } = this.#parts;
-    if (!this.#turn.lease.held()) this.#fail(new Error('The lease on the topics ran out.'));
+    const { bus, host, published } = this.#deps;
+    if (!this.#leadership.lease.held()) this.#fail(new Error('The lease on the topics ran out.'));
     if (this.#fault) return;
     await Promise.all(
       publications.map(async ([to, message]) => {
@@ -132,7 +132,7 @@ class Relay {
   async #save(): Promise<void> {
     const position = this.#confirmed;
     if (position === this.#saved) return;
-    await this.#turn.cursor.advance(position, this.#turn.lease);
+    await this.#leadership.cursor.advance(position, this.#leadership.lease);
     this.#saved = position;
   }
 }

@@ -10,11 +10,11 @@ import {
   type Subscriptions,
 } from '@refit/store';
 import type { Counter } from 'prom-client';
-import { call } from './call.ts';
-import { ownerMayRead, wants } from './filing.ts';
-import { escClosingPost, escEventPost, type Post, webhookPost } from './posts.ts';
+import { ownerMayRead, wants } from './fan-out.ts';
+import { callSubscriber } from './http-call.ts';
+import { escEventPayload, escFinalPayload, type Payload, webhookPayload } from './payloads.ts';
 
-export interface Depot {
+export interface WorkerDeps {
   readonly host: Host;
   readonly ledger: Ledger;
   readonly subscriptions: Subscriptions;
@@ -25,26 +25,26 @@ export interface Depot {
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 30_000;
 
-/** One notifier's turn at a subscription's backlog. */
-export class Delivery {
-  readonly #depot: Depot;
+/** Sends one subscription's backlog, for as long as this notifier holds its lease. */
+export class BacklogSender {
+  readonly #deps: WorkerDeps;
   readonly #id: string;
   readonly #lease: Lease;
   #view: DeploymentView | undefined;
 
-  constructor(depot: Depot, id: string, lease: Lease) {
-    this.#depot = depot;
+  constructor(deps: WorkerDeps, id: string, lease: Lease) {
+    this.#deps = deps;
     this.#id = id;
     this.#lease = lease;
   }
 
   /** Delivers in order, until the backlog is empty or a call fails. After a failure, gives the time of the next try. */
   async run(): Promise<number | undefined> {
-    const { subscriptions, stopping } = this.#depot;
+    const { subscriptions, stopping } = this.#deps;
     while (this.#lease.held() && !stopping.aborted) {
       const backlog = await subscriptions.backlog(this.#id);
       if (backlog?.next === undefined) {
-        await subscriptions.retire(this.#id);
+        await subscriptions.markIdle(this.#id);
         break;
       }
       const retryAt = backlog.standing.failing?.retryAt ?? 0;
@@ -54,17 +54,17 @@ export class Delivery {
     return undefined;
   }
 
-  /** Gives false if the turn is over. */
+  /** Returns false if sending has to end, because the lease was lost or the notifier is stopping. */
   async #deliver(backlog: Backlog, position: string): Promise<boolean> {
-    const { host, ledger, subscriptions, calls, stopping } = this.#depot;
+    const { host, ledger, subscriptions, calls, stopping } = this.#deps;
     const { subscription } = backlog;
     let { standing } = backlog;
     const entry = await ledger.journal.at(position);
     try {
-      const post = entry && (await this.#compose(subscription, entry));
+      const payload = entry && (await this.#compose(subscription, entry));
       if (!this.#lease.held()) return false;
-      if (post) {
-        await call(host.config, subscription.url, post, stopping);
+      if (payload) {
+        await callSubscriber(host.config, subscription.url, payload, stopping);
         calls.inc({ outcome: 'delivered' });
         standing = { ...standing, failing: undefined };
       }
@@ -74,30 +74,36 @@ export class Delivery {
     }
     const missed = standing.missed + (entry ? 0 : 1);
     if (entry?.closing) await subscriptions.remove(subscription);
-    return subscriptions.record(this.#id, { ...standing, cursor: position, missed }, position, this.#lease);
+    return subscriptions.saveProgress(
+      this.#id,
+      { ...standing, cursor: position, missed },
+      position,
+      this.#lease,
+    );
   }
 
-  /** Gives nothing if there is nothing to send. */
-  async #compose(subscription: Subscription, entry: JournalEntry): Promise<Post | undefined> {
-    const { host, ledger } = this.#depot;
+  /** Returns undefined if this entry causes no call. */
+  async #compose(subscription: Subscription, entry: JournalEntry): Promise<Payload | undefined> {
+    const { host, ledger } = this.#deps;
     const { event } = entry;
     if (!wants(host.config, subscription, entry)) return undefined;
     if (subscription.kind === 'webhook')
-      return event && webhookPost(subscription, event, await WebhookKey.load(host.settings));
+      return event && webhookPayload(subscription, event, await WebhookKey.load(host.settings));
 
     const { tenant, deployment: name, owner } = subscription;
-    // A VM's event takes little from the view, and a large deployment has a great many of them.
+    // The view is not reloaded for a VM's event: it uses little of the view, and a large deployment has many such
+    // events.
     if (!this.#view || !event?.vm) this.#view = await ledger.deployments.view({ tenant, name });
-    if (event) return escEventPost(subscription, event, this.#view);
+    if (event) return escEventPayload(subscription, event, this.#view);
     if (subscription.kind !== 'esc-request' || !ownerMayRead(host.config, subscription, tenant))
       return undefined;
     const result = await ledger.requests.result(subscription.requestId);
-    return result?.user === owner ? escClosingPost(subscription, result, this.#view) : undefined;
+    return result?.user === owner ? escFinalPayload(subscription, result, this.#view) : undefined;
   }
 
   #recordFailure({ standing }: Backlog, entry: JournalEntry | undefined, message: string): Promise<boolean> {
-    const { host, subscriptions } = this.#depot;
-    this.#depot.calls.inc({ outcome: 'failed' });
+    const { host, subscriptions } = this.#deps;
+    this.#deps.calls.inc({ outcome: 'failed' });
     const about = {
       subscription: this.#id,
       requestId: (entry?.event ?? entry?.closing)?.requestId,
@@ -106,7 +112,7 @@ export class Delivery {
     host.log[standing.failing ? 'debug' : 'warn'](about, 'A subscriber could not be called');
     const calls = (standing.failing?.calls ?? 0) + 1;
     const failing = { calls, retryAt: Date.now() + backoff(calls, FIRST_RETRY_MS, LONGEST_RETRY_MS) };
-    return subscriptions.record(
+    return subscriptions.saveProgress(
       this.#id,
       { ...standing, failing, lastError: { at: Date.now(), message } },
       undefined,

@@ -7,20 +7,23 @@ import {
   type Subscription,
   Subscriptions,
 } from '@refit/store';
-import { startFollower } from '../follower.ts';
+import { startFollower } from '../journal-follower.ts';
 
-/** On a busy journal, entries gather for this long, so that filing takes little from the topics. */
+/**
+ * The pause between pages. It makes the batches larger on a busy journal, which leaves more time for publishing to the
+ * topics.
+ */
 const GATHER_MS = 25;
 const EVERYTHING = '';
 
-/** Files each journal entry in the backlog of every subscription that wants it. */
-export function startFiling(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
+/** Adds each journal entry to the backlog of every subscription that wants it. */
+export function startFanOut(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
   const subscriptions = new Subscriptions(ledger.store);
   return startFollower('subscriptions', host, ledger, async ({ lease, cursor, from, stopping }) => {
     const known = new Map<string, Subscription>();
     let knownUpTo: string | undefined;
     for await (const page of ledger.journal.follow(from, stopping)) {
-      // After the page, so that a subscription that is older than an entry never misses it.
+      // Subscriptions are read after the page, so that one made before an entry cannot miss that entry.
       const { whole, fields, position } = await subscriptions.since(knownUpTo);
       knownUpTo = position;
       if (whole) known.clear();
@@ -29,9 +32,9 @@ export function startFiling(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
         else known.set(id, JSON.parse(value) as Subscription);
       }
 
-      const shelves = shelve(page);
+      const index = indexEntries(page);
       const writes = [...known.values()].flatMap((subscription) => {
-        const positions = (shelves.get(shelfFor(subscription)) ?? [])
+        const positions = (index.get(indexKeyFor(subscription)) ?? [])
           .filter((entry) => comparePositions(entry.position, subscription.after) > 0)
           .filter((entry) => wants(host.config, subscription, entry))
           .map((entry) => entry.position);
@@ -43,7 +46,10 @@ export function startFiling(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
   });
 }
 
-/** Asked at filing and again before each call, since the owner's rights may have shrunk in between. */
+/**
+ * Checked when an entry is added to a backlog and again before each call, since the owner may have lost rights in
+ * between.
+ */
 export function wants(config: Config, subscription: Subscription, { event, closing }: JournalEntry): boolean {
   if (closing) return subscription.kind === 'esc-request' && subscription.requestId === closing.requestId;
   if (!passes(subscription, event) || !ownerMayRead(config, subscription, event.escEvent.tenant))
@@ -57,28 +63,30 @@ export function ownerMayRead(config: Config, { owner }: Subscription, tenant: st
   return user !== undefined && !denial(user, { to: 'read', tenant });
 }
 
-/** With a callback for each of thousands of deployments, each must look only at its own entries. */
-function shelve(page: readonly JournalEntry[]): Map<string, JournalEntry[]> {
-  const shelves = new Map<string, JournalEntry[]>();
+/** Indexes a page by request and by deployment, so that thousands of subscriptions do not each scan all of it. */
+function indexEntries(page: readonly JournalEntry[]): Map<string, JournalEntry[]> {
+  const index = new Map<string, JournalEntry[]>();
   for (const entry of page) {
     const { event, closing } = entry;
-    const names = [requestShelf((event ?? closing).requestId)];
-    if (event) names.push(EVERYTHING, deploymentShelf(event.escEvent.tenant, event.escEvent.depname));
+    const names = [requestIndexKey((event ?? closing).requestId)];
+    if (event) names.push(EVERYTHING, deploymentIndexKey(event.escEvent.tenant, event.escEvent.depname));
     for (const name of names) {
-      const shelf = shelves.get(name) ?? [];
-      shelves.set(name, shelf);
-      shelf.push(entry);
+      const entries = index.get(name) ?? [];
+      index.set(name, entries);
+      entries.push(entry);
     }
   }
-  return shelves;
+  return index;
 }
 
-function shelfFor(subscription: Subscription): string {
+function indexKeyFor(subscription: Subscription): string {
   const { tenant, deployment } = subscription;
-  if (subscription.kind === 'esc-request') return requestShelf(subscription.requestId);
-  return tenant !== undefined && deployment !== undefined ? deploymentShelf(tenant, deployment) : EVERYTHING;
+  if (subscription.kind === 'esc-request') return requestIndexKey(subscription.requestId);
+  return tenant !== undefined && deployment !== undefined
+    ? deploymentIndexKey(tenant, deployment)
+    : EVERYTHING;
 }
 
-const requestShelf = (id: string): string => `request ${id}`;
-const deploymentShelf = (tenant: string, name: string): string =>
+const requestIndexKey = (id: string): string => `request ${id}`;
+const deploymentIndexKey = (tenant: string, name: string): string =>
   `deployment ${deploymentKey({ tenant, name })}`;

@@ -1,12 +1,15 @@
 import { type Host, type Loop, sleep, startLoop } from '@refit/runtime';
 import { Lease, type Ledger, Subscriptions } from '@refit/store';
 import { Counter } from 'prom-client';
-import { Delivery } from './delivery.ts';
+import { BacklogSender } from './backlog-sender.ts';
 
 const STANDBY_MS = 1000;
 
-/** Works off each backlog that is due, side by side. A lease on each shares them among the notifiers. */
-export function startCouriers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
+/**
+ * Runs one worker for each subscription that has entries to deliver. A lease on the subscription keeps two notifiers
+ * from serving it at once.
+ */
+export function startCallbackWorkers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
   const subscriptions = new Subscriptions(ledger.store);
   const calls = new Counter({
     name: 'refit_callbacks_total',
@@ -14,12 +17,12 @@ export function startCouriers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
     labelNames: ['outcome'],
     registers: [host.metrics],
   });
-  const underWay = new Map<string, Promise<void>>();
-  /** Those that fell due again while they were under way. */
+  const workers = new Map<string, Promise<void>>();
+  /** Subscriptions that fell due again while their worker was running. */
   const again = new Set<string>();
 
-  async function serve(id: string, stopping: AbortSignal): Promise<void> {
-    const depot = { host, ledger, subscriptions, calls, stopping };
+  async function work(id: string, stopping: AbortSignal): Promise<void> {
+    const deps = { host, ledger, subscriptions, calls, stopping };
     while (again.delete(id) && !stopping.aborted) {
       const lease = await Lease.take(
         ledger.store,
@@ -27,7 +30,7 @@ export function startCouriers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
         host.config.limits.lease_seconds * 1000,
       );
       if (!lease) return sleep(STANDBY_MS, stopping);
-      const retryAt = await lease.during(() => new Delivery(depot, id, lease).run());
+      const retryAt = await lease.during(() => new BacklogSender(deps, id, lease).run());
       if (retryAt === undefined) continue;
       await sleep(retryAt - Date.now(), stopping);
       again.add(id);
@@ -38,14 +41,14 @@ export function startCouriers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
     for await (const ids of subscriptions.due(stopping)) {
       for (const id of ids) {
         again.add(id);
-        if (underWay.has(id)) continue;
-        const serving = serve(id, stopping)
+        if (workers.has(id)) continue;
+        const worker = work(id, stopping)
           .catch((err) => host.log.warn({ err, subscription: id }, 'A delivery broke off, and stays due'))
           .finally(() => {
-            underWay.delete(id);
+            workers.delete(id);
             again.delete(id);
           });
-        underWay.set(id, serving);
+        workers.set(id, worker);
       }
     }
     return 0;
@@ -53,7 +56,7 @@ export function startCouriers(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
   return {
     async stop(): Promise<void> {
       await loop.stop();
-      await Promise.all(underWay.values());
+      await Promise.all(workers.values());
     },
   };
 }

@@ -4,10 +4,10 @@ import { type EscSubject, escDeployment, escHeaders } from '@refit/messages';
 import { NETCONF_NAMESPACE, printXml } from '@refit/model';
 import type { WebhookKey } from '@refit/runtime';
 import type { Subscription } from '@refit/store';
-import { asJson, asXml } from '../publications.ts';
+import { asJson, asXml } from '../topic-messages.ts';
 
-/** What is sent to a subscriber. */
-export interface Post {
+/** The headers and body of one HTTP POST to a subscriber. */
+export interface Payload {
   readonly headers: Readonly<Record<string, string>>;
   readonly body: string;
 }
@@ -18,11 +18,11 @@ export type EscCallback = Exclude<Subscription, Webhook>;
 const contentType = ({ format }: Subscription): string => `application/${format}; charset=UTF-8`;
 
 /** Signed as Standard Webhooks describes, so that its libraries can verify it. */
-export function webhookPost(webhook: Webhook, event: Event, key: WebhookKey): Post {
+export function webhookPayload(webhook: Webhook, event: Event, key: WebhookKey): Payload {
   if (key.id !== webhook.keyId) {
-    const cure = 'Give every gateway and notifier the same REFIT_WEBHOOK_KEY, or subscribe again.';
+    const advice = 'Give every gateway and notifier the same REFIT_WEBHOOK_KEY, or subscribe again.';
     throw new Error(
-      `This notifier's webhook key is not the one that the subscription was made with. ${cure}`,
+      `This notifier's webhook key is not the one that the subscription was made with. ${advice}`,
     );
   }
   const body = webhook.format === 'xml' ? asXml(event) : asJson(event);
@@ -37,7 +37,11 @@ export function webhookPost(webhook: Webhook, event: Event, key: WebhookKey): Po
   return { headers, body };
 }
 
-export function escEventPost(callback: EscCallback, event: Event, view: DeploymentView | undefined): Post {
+export function escEventPayload(
+  callback: EscCallback,
+  event: Event,
+  view: DeploymentView | undefined,
+): Payload {
   const {
     status_code,
     status_message,
@@ -48,35 +52,37 @@ export function escEventPost(callback: EscCallback, event: Event, view: Deployme
   } = event.escEvent;
   const vm = vm_target?.vmid ? vm_target : vm_source;
   const vms = vm && [{ ...vm, name: event.vm, group: vm_group }];
-  return escPost(callback, escHeaders(event.requestId, status_code, status_message), {
+  return escPayload(callback, escHeaders(event.requestId, status_code, status_message), {
     view,
     vms,
     eventType: type,
   });
 }
 
-/** Gives nothing if the request's last event has told how it ended. */
-export function escClosingPost(
+/**
+ * The callback for a request's end. Returns undefined if the request's last event has already reported how it ended.
+ */
+export function escFinalPayload(
   callback: Extract<EscCallback, { kind: 'esc-request' }>,
   result: Result,
   view: DeploymentView | undefined,
-): Post | undefined {
+): Payload | undefined {
   const succeeded = result.status === 'succeeded' || result.status === 'planned';
   const last = result.events.at(-1)?.escEvent.status;
   if (last === 'FAILURE' || (last && succeeded)) return undefined;
   const code = succeeded ? 200 : result.status === 'rejected' ? 400 : 500;
   const message =
     result.problems.map((problem) => problem.message).join(' ') || `The request ended as ${result.status}.`;
-  return escPost(callback, escHeaders(result.id, code, message), { view, eventType: callback.endsWith });
+  return escPayload(callback, escHeaders(result.id, code, message), { view, eventType: callback.endsWith });
 }
 
-function escPost(
+function escPayload(
   callback: EscCallback,
-  headers: Post['headers'],
-  news: Pick<EscSubject, 'view' | 'vms' | 'eventType'>,
-): Post {
+  headers: Payload['headers'],
+  subject: Pick<EscSubject, 'view' | 'vms' | 'eventType'>,
+): Payload {
   const { internalId, tenant, deployment: name, format } = callback;
-  const content = escDeployment({ internalId, tenant, name, ...news });
+  const content = escDeployment({ internalId, tenant, name, ...subject });
   return {
     headers: { ...headers, 'content-type': contentType(callback) },
     body:
