@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { Verdict } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import { expect, onTestFinished, test } from 'vitest';
-import { kpi, lab, names, watch } from '../../services/monitor/test/bench.ts';
+import { kpi, lab, names, watch } from '../../services/monitor/test/harness.ts';
 import { type Island, PORT, prepareIslands } from './island.ts';
 
 const VMS = 10_000;

@@ -1,17 +1,17 @@
 // A monitor in a process of its own, which island.ts runs inside a network namespace and drives over IPC.
 import { openSync } from 'node:fs';
-import { startBench } from '../../services/monitor/test/bench.ts';
+import { startHarness } from '../../services/monitor/test/harness.ts';
 
 async function main() {
-  const bench = await startBench(JSON.parse(process.argv[2]));
-  const monitor = await bench.monitor();
+  const harness = await startHarness(JSON.parse(process.argv[2]));
+  const monitor = await harness.monitor();
   const calls = {
-    watch: bench.watch,
+    watch: harness.watch,
     metric: monitor.metric,
     metrics: () => monitor.metrics.getMetricsAsJSON(),
-    verdicts: () => bench.verdicts,
-    log: () => bench.lines.join(),
-    switchOff: (vm: string) => void bench.power.set(vm, 'down'),
+    verdicts: () => harness.verdicts,
+    log: () => harness.lines.join(),
+    switchOff: (vm: string) => void harness.power.set(vm, 'down'),
     useUpFiles() {
       try {
         for (let opened = 0; opened < 10_000; opened++) openSync('/dev/null', 'r');

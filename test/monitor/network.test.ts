@@ -1,6 +1,6 @@
 import type { Verdict } from '@refit/messages';
 import { afterAll, beforeAll, describe, type TestContext, test } from 'vitest';
-import { kpi, lab, watch } from '../../services/monitor/test/bench.ts';
+import { kpi, lab, watch } from '../../services/monitor/test/harness.ts';
 import { PORT, prepareIslands } from './island.ts';
 
 let islands: Awaited<ReturnType<typeof prepareIslands>>;

@@ -2,7 +2,7 @@ import { connectRabbit } from '@refit/bus';
 import { createLog } from '@refit/runtime';
 import { RedisStore } from '@refit/store';
 import { expect, onTestFinished, test } from 'vitest';
-import { kpi, names, startBench, watch } from '../../services/monitor/test/bench.ts';
+import { kpi, names, startHarness, watch } from '../../services/monitor/test/harness.ts';
 import { startProxy } from '../support/proxy.ts';
 import { amqpUrl, redisUrl, uniqueNamespace } from '../support/servers.ts';
 
@@ -22,46 +22,46 @@ async function setUp(lease_seconds: number) {
   const namespace = uniqueNamespace();
   const [toBroker, toRedis] = await Promise.all([startProxy(amqpUrl()), startProxy(redisUrl())]);
   onTestFinished(async () => void (await Promise.all([toBroker.close(), toRedis.close()])));
-  const bench = await startBench(
+  const harness = await startHarness(
     { limits: { lease_seconds } },
     await connect(namespace, amqpUrl(), redisUrl()),
   );
-  const frail = await bench.monitor(await connect(namespace, toBroker.url, toRedis.url));
-  onTestFinished(bench.stop);
-  return { bench, frail, toBroker, toRedis };
+  const unreliable = await harness.monitor(await connect(namespace, toBroker.url, toRedis.url));
+  onTestFinished(harness.stop);
+  return { harness, unreliable, toBroker, toRedis };
 }
 
 test('a monitor that is cut off from Redis is replaced, and takes its share again', async () => {
-  const { bench, frail, toRedis } = await setUp(1.5);
-  const other = await bench.monitor();
-  const shares = () => Promise.all([frail.metric('vms'), other.metric('vms')]);
+  const { harness, unreliable, toRedis } = await setUp(1.5);
+  const other = await harness.monitor();
+  const shares = () => Promise.all([unreliable.metric('vms'), other.metric('vms')]);
   const shared = async () => shares().then(([one, two]) => one > 0 && two > 0 && one + two === 50);
-  await bench.watch(...names(50).map((vm) => watch(vm, [kpi({ periodMs: 500 })])));
+  await harness.watch(...names(50).map((vm) => watch(vm, [kpi({ periodMs: 500 })])));
   await soon(shared).toBe(true);
 
   toRedis.refuse();
   await soon(() => other.metric('vms')).toBe(50);
-  expect(bench.verdicts.filter(({ holds }) => !holds)).toEqual([]);
-  for (const vm of names(50)) bench.power.set(vm, 'down');
-  await soon(() => names(50).filter((vm) => bench.said(vm).at(-1) === false)).toHaveLength(50);
+  expect(harness.verdicts.filter(({ holds }) => !holds)).toEqual([]);
+  for (const vm of names(50)) harness.power.set(vm, 'down');
+  await soon(() => names(50).filter((vm) => harness.verdictsOf(vm).at(-1) === false)).toHaveLength(50);
 
   toRedis.restore();
   await soon(shared).toBe(true);
   await other.stop();
-  await soon(() => frail.metric('vms')).toBe(50);
+  await soon(() => unreliable.metric('vms')).toBe(50);
 });
 
 test('while RabbitMQ is away power states are unknown, and a verdict waits for it', async () => {
-  const { bench, frail, toBroker } = await setUp(10);
+  const { harness, unreliable, toBroker } = await setUp(10);
   const busy = kpi({ name: 'BUSY', liveness: false, collector: 'Push', periodMs: 250 });
-  await bench.watch(watch('a', [kpi({ periodMs: 250 }), busy]));
-  await soon(() => bench.said('a')).toEqual([true]);
+  await harness.watch(watch('a', [kpi({ periodMs: 250 }), busy]));
+  await soon(() => harness.verdictsOf('a')).toEqual([true]);
 
   toBroker.refuse();
-  await bench.pushed.push('a', 'BUSY', '99');
-  await soon(() => frail.metric('unsent_verdicts')).toBe(1);
-  await soon(() => bench.lines.join()).toContain('gives no power states');
+  await harness.pushed.push('a', 'BUSY', '99');
+  await soon(() => unreliable.metric('unsent_verdicts')).toBe(1);
+  await soon(() => harness.lines.join()).toContain('gives no power states');
   toBroker.restore();
-  await soon(() => bench.said('a', 'BUSY')).toContain(true);
-  expect(bench.said('a')).not.toContain(false);
+  await soon(() => harness.verdictsOf('a', 'BUSY')).toContain(true);
+  expect(harness.verdictsOf('a')).not.toContain(false);
 });

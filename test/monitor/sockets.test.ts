@@ -4,7 +4,7 @@ import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { kpi, lab, names, severable, startBench, watch } from '../../services/monitor/test/bench.ts';
+import { kpi, lab, names, startHarness, watch, withOutage } from '../../services/monitor/test/harness.ts';
 import { makeCertificates } from '../support/certificates.ts';
 
 const soon = <T>(read: () => T) => expect.poll(read, { timeout: 20_000, interval: 10 });
@@ -22,20 +22,20 @@ async function listen(server: Server) {
 }
 
 async function monitoring(collector: object, watches = [watch('a', [mine()])], vim = lab('127.0.0.1/32')) {
-  const bench = await startBench({ vims: [vim], collectors: { Mine: collector } });
-  onTestFinished(bench.stop);
-  await bench.watch(...watches);
-  return { ...bench, ...(await bench.monitor()) };
+  const harness = await startHarness({ vims: [vim], collectors: { Mine: collector } });
+  onTestFinished(harness.stop);
+  await harness.watch(...watches);
+  return { ...harness, ...(await harness.monitor()) };
 }
 
 test('TCP follows a listener as it goes and comes back', async () => {
   const { server, port } = await listen(createServer());
-  const { said } = await monitoring({ probe: 'tcp', port });
-  await soon(() => said('a')).toEqual([true]);
+  const { verdictsOf } = await monitoring({ probe: 'tcp', port });
+  await soon(() => verdictsOf('a')).toEqual([true]);
   server.close();
-  await soon(() => said('a')).toEqual([true, false]);
+  await soon(() => verdictsOf('a')).toEqual([true, false]);
   server.listen(port, '127.0.0.1');
-  await soon(() => said('a')).toEqual([true, false, true]);
+  await soon(() => verdictsOf('a')).toEqual([true, false, true]);
 });
 
 describe('HTTP', () => {
@@ -54,8 +54,8 @@ describe('HTTP', () => {
         reply.writeHead(Number(url.slice(1, 4)), { location: '/200' }).flushHeaders();
       }),
     );
-    const { said } = await monitoring({ probe: 'http', port, ...collector });
-    await soon(() => said('a')).toEqual([holds]);
+    const { verdictsOf } = await monitoring({ probe: 'http', port, ...collector });
+    await soon(() => verdictsOf('a')).toEqual([holds]);
     expect([...paths]).toEqual([collector.path]);
   });
 
@@ -65,8 +65,8 @@ describe('HTTP', () => {
     ['speaks something else', (socket: Socket) => socket.write('SSH-2.0-x\r\n')],
   ])('a server that %s is false', async (_, greet) => {
     const { port } = await listen(createServer(greet));
-    const { said } = await monitoring({ probe: 'http', port, timeout_seconds: 0.1 });
-    await soon(() => said('a')).toEqual([false]);
+    const { verdictsOf } = await monitoring({ probe: 'http', port, timeout_seconds: 0.1 });
+    await soon(() => verdictsOf('a')).toEqual([false]);
   });
 
   test('a certificate that is not trusted is unknown, unless verify_tls is off', async () => {
@@ -76,7 +76,7 @@ describe('HTTP', () => {
     const { port } = await listen(createHttpsServer(tls, (_, reply) => reply.end()));
     const strict = await monitoring({ probe: 'http', scheme: 'https', port });
     const lax = await monitoring({ probe: 'http', scheme: 'https', port, verify_tls: false });
-    await soon(() => lax.said('a')).toEqual([true]);
+    await soon(() => lax.verdictsOf('a')).toEqual([true]);
     await soon(() => strict.metric('polls_total', 'unknown')).toBeGreaterThan(0);
     expect(strict.verdicts).toEqual([]);
     expect(strict.lines.join()).toContain('verify_tls');
@@ -91,14 +91,14 @@ test.each([
   ['is simulated', { ...lab('127.0.0.1/32'), simulated: true }, '127.0.0.1', false],
 ])('a VM that %s is never contacted, and its power state stands in', async (_, vim, address, logged) => {
   const { port, sockets } = await listen(createServer());
-  const { said, power, lines } = await monitoring(
+  const { verdictsOf, power, lines } = await monitoring(
     { probe: 'tcp', port },
     [watch('a', [mine({ address })])],
     vim,
   );
-  await soon(() => said('a')).toEqual([true]);
+  await soon(() => verdictsOf('a')).toEqual([true]);
   power.set('a', 'down');
-  await soon(() => said('a')).toEqual([true, false]);
+  await soon(() => verdictsOf('a')).toEqual([true, false]);
   expect(sockets).toEqual([]);
   expect(lines.join().includes('probe_networks')).toBe(logged);
 });
@@ -123,21 +123,21 @@ describe("the monitor's own trouble is unknown", () => {
 
   test('a single VM that goes silent together with the store', async () => {
     const { server, port } = await listen(createServer());
-    const bench = await startBench({
+    const harness = await startHarness({
       vims: [lab('127.0.0.1/32')],
       collectors: { Mine: { probe: 'tcp', port } },
     });
-    onTestFinished(bench.stop);
+    onTestFinished(harness.stop);
     const link = { down: false };
-    const { metric } = await bench.monitor({ store: severable(bench.store, ['read', 'write'], link) });
-    await bench.watch(watch('a', [mine()]));
-    await soon(() => bench.said('a')).toEqual([true]);
+    const { metric } = await harness.monitor({ store: withOutage(harness.store, ['read', 'write'], link) });
+    await harness.watch(watch('a', [mine()]));
+    await soon(() => harness.verdictsOf('a')).toEqual([true]);
     link.down = true;
     server.close();
     await soon(() => metric('doubted_silences_total', 'no witness')).toBeGreaterThan(1);
-    expect(bench.said('a')).toEqual([true]);
+    expect(harness.verdictsOf('a')).toEqual([true]);
     link.down = false;
-    await soon(() => bench.said('a')).toEqual([true, false]);
+    await soon(() => harness.verdictsOf('a')).toEqual([true, false]);
   });
 
   test('an outage that ends just as the first probes fail', async () => {

@@ -1,10 +1,9 @@
 import type { Bus } from '@refit/bus';
 import type { Config, Logger } from '@refit/runtime';
 import type { Store } from '@refit/store';
-import type { Complain } from './complaints.ts';
 import type { Metrics } from './metrics.ts';
 
-/** What the parts of one monitor share. */
+/** What all parts of one monitor share. */
 export interface Context {
   readonly config: Config;
   readonly log: Logger;
@@ -12,6 +11,22 @@ export interface Context {
   readonly store: Store;
   readonly env: NodeJS.ProcessEnv;
   readonly metrics: Metrics;
-  readonly complain: Complain;
+  readonly warnThrottled: WarnThrottled;
   readonly stopping: AbortSignal;
+}
+
+const WARN_EVERY_MS = 60_000;
+
+/** The message says what is wrong and the details give one example, so that ten thousand VMs make one line. */
+export type WarnThrottled = (message: string, details?: object) => void;
+
+/** Logs each message at most once a minute. */
+export function throttledWarner(log: Logger, stopping: AbortSignal): WarnThrottled {
+  const mutedUntil = new Map<string, number>();
+  return (message, details = {}) => {
+    const now = Date.now();
+    if (stopping.aborted || now < (mutedUntil.get(message) ?? 0)) return;
+    mutedUntil.set(message, now + WARN_EVERY_MS);
+    log.warn(details, message);
+  };
 }

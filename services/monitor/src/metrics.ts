@@ -5,7 +5,7 @@ export interface Metrics {
   readonly vms: Gauge;
   readonly polls: Counter<'source' | 'result'>;
   readonly lateness: Histogram;
-  readonly doubts: Counter<'reason'>;
+  readonly doubtedSilences: Counter<'reason'>;
   readonly verdicts: Counter;
   readonly unsent: Gauge;
 }
@@ -27,7 +27,7 @@ export function createMetrics(registry: Registry): Metrics {
       ...about('poll_lateness_seconds', 'How long after its time each round of polls began'),
       buckets: [0.005, 0.025, 0.1, 0.5, 2.5, 10],
     }),
-    doubts: new Counter({
+    doubtedSilences: new Counter({
       ...about('doubted_silences_total', 'Silences taken as unknown, since the fault may be on this side'),
       labelNames: ['reason'],
     }),

@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import snmp from 'net-snmp';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { kpi, lab, startBench, watch } from './bench.ts';
+import { kpi, lab, startHarness, watch } from './harness.ts';
 
 const { Integer, OctetString, OID, Counter64 } = snmp.ObjectType;
 const env = {
@@ -72,17 +72,17 @@ beforeAll(async () => {
 afterAll(() => agent.close());
 
 async function poll(collector: object, changes = {}, network = '127.0.0.1/32') {
-  const bench = await startBench({
+  const harness = await startHarness({
     vims: [lab(network)],
     collectors: { Mine: { probe: 'snmp', oid: 'cpu', port, ...collector } },
   });
-  onTestFinished(bench.stop);
-  await bench.watch(
+  onTestFinished(harness.stop);
+  await harness.watch(
     watch('a', [kpi({ collector: 'mine', address: '127.0.0.1', liveness: false, ...changes })]),
   );
-  const monitor = await bench.monitor({ env });
+  const monitor = await harness.monitor({ env });
   await expect.poll(() => monitor.metric('polls_total'), { timeout: 15_000, interval: 10 }).toBe(1);
-  return { bench, unknown: await monitor.metric('polls_total', 'unknown') };
+  return { harness, unknown: await monitor.metric('polls_total', 'unknown') };
 }
 
 test.each([
@@ -92,8 +92,8 @@ test.each([
   [{ oid: `.${OWN}.1.3.1` }, '4294967296'],
   [{ oid: `${OWN}.1.2.1` }, 'standby'],
 ])('%j reads %s', async (collector, measured) => {
-  const { bench } = await poll(collector, { condition: 'EQ', threshold: measured });
-  await expect.poll(() => bench.verdicts).toMatchObject([{ holds: true, measured }]);
+  const { harness } = await poll(collector, { condition: 'EQ', threshold: measured });
+  await expect.poll(() => harness.verdicts).toMatchObject([{ holds: true, measured }]);
 });
 
 test.each([
@@ -101,11 +101,11 @@ test.each([
   [{ community_env: 'WRONG', timeout_seconds: 0.2 }, "check the VM's agent"],
   [{ user: { ...user, auth_key_env: 'WRONG' }, timeout_seconds: 0.2 }, "check the VM's agent"],
   [{ community_env: 'UNSET' }, 'Set UNSET'],
-])('%j is unknown', async (collector, cure) => {
-  const { bench, unknown } = await poll(collector);
+])('%j is unknown', async (collector, advice) => {
+  const { harness, unknown } = await poll(collector);
   expect(unknown).toBe(1);
-  expect(bench.lines.join()).toContain(cure);
-  expect(bench.lines.join()).not.toContain('hush');
+  expect(harness.lines.join()).toContain(advice);
+  expect(harness.lines.join()).not.toContain('hush');
 });
 
 test.each([
@@ -118,13 +118,13 @@ test.each([
   const socket = await udpListener();
   onTestFinished(() => void socket.close());
   socket.on('message', (request, from) => socket.send(answer(request), from.port, from.address));
-  const { bench, unknown } = await poll({ port: socket.address().port, community_env: 'COMMUNITY' });
+  const { harness, unknown } = await poll({ port: socket.address().port, community_env: 'COMMUNITY' });
   expect(unknown).toBe(1);
-  expect(bench.lines.join()).not.toMatch(/hush/i);
+  expect(harness.lines.join()).not.toMatch(/hush/i);
 });
 
 test('an agent outside probe_networks is not asked, and the power state does not stand in', async () => {
-  const { bench, unknown } = await poll({}, {}, '127.0.0.2/32');
-  expect({ unknown, questions: bench.questions }).toEqual({ unknown: 1, questions: [] });
-  expect(bench.lines.join()).toContain('probe_networks');
+  const { harness, unknown } = await poll({}, {}, '127.0.0.2/32');
+  expect({ unknown, questions: harness.questions }).toEqual({ unknown: 1, questions: [] });
+  expect(harness.lines.join()).toContain('probe_networks');
 });

@@ -1,11 +1,10 @@
 import { parseConfig } from '@refit/runtime';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { meets } from '../src/condition.ts';
-import { ownerOf } from '../src/roster.ts';
-import { Tally } from '../src/tally.ts';
-import { nextSteadyPoll } from '../src/timetable.ts';
-import { names } from './bench.ts';
+import { ownerOf } from '../src/membership.ts';
+import { nextSteadyPoll } from '../src/poll-scheduler.ts';
+import { Debouncer, meets } from '../src/verdict-rules.ts';
+import { names } from './harness.ts';
 
 test.each([
   ['100', 'GT', '1', false, true],
@@ -43,9 +42,9 @@ test.each([
 ])(
   '%i true, %i false, continuous %s: %s gives %s',
   (occurrencesTrue, occurrencesFalse, continuous, polls, sent) => {
-    const tally = new Tally({ occurrencesTrue, occurrencesFalse, continuous });
+    const debouncer = new Debouncer({ occurrencesTrue, occurrencesFalse, continuous });
     const verdicts = [...polls].map((poll) =>
-      tally.enter(/t/i.test(poll), /[TF]/.test(poll)) ? poll.toLowerCase() : '.',
+      debouncer.add(/t/i.test(poll), /[TF]/.test(poll)) ? poll.toLowerCase() : '.',
     );
     expect(verdicts.join('')).toBe(sent);
   },

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { type Asked, Batcher } from '../batcher.ts';
+import { Batcher, type Pending } from '../batcher.ts';
 import type { Context } from '../context.ts';
-import { codeOf, type Exchange, finish, type Reply } from './reply.ts';
+import { codeOf, type Exchange, finish, type Reply } from './common.ts';
 
 const TRIES = 4;
 /** The least that fping allows a user other than root. */
@@ -18,13 +18,16 @@ const ANY_SOURCE = ['-S0.0.0.0', '-S::'];
  * Node cannot open an ICMP socket, so pings go in batches through fping. It holds the one capability that this takes,
  * and does IPv4 and IPv6 alike.
  */
-export function createPinger({ stopping, complain }: Context, timeoutMs: number): Batcher<string, Reply> {
+export function createPinger(
+  { stopping, warnThrottled }: Context,
+  timeoutMs: number,
+): Batcher<string, Reply> {
   return new Batcher(stopping, {
     gapMs: 100,
     most: MOST_ADDRESSES,
     atOnce: 32,
     run: async (batch) => finish(openFping(batch, timeoutMs), timeoutMs + SPARE_MS, stopping),
-    failed: (err) => complain(`ICMP KPIs are unknown: ${causeOf(err)}`, { err }),
+    failed: (err) => warnThrottled(`ICMP KPIs are unknown: ${causeOf(err)}`, { err }),
   });
 }
 
@@ -41,41 +44,42 @@ function causeOf(err: unknown): string {
   return `running fping fails with ${codeOf(err)}`;
 }
 
-function openFping(batch: readonly Asked<string, Reply>[], timeoutMs: number): Exchange<void> {
+function openFping(batch: readonly Pending<string, Reply>[], timeoutMs: number): Exchange<void> {
   const pace = [`-i${PACKET_GAP_MS}`, `-r${TRIES - 1}`, '-B1', `-t${Math.ceil(timeoutMs / TRIES)}`];
   const fping = spawn('fping', [...pace, ...ANY_SOURCE], { env: { PATH: process.env.PATH } });
-  const askers = new Map<string, Asked<string, Reply>[]>();
-  for (const asked of batch) askers.set(asked.question, [...(askers.get(asked.question) ?? []), asked]);
-  const tell = (address: string, reply: Reply): void => {
-    for (const { answer } of askers.get(address) ?? []) answer(reply);
+  const byAddress = new Map<string, Pending<string, Reply>[]>();
+  for (const pending of batch)
+    byAddress.set(pending.question, [...(byAddress.get(pending.question) ?? []), pending]);
+  const resolveAll = (address: string, reply: Reply): void => {
+    for (const { answer } of byAddress.get(address) ?? []) answer(reply);
   };
 
-  async function converse(): Promise<void> {
+  async function readResults(): Promise<void> {
     await once(fping, 'spawn');
     const silent = new Set<string>();
     const unsent = new Map<string, string>();
-    let lastWords = '';
+    let lastErrorLine = '';
     createInterface(fping.stdout).on('line', (line) => {
       const [, address = '', state] = /^(\S+) is (alive|unreachable)/.exec(line) ?? [];
-      if (state === 'alive') tell(address, 'answered');
+      if (state === 'alive') resolveAll(address, 'answered');
       else if (state) silent.add(address);
     });
     createInterface(fping.stderr).on('line', (line) => {
       const [, address] = /^(\S+): error while sending ping/.exec(line) ?? [];
       if (address) unsent.set(address, line);
-      lastWords = line;
+      lastErrorLine = line;
     });
     // If it ends without reading, its status says why.
-    fping.stdin.on('error', () => {}).end(`${[...askers.keys()].join('\n')}\n`);
+    fping.stdin.on('error', () => {}).end(`${[...byAddress.keys()].join('\n')}\n`);
 
     const [status, signal] = await once(fping, 'close');
     if (status === null || status > 2 || (status > 0 && silent.size === 0))
-      throw new FpingFailed(`fping ended with ${status ?? signal}. ${lastWords}`);
+      throw new FpingFailed(`fping ended with ${status ?? signal}. ${lastErrorLine}`);
     // It also calls an address unreachable when this host could not send to it.
-    for (const address of silent) if (!unsent.has(address)) tell(address, 'silent');
+    for (const address of silent) if (!unsent.has(address)) resolveAll(address, 'silent');
     const [failure] = unsent.values();
     if (failure) throw new NotSent(failure);
   }
 
-  return { result: converse(), close: () => fping.pid !== undefined && fping.kill('SIGKILL') };
+  return { result: readResults(), close: () => fping.pid !== undefined && fping.kill('SIGKILL') };
 }

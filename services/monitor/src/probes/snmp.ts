@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import type { CollectorOf } from '@refit/runtime';
 import snmp, { type Varbind } from 'net-snmp';
-import type { Exchange } from './reply.ts';
+import type { Exchange } from './common.ts';
 
 const PROCESSOR_LOAD = '1.3.6.1.2.1.25.3.3.1.2';
 const STORAGE = '1.3.6.1.2.1.25.2.3.1';
@@ -117,7 +117,7 @@ async function get(session: Session, oids: string[]): Promise<string[]> {
 async function column(session: Session, oid: string): Promise<Map<string, string>> {
   const cells = new Map<string, string>();
   let last = oid;
-  for (let asked = 0; asked < MOST_ROWS; asked += ROWS_AT_ONCE) {
+  for (let rows = 0; rows < MOST_ROWS; rows += ROWS_AT_ONCE) {
     const varbinds = await call((done) => session.getBulk([last], 0, ROWS_AT_ONCE, done));
     if (varbinds.length === 0) break;
     for (const varbind of varbinds) {

@@ -7,7 +7,7 @@ const AT_ONCE = 200;
 const IDLE_MS = 3_600_000;
 
 /** Verdicts on their way to the broker. It holds the latest of each KPI that is being polled, and no more. */
-export class Outbox {
+export class VerdictSender {
   readonly #context: Context;
   readonly #unsent = new Map<string, Verdict>();
   readonly #sending: Loop;
@@ -17,7 +17,7 @@ export class Outbox {
     this.#sending = startLoop('sending verdicts', context.log, () => this.#sendSome());
   }
 
-  post(verdict: Verdict): void {
+  enqueue(verdict: Verdict): void {
     this.#unsent.set(keyOf(verdict), verdict);
     this.#count();
     this.#sending.wake();
@@ -27,7 +27,7 @@ export class Outbox {
     if (this.#unsent.delete(keyOf({ vm, kpi }))) this.#count();
   }
 
-  /** What is unsent can go, since the monitor that takes over reports afresh. */
+  /** Unsent verdicts are dropped, since the monitor that takes over reports every KPI again. */
   stop(): Promise<void> {
     return this.#sending.stop();
   }
@@ -47,7 +47,7 @@ export class Outbox {
     await send(this.#context.bus, feedbackQueue, verdict);
     const later = this.#unsent.get(key);
     this.#unsent.delete(key);
-    // To the back, so that a KPI that always has news cannot keep others waiting.
+    // A newer verdict goes to the back, so that a KPI that changes all the time cannot keep others waiting.
     if (later && later !== verdict) this.#unsent.set(key, later);
     this.#context.metrics.verdicts.inc();
     this.#count();

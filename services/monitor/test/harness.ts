@@ -43,13 +43,13 @@ export const lab = (...probe_networks: string[]) => ({
   probe_networks,
 });
 
-export type Bench = Awaited<ReturnType<typeof startBench>>;
+export type Harness = Awaited<ReturnType<typeof startHarness>>;
 
 /** Plays the planner and the executors for any number of monitors. A VM is up unless `power` says otherwise. */
-export async function startBench(file: ConfigFile = {}, backbone: { bus?: Bus; store?: Store } = {}) {
+export async function startHarness(file: ConfigFile = {}, connections: { bus?: Bus; store?: Store } = {}) {
   const config = parseConfig({ vims: [lab()], ...file });
   const broker = new MemoryBroker();
-  const { bus = broker.connect(), store = new MemoryStore() } = backbone;
+  const { bus = broker.connect(), store = new MemoryStore() } = connections;
   const ledger = new Ledger(store, config.limits);
   const verdicts: Verdict[] = [];
   const questions: PowerQuery[] = [];
@@ -86,7 +86,7 @@ export async function startBench(file: ConfigFile = {}, backbone: { bus?: Bus; s
     hooks,
     consumers,
     pushed: new PushedValues(store),
-    said: (vm: string, name = 'VM_ALIVE') =>
+    verdictsOf: (vm: string, name = 'VM_ALIVE') =>
       verdicts.filter((verdict) => verdict.vm === vm && verdict.kpi === name).map(({ holds }) => holds),
     watch: (...watches: Watch[]) =>
       store.write(ledger.watches.writes(new Map(watches.map((one) => [one.vm, one])))),
@@ -122,7 +122,7 @@ export async function startBench(file: ConfigFile = {}, backbone: { bus?: Bus; s
 }
 
 /** The same thing, whose calls fail while `link.down` is set. */
-export function severable<T extends object>(thing: T, calls: string[], link: { down: boolean }): T {
+export function withOutage<T extends object>(thing: T, calls: string[], link: { down: boolean }): T {
   return new Proxy(thing, {
     get:
       (_, name) =>

@@ -15,14 +15,17 @@ export function nextBootPoll(now: number, waitedMs: number): number {
 }
 
 /** Where in its period a poll falls, from 0 to 1. */
-export function phaseOf(key: string): number {
+export function offsetInPeriod(key: string): number {
   return createHash('sha256').update(key).digest().readUInt32BE() / 2 ** 32;
 }
 
-/** Polls that were missed are skipped, and the first, which was out of step, is not followed too closely. */
-export function nextSteadyPoll(now: number, lastBegan: number, periodMs: number, phase: number): number {
+/**
+ * The next time on the poll's fixed grid. Missed polls are skipped. It is at least half a period after the last, since
+ * the first poll is off the grid.
+ */
+export function nextSteadyPoll(now: number, lastBegan: number, periodMs: number, share: number): number {
   const period = Math.min(periodMs, LONGEST_PERIOD_MS);
-  const offset = Math.floor((phase * period) / TICK_MS) * TICK_MS;
+  const offset = Math.floor((share * period) / TICK_MS) * TICK_MS;
   // The clock may have been set back since the last poll.
   const after = Math.max(now, Math.min(now, lastBegan) + period / 2);
   return (Math.floor((after - offset) / period) + 1) * period + offset;
@@ -34,7 +37,7 @@ export function firstPoll(now: number, ahead: number, periodMs: number): number 
 }
 
 /** One timer for each moment at which anything is due. */
-export class Timetable {
+export class PollScheduler {
   readonly #slots = new Map<number, { readonly timer: NodeJS.Timeout; readonly jobs: Set<() => void> }>();
   readonly #lateness: Histogram;
 

@@ -4,7 +4,7 @@ import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { connect, isIPv6 } from 'node:net';
 import type { CollectorOf } from '@refit/runtime';
-import { codeOf, type Exchange, type Reply } from './reply.ts';
+import { codeOf, type Exchange, type Reply } from './common.ts';
 
 const DISCARD_PORT = 9;
 
@@ -27,10 +27,10 @@ export function openHttp(address: string, collector: CollectorOf<'http'>): Excha
   const result = new Promise<Reply>((resolve, reject) => {
     request.on('response', ({ statusCode = 0 }) => {
       const expected = status === undefined ? statusCode >= 200 && statusCode < 400 : statusCode === status;
-      resolve(expected ? 'answered' : 'unwell');
+      resolve(expected ? 'answered' : 'unhealthy');
     });
     // The parser's errors mean that something answered, though not in HTTP.
-    request.on('error', (err) => (codeOf(err).startsWith('HPE_') ? resolve('unwell') : reject(err)));
+    request.on('error', (err) => (codeOf(err).startsWith('HPE_') ? resolve('unhealthy') : reject(err)));
   });
   request.end();
   return { result, close: () => request.destroy() };

@@ -1,5 +1,20 @@
-/** `unwell` is an answer, but the wrong one. `silent` includes a refusal, which a firewall on the way may have made. */
-export type Reply = 'answered' | 'unwell' | 'silent';
+import type { CollectorOf } from '@refit/runtime';
+
+/** An address that may be probed. Only `sourceOf` makes one, after checking the allow-list. */
+export interface Target<Collector = CollectorOf<'icmp' | 'tcp' | 'http'>> {
+  readonly vm: string;
+  readonly vim: string;
+  /** The entry of probe_networks that admits the address. */
+  readonly network: string;
+  readonly address: string;
+  readonly collector: Collector;
+}
+
+/**
+ * `unhealthy` is an answer, but the wrong one. `silent` includes a refused connection, which a firewall on the way may
+ * have caused.
+ */
+export type Reply = 'answered' | 'unhealthy' | 'silent';
 
 const SILENCES = new Set(['ECONNREFUSED', 'ECONNRESET', 'EHOSTDOWN', 'EHOSTUNREACH', 'EPIPE', 'ETIMEDOUT']);
 
@@ -7,7 +22,7 @@ export function codeOf(err: unknown): string {
   return String((err as NodeJS.ErrnoException | undefined)?.code);
 }
 
-/** Any error that is not known to come from the far side is this host's own trouble, and is thrown on. */
+/** Maps errors that come from the VM's side to `silent`. Any other may be this host's own fault, and is rethrown. */
 export function replyFrom(err: unknown): Reply {
   if (SILENCES.has(codeOf(err))) return 'silent';
   throw err;

@@ -1,0 +1,204 @@
+import { isDeepStrictEqual } from 'node:util';
+import { FORMAT, siteKey, type Watch, type WatchedKpi } from '@refit/messages';
+import type { WatchChanges } from '@refit/store';
+import type { Context } from './context.ts';
+import {
+  type BootPhase,
+  KpiReader,
+  type KpiSource,
+  type Observation,
+  overNetwork,
+  sourceOf,
+} from './kpi-reader.ts';
+import type { Membership } from './membership.ts';
+import { firstPoll, nextBootPoll, nextSteadyPoll, offsetInPeriod, PollScheduler } from './poll-scheduler.ts';
+import { Debouncer } from './verdict-rules.ts';
+import type { VerdictSender } from './verdict-sender.ts';
+
+/**
+ * Holds a watcher for every watched VM. Those that other monitors own are not polled, but `ReachabilityCheck` may probe
+ * them as peers.
+ */
+export class WatchRegistry {
+  readonly #deps: WatcherDeps;
+  readonly #watchers = new Map<string, VmWatcher>();
+  #owned = 0;
+
+  constructor(context: Context, membership: Membership, sender: VerdictSender) {
+    const scheduler = new PollScheduler(context.metrics.lateness);
+    this.#deps = { context, membership, sender, scheduler, reader: new KpiReader(context) };
+  }
+
+  apply({ whole, watches }: WatchChanges): void {
+    const first = staggered();
+    if (whole) for (const vm of this.#watchers.keys()) if (!watches.has(vm)) this.#drop(vm);
+    for (const [vm, watch] of watches) {
+      if (watch) this.#upsert(watch, first);
+      else this.#drop(vm);
+    }
+    this.#deps.context.metrics.vms.set(this.#owned);
+  }
+
+  /** Starts and stops polling VMs, after monitors have joined or left. */
+  rebalance(): void {
+    const first = staggered();
+    for (const { watch } of [...this.#watchers.values()]) this.#upsert(watch, first);
+    this.#deps.context.metrics.vms.set(this.#owned);
+  }
+
+  #upsert(watch: Watch, first: FirstPoll): void {
+    const owned = this.#deps.membership.owns(watch.vm);
+    let watcher = this.#watchers.get(watch.vm);
+    if (watcher?.watch.generation !== watch.generation || watcher.owned !== owned) {
+      this.#drop(watch.vm);
+      watcher = new VmWatcher(this.#deps, watch, owned);
+      this.#watchers.set(watch.vm, watcher);
+      if (owned) this.#owned += 1;
+    } else if (watcher.watch === watch) return;
+    watcher.follow(watch, first);
+  }
+
+  #drop(vm: string): void {
+    const watcher = this.#watchers.get(vm);
+    watcher?.end();
+    this.#watchers.delete(vm);
+    if (watcher?.owned) this.#owned -= 1;
+  }
+}
+
+function staggered(): FirstPoll {
+  const now = Date.now();
+  let ahead = 0;
+  return (source, periodMs) => (overNetwork(source) ? firstPoll(now, ahead++, periodMs) : now);
+}
+
+/** What all watchers share. */
+interface WatcherDeps {
+  readonly context: Context;
+  readonly membership: Membership;
+  readonly sender: VerdictSender;
+  readonly scheduler: PollScheduler;
+  readonly reader: KpiReader;
+}
+
+type FirstPoll = (source: KpiSource, periodMs: number) => number;
+
+interface Poll {
+  readonly kpi: WatchedKpi;
+  readonly source: KpiSource;
+  readonly debouncer: Debouncer;
+  /** Where in its period it is polled, from 0 to 1. */
+  readonly offset: number;
+  /** Set once the poll is first scheduled. The next is scheduled only when this one ends, so polls never pile up. */
+  cancel?: () => void;
+  reported?: boolean;
+}
+
+/**
+ * Polls the KPIs of one VM and reports verdicts. It is replaced when the watch's generation or the VM's owner changes.
+ */
+class VmWatcher {
+  readonly owned: boolean;
+  watch: Watch;
+  readonly #deps: WatcherDeps;
+  readonly #polls = new Map<string, Poll>();
+  readonly #since = Date.now();
+  #cameAlive = false;
+
+  constructor(deps: WatcherDeps, watch: Watch, owned: boolean) {
+    this.#deps = deps;
+    this.watch = watch;
+    this.owned = owned;
+  }
+
+  /** Applies a new version of the watch. A KPI keeps its poll history unless its own definition has changed. */
+  follow(watch: Watch, first: FirstPoll): void {
+    this.watch = watch;
+    for (const poll of this.#polls.values()) {
+      if (!watch.kpis.some((kpi) => isDeepStrictEqual(kpi, poll.kpi))) this.#drop(poll);
+    }
+    for (const kpi of watch.kpis) {
+      const { source } = this.#polls.get(kpi.name) ?? this.#add(kpi);
+      // A VM that is still booting is not used to test whether its network is reachable.
+      if (source.from === 'reach' && watch.bootingUntil === undefined)
+        this.#deps.reader.reachability.addPeer(source.target);
+    }
+    this.#begin(first);
+  }
+
+  end(): void {
+    for (const poll of this.#polls.values()) this.#drop(poll);
+  }
+
+  #add(kpi: WatchedKpi): Poll {
+    const { vm, site } = this.watch;
+    const source = sourceOf(this.#deps.context, this.watch, kpi);
+    // Probes are spread out. A site's power states are wanted together, as one call to the VIM gives them all.
+    const offset = offsetInPeriod(overNetwork(source) ? vm + kpi.name : siteKey(site));
+    const poll = { kpi, source, offset, debouncer: new Debouncer(kpi) };
+    this.#polls.set(kpi.name, poll);
+    return poll;
+  }
+
+  #drop({ kpi, source, cancel }: Poll): void {
+    cancel?.();
+    this.#polls.delete(kpi.name);
+    this.#deps.sender.withdraw(this.watch.vm, kpi.name);
+    if (source.from === 'reach') this.#deps.reader.reachability.removePeer(source.target);
+  }
+
+  #begin(first: FirstPoll = Date.now): void {
+    const booting = this.#phaseAt(Date.now()) !== 'running';
+    for (const poll of this.#polls.values()) {
+      if (!this.owned || poll.cancel || (booting && !poll.kpi.liveness)) continue;
+      this.#schedule(poll, booting ? Date.now() : first(poll.source, poll.kpi.periodMs));
+    }
+  }
+
+  #phaseAt(time: number): BootPhase {
+    const { bootingUntil, kpis } = this.watch;
+    if (bootingUntil === undefined || this.#cameAlive || !kpis.some(({ liveness }) => liveness))
+      return 'running';
+    return time > bootingUntil ? 'overdue' : 'booting';
+  }
+
+  #schedule(poll: Poll, time: number): void {
+    poll.cancel = this.#deps.scheduler.at(time, () => void this.#run(poll));
+  }
+
+  async #run(poll: Poll): Promise<void> {
+    const { membership, reader, context } = this.#deps;
+    const { kpi, source, debouncer } = poll;
+    const began = Date.now();
+    const phase = this.#phaseAt(began);
+    const seen = membership.isMember() ? await reader.observe(source, this.watch, kpi, phase) : undefined;
+    if (this.#polls.get(kpi.name) !== poll) return;
+    context.metrics.polls.inc({ source: source.from, result: String(seen?.holds ?? 'unknown') });
+
+    if (seen && membership.isMember() && (seen.holds || phase !== 'booting')) {
+      if (debouncer.add(seen.holds, phase !== 'running')) this.#report(poll, seen, began);
+      if (seen.holds && phase !== 'running') {
+        this.#cameAlive = true;
+        this.#begin();
+      }
+    }
+
+    const now = Date.now();
+    const running = this.#phaseAt(now) === 'running';
+    this.#schedule(
+      poll,
+      running ? nextSteadyPoll(now, began, kpi.periodMs, poll.offset) : nextBootPoll(now, now - this.#since),
+    );
+  }
+
+  #report(poll: Poll, seen: Observation, at: number): void {
+    const { deployment, vm, generation, requestId } = this.watch;
+    const { name: kpi, liveness } = poll.kpi;
+    this.#deps.sender.enqueue({ format: FORMAT, deployment, vm, generation, kpi, ...seen, at });
+    // A monitor reports "alive" for every VM that it takes over, so only an unexpected liveness is logged at info.
+    const expected = poll.reported ?? this.watch.bootingUntil === undefined;
+    const level = liveness && seen.holds !== expected ? 'info' : 'debug';
+    this.#deps.context.log[level]({ requestId, vm, kpi, ...seen }, 'verdict');
+    poll.reported = seen.holds;
+  }
+}
