@@ -11,12 +11,12 @@ import {
   ownerOf,
 } from '../support/agreement.ts';
 import { plainClient } from '../support/amqp.ts';
-import { expectOneStory } from '../support/audit.ts';
-import { Dice } from '../support/dice.ts';
+import { expectConsistentHistory } from '../support/audit.ts';
 import { serviceAction, undeploy } from '../support/documents.ts';
 import { eventually } from '../support/eventually.ts';
 import { RandomRequests } from '../support/random-requests.ts';
-import { type Fault, startFleet } from './fleet.ts';
+import { SeededRandom } from '../support/seeded-random.ts';
+import { type Fault, startCluster } from './cluster.ts';
 
 const DEPLOYMENTS = ['d1', 'd2', 'd3'];
 const TOPICS = ['events', 'results'];
@@ -24,15 +24,15 @@ const SETTLE_MS = 120_000;
 
 /** Keeps updates flowing while the faults strike in turn, then checks all that must always hold. */
 export async function storm(seed: number, faults: readonly Fault[]) {
-  const dice = new Dice(seed);
-  const fleet = await startFleet(dice);
-  const { refit, namespace } = fleet;
-  const store = new RedisStore({ url: fleet.redis.url, namespace, log: createLog('silent') });
+  const random = new SeededRandom(seed);
+  const cluster = await startCluster(random);
+  const { refit, namespace } = cluster;
+  const store = new RedisStore({ url: cluster.redis.url, namespace, log: createLog('silent') });
   const accepted: string[] = [];
   let storming = true;
 
   // Durable queues hear everything, whatever becomes of the broker, and are read at the end.
-  const setup = await plainClient(fleet.rabbit.url, namespace);
+  const setup = await plainClient(cluster.rabbit.url, namespace);
   for (const topic of TOPICS) {
     await setup.channel.assertQueue(`heard.${topic}`, {
       durable: true,
@@ -41,7 +41,7 @@ export async function storm(seed: number, faults: readonly Fault[]) {
     await setup.channel.bindQueue(`heard.${topic}`, `${namespace}.${topic}`, '#');
   }
   await setup.close();
-  await fleet.saveQueues();
+  await cluster.saveQueues();
 
   /** As a careful client does: the same request under the same id, to either gateway, until one takes it. */
   async function run(id: string, body: object, options: object = {}) {
@@ -55,7 +55,7 @@ export async function storm(seed: number, faults: readonly Fault[]) {
           headers: { 'idempotency-key': id },
           signal: AbortSignal.timeout(20_000),
         };
-        const reply = await dice.pick(fleet.gateways).call(`/v1/requests?${query}`, init);
+        const reply = await random.pick(cluster.gateways).call(`/v1/requests?${query}`, init);
         result = await reply.json();
         if (reply.status !== 503 && !accepted.includes(id)) accepted.push(id);
         return reply.status !== 503 && isFinal((result as Result).status);
@@ -67,7 +67,7 @@ export async function storm(seed: number, faults: readonly Fault[]) {
   }
 
   async function keepUpdating(name: string) {
-    const requests = new RandomRequests(dice, name, false);
+    const requests = new RandomRequests(random, name, false);
     for (let count = 0; storming && count < 5000; count++) {
       const view = await refit.find(name).catch(() => null);
       if (view === null || (view && !view.config)) await sleep(100);
@@ -84,7 +84,7 @@ export async function storm(seed: number, faults: readonly Fault[]) {
       // Each fault waits for the system to show that it works, and so strikes work in progress.
       const before = accepted.length;
       await eventually(() => accepted.length > before, true, SETTLE_MS);
-      await fleet.strike(fault);
+      await cluster.inject(fault);
     }
     storming = false;
     await flowing;
@@ -111,7 +111,7 @@ export async function storm(seed: number, faults: readonly Fault[]) {
     }
     await eventually(inventory, NOTHING);
 
-    const reader = await plainClient(fleet.rabbit.url, namespace);
+    const reader = await plainClient(cluster.rabbit.url, namespace);
     const [events, results] = [[], []] as [Result['events'], Result[]];
     for (const [at, heard] of [events, results].entries()) {
       await reader.channel.consume(
@@ -120,10 +120,10 @@ export async function storm(seed: number, faults: readonly Fault[]) {
         { noAck: true },
       );
     }
-    await eventually(() => expectOneStory(accepted, results, events), undefined, SETTLE_MS);
+    await eventually(() => expectConsistentHistory(accepted, results, events), undefined, SETTLE_MS);
     expect((await reader.channel.checkQueue(`${namespace}.dead`)).messageCount).toBe(0);
     await reader.close();
-    expect(fleet.casualties).toEqual([]);
+    expect(cluster.unexpectedFailures).toEqual([]);
 
     const statuses = [...new Map(results.map(({ id, status }) => [id, status])).values()];
     const counts = [...new Set(statuses)].map(
@@ -135,6 +135,6 @@ export async function storm(seed: number, faults: readonly Fault[]) {
   } finally {
     storming = false;
     await store.close();
-    await fleet.dispose();
+    await cluster.dispose();
   }
 }

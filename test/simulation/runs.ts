@@ -8,15 +8,15 @@ import {
   NOTHING,
   ownerOf,
 } from '../support/agreement.ts';
-import { expectOneStory } from '../support/audit.ts';
-import type { Dice } from '../support/dice.ts';
+import { expectConsistentHistory } from '../support/audit.ts';
 import { editGroups, serviceAction, TENANT, undeploy } from '../support/documents.ts';
 import { RandomRequests } from '../support/random-requests.ts';
-import { CALM, settings, type World } from './world.ts';
+import type { SeededRandom } from '../support/seeded-random.ts';
+import { NO_FAULTS, settings, type World } from './world.ts';
 
 const NAME = 'dep';
-/** Long enough for a reminder to fall due. */
-const AFTERMATH_MS = 3000;
+/** Long enough for work that a planner dropped to fall due for another. */
+const SETTLE_MS = 3000;
 
 /** A user of one deployment in the world. */
 function userOf(world: World) {
@@ -69,44 +69,44 @@ function userOf(world: World) {
         { ask: 'table', table: 'vms' },
       ]);
       expect([...pending.flatMap((some) => [...some]), ...world.errors, await world.parked()]).toEqual([0]);
-      expectOneStory(ids, world.results, world.events);
+      expectConsistentHistory(ids, world.results, world.events);
     },
   };
 }
 
 /** Random requests, and drift, amid random faults. Once the faults end, Refit must put all in order by itself. */
-export async function stormyRun(world: World, dice: Dice) {
+export async function runWithFaults(world: World, random: SeededRandom) {
   const user = userOf(world);
-  const requests = new RandomRequests(dice, NAME, true);
-  const rate = (most: number) => (dice.chance(0.7) ? dice.fraction() * most : 0);
-  world.weather = {
+  const requests = new RandomRequests(random, NAME, true);
+  const rate = (most: number) => (random.chance(0.7) ? random.fraction() * most : 0);
+  world.faultRates = {
     crash: rate(0.004),
     pause: rate(0.003),
     error: rate(0.02),
     repeat: rate(0.2),
-    refusal: dice.chance(0.3) ? 0.05 : 0,
+    refusal: random.chance(0.3) ? 0.05 : 0,
   };
 
-  for (let count = dice.between(2, 3); count > 0; count--) {
+  for (let count = random.between(2, 3); count > 0; count--) {
     const now = await user.view();
-    const victim = dice.pick(user.vim().vms);
-    if (victim && dice.chance(0.2)) world.cloud.fail(victim.id, { forEver: dice.chance(0.5) });
-    else if (victim && dice.chance(0.1)) {
+    const victim = random.pick(user.vim().vms);
+    if (victim && random.chance(0.2)) world.cloud.fail(victim.id, { forEver: random.chance(0.5) });
+    else if (victim && random.chance(0.1)) {
       const port = victim.interfaces[0]?.port_id;
-      if (port && dice.chance(0.5)) world.cloud.deletePort(port);
+      if (port && random.chance(0.5)) world.cloud.deletePort(port);
       else world.cloud.deleteVm(victim.id);
       await user.send({ drift: { tenantName: TENANT, depName: NAME, repair: true } });
       continue;
     }
     const { body, options } = requests.any(now, user.ids.at(-1) ?? 'none');
     const id = await user.submit(body, options);
-    await (dice.chance(0.7) ? user.ended(id) : sleep(dice.between(0, 1500)));
-    if (dice.chance(0.1)) await world.send(id, body, options);
+    await (random.chance(0.7) ? user.ended(id) : sleep(random.between(0, 1500)));
+    if (random.chance(0.1)) await world.send(id, body, options);
   }
-  const { refusal } = world.weather;
+  const { refusal } = world.faultRates;
   await Promise.all(user.ids.map(user.ended));
-  world.weather = CALM;
-  await sleep(Math.max(0, world.quietAt - Date.now()) + AFTERMATH_MS);
+  world.faultRates = NO_FAULTS;
+  await sleep(Math.max(0, world.quietAt - Date.now()) + SETTLE_MS);
 
   let now = await user.idle();
   // Where the VIM refused, something may be left in error, on record and ready to be retried.
@@ -124,9 +124,9 @@ export async function stormyRun(world: World, dice: Dice) {
 }
 
 /** Random edits with no faults. After each, the VIM is as configured, and the same edit again plans nothing. */
-export async function calmRun(world: World, dice: Dice) {
+export async function runWithoutFaults(world: World, random: SeededRandom) {
   const user = userOf(world);
-  const requests = new RandomRequests(dice, NAME, false);
+  const requests = new RandomRequests(random, NAME, false);
   await user.send(requests.deploy().body);
   let accepted = 0;
   for (let count = 0; count < 8; count++) {

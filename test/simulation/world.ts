@@ -9,10 +9,10 @@ import { createLog, parseConfig, readSettings, sleep } from '@refit/runtime';
 import { Cloud } from '@refit/simulator';
 import { Ledger, MemoryStore, type Store, StoreUnavailable } from '@refit/store';
 import { Registry } from 'prom-client';
-import type { Dice } from '../support/dice.ts';
+import type { SeededRandom } from '../support/seeded-random.ts';
 
 /** The chance of each fault, for each call that a service makes. */
-export interface Weather {
+export interface FaultRates {
   crash: number;
   pause: number;
   /** The call fails, before or after it has taken effect. */
@@ -22,10 +22,10 @@ export interface Weather {
   /** The VIM refuses a change for good. */
   refusal: number;
 }
-export const CALM: Weather = { crash: 0, pause: 0, error: 0, repeat: 0, refusal: 0 };
+export const NO_FAULTS: FaultRates = { crash: 0, pause: 0, error: 0, repeat: 0, refusal: 0 };
 
 /** A safeguard to turn off, to show that the checks notice. */
-export type Sabotage = 'fencing' | 'adoption';
+export type Safeguard = 'fencing' | 'adoption';
 
 const SERVICES = ['planner', 'planner', 'executor', 'executor', 'monitor', 'notifier'] as const;
 const LEASE_SECONDS = 1;
@@ -39,7 +39,10 @@ const config = parseConfig({
 export const settings = readSettings({ REFIT_WEBHOOK_KEY: 'a key that these runs never have to use' });
 const never = new Promise<never>(() => {});
 
-/** The real services on the in-memory twins and the simulator, with faults between them and all three. */
+/**
+ * The real services on the in-memory bus, the in-memory store and the simulator, with faults injected into their calls
+ * to all three.
+ */
 export class World {
   readonly store = new MemoryStore();
   readonly ledger = new Ledger(this.store, config.limits);
@@ -50,8 +53,8 @@ export class World {
   /** What any service logged as an error, which is a fault of Refit's own. */
   readonly errors: string[] = [];
   /** Requests, events and Results in the order in which they were sent or heard. */
-  readonly story: string[] = [];
-  weather = CALM;
+  readonly transcript: string[] = [];
+  faultRates = NO_FAULTS;
   faults = 0;
   /** When the last pause ends, the last late message arrives, and the last crashed process's leases lapse. */
   quietAt = 0;
@@ -63,21 +66,21 @@ export class World {
   });
 
   constructor(
-    private readonly dice: Dice,
-    private readonly sabotage?: Sabotage,
+    private readonly random: SeededRandom,
+    private readonly disabled?: Safeguard,
   ) {
-    this.cloud = new Cloud({ seed: dice.seed, bootMs: 100 });
+    this.cloud = new Cloud({ seed: random.seed, bootMs: 100 });
     this.#broker.subscribe('events', ({ body }) => {
       const event: Event = JSON.parse(String(body));
       this.events.push(event);
-      this.story.push(
+      this.transcript.push(
         `${event.requestId} ${event.eventTime} ${event.escEvent.event.type} ${event.escEvent.status_message}`,
       );
     });
     this.#broker.subscribe('results', ({ body }) => {
       const result: Result = JSON.parse(String(body));
       this.results.push(result);
-      this.story.push(
+      this.transcript.push(
         `${result.id} ${result.status} ${result.problems.map(({ message }) => message).join(' ')}`,
       );
     });
@@ -85,7 +88,7 @@ export class World {
   }
 
   send(messageId: string, body: object, options: RequestOptions = {}) {
-    this.story.push(`${messageId} sent ${JSON.stringify([options, body])}`);
+    this.transcript.push(`${messageId} sent ${JSON.stringify([options, body])}`);
     const headers = JSON.parse(JSON.stringify(options));
     return this.#producer.publish(
       { queue: requestQueue },
@@ -98,42 +101,45 @@ export class World {
   }
 
   /** Gives `ms`, having noted that a fault's effects last that long. */
-  #lasting(ms: number) {
+  #noteFaultLasts(ms: number) {
     this.quietAt = Math.max(this.quietAt, Date.now() + ms);
     return ms;
   }
 
-  #strikes(fault: keyof Weather) {
-    const struck = this.dice.chance(this.weather[fault]);
-    if (struck) this.faults += 1;
-    return struck;
+  #faultOccurs(fault: keyof FaultRates) {
+    const occurs = this.random.chance(this.faultRates[fault]);
+    if (occurs) this.faults += 1;
+    return occurs;
   }
 
   async #start(service: (typeof SERVICES)[number]) {
-    const { dice, sabotage } = this;
+    const { random, disabled } = this;
     const connection = this.#broker.connect({ log: this.#log });
     let frozen: Promise<void> | undefined;
 
     /** A point at which the process may die, or stop for longer than its leases last. */
-    const hazard = () => {
+    const maybeCrashOrPause = () => {
       if (frozen) return frozen;
-      if (this.#strikes('crash')) {
+      if (this.#faultOccurs('crash')) {
         frozen = never;
         connection.crash();
-        setTimeout(() => this.#start(service), dice.between(0, this.#lasting(LEASE_SECONDS * 1000) / 2));
-      } else if (this.#strikes('pause')) {
-        frozen = sleep(this.#lasting(dice.between(1000, 1500) * LEASE_SECONDS)).then(() => {
+        setTimeout(
+          () => this.#start(service),
+          random.between(0, this.#noteFaultLasts(LEASE_SECONDS * 1000) / 2),
+        );
+      } else if (this.#faultOccurs('pause')) {
+        frozen = sleep(this.#noteFaultLasts(random.between(1000, 1500) * LEASE_SECONDS)).then(() => {
           frozen = undefined;
         });
       }
       return frozen;
     };
     const call = async <T>(work: () => Promise<T>, fault: () => Error): Promise<T> => {
-      await hazard();
-      if (this.#strikes('error')) throw fault();
+      await maybeCrashOrPause();
+      if (this.#faultOccurs('error')) throw fault();
       const value = await work();
-      await hazard();
-      if (this.#strikes('error')) throw fault();
+      await maybeCrashOrPause();
+      if (this.#faultOccurs('error')) throw fault();
       return value;
     };
 
@@ -145,7 +151,7 @@ export class World {
       read: (queries) => call(() => this.store.read(queries), storeFault),
       write: (writes, ...guards) => {
         const kept = guards.filter(
-          ({ table, value }) => sabotage !== 'fencing' || !table.startsWith('lease:') || value === undefined,
+          ({ table, value }) => disabled !== 'fencing' || !table.startsWith('lease:') || value === undefined,
         );
         return call(() => this.store.write(writes, ...kept), storeFault);
       },
@@ -157,7 +163,8 @@ export class World {
       channel += 1;
       return new BusUnavailable('An injected fault.');
     };
-    const later = (send: () => Promise<void>) => void setTimeout(send, this.#lasting(dice.between(1, 3000)));
+    const later = (send: () => Promise<void>) =>
+      void setTimeout(send, this.#noteFaultLasts(random.between(1, 3000)));
     const bus: Bus = Object.assign(Object.create(null), {
       account: connection.account,
       ready: () => true,
@@ -169,9 +176,9 @@ export class World {
         return call(async () => {
           if (sentOn !== channel) throw new BusUnavailable('The channel was lost.');
           const publish = () => this.#producer.publish(to, message);
-          const tampered = 'queue' in to && this.#strikes('repeat');
+          const tampered = 'queue' in to && this.#faultOccurs('repeat');
           if (tampered) later(publish);
-          if (!tampered || dice.chance(0.5)) await publish();
+          if (!tampered || random.chance(0.5)) await publish();
         }, busFault);
       },
     } satisfies Partial<Bus>);
@@ -179,11 +186,11 @@ export class World {
     const transport: Transport = (request) =>
       call(
         async () => {
-          await sleep(dice.between(1, 30));
-          if (sabotage === 'adoption' && request.call === 'list' && request.kind === 'port')
+          await sleep(random.between(1, 30));
+          if (disabled === 'adoption' && request.call === 'list' && request.kind === 'port')
             return { status: 'done', result: [] };
           const changes = /^(create|delete|attach|detach|move|power$)/.test(request.call);
-          return changes && this.#strikes('refusal')
+          return changes && this.#faultOccurs('refusal')
             ? { status: 'refused', message: 'An injected refusal.' }
             : this.cloud.call(request);
         },

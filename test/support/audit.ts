@@ -1,8 +1,11 @@
 import type { Event, Result } from '@refit/messages';
 import { expect } from 'vitest';
 
-/** What subscribers heard, repeats included, must tell one story. */
-export function expectOneStory(
+/**
+ * Checks what subscribers received, repeats included: events are numbered without gaps, repeats are identical, and each
+ * request has one Result that lists its events.
+ */
+export function expectConsistentHistory(
   requestIds: readonly string[],
   results: readonly Result[],
   heard: readonly Event[],

@@ -1,7 +1,7 @@
 import type { DeploymentView, RequestOptions } from '@refit/messages';
-import type { Dice } from './dice.ts';
 import * as doc from './documents.ts';
 import { nic, nics, pools, scaling } from './documents.ts';
+import type { SeededRandom } from './seeded-random.ts';
 
 export interface RandomRequest {
   body: object;
@@ -19,14 +19,14 @@ const ownNetwork = (name: keyof typeof OWN_NETWORKS) => ({
 export class RandomRequests {
   /** `failing` also draws images that are missing or never boot. */
   constructor(
-    private readonly dice: Dice,
+    private readonly random: SeededRandom,
     private readonly name: string,
     private readonly failing: boolean,
   ) {}
 
   deploy(): RandomRequest {
-    const { dice } = this;
-    const placed = dice.chance(0.3)
+    const { random } = this;
+    const placed = random.chance(0.3)
       ? { policies: { placement_group: { name: 'p', type: 'anti_affinity', vm_group: ['a', 'b'] } } }
       : {};
     const vm_group = [this.#group('a', ['n1']), this.#group('b', ['n1'])];
@@ -35,84 +35,84 @@ export class RandomRequests {
 
   /** One to three changes in one edit. */
   update({ config }: DeploymentView): object {
-    const { dice } = this;
+    const { random } = this;
     const had = (config.networks?.network ?? []).map(({ name }) => name);
-    const toggled = dice.chance(0.25) ? dice.pick(['n1', 'n2'] as const) : undefined;
+    const toggled = random.chance(0.25) ? random.pick(['n1', 'n2'] as const) : undefined;
     const dropping = toggled !== undefined && had.includes(toggled);
     const own = toggled ? (dropping ? had.filter((name) => name !== toggled) : [...had, toggled]) : had;
     const networks =
       toggled && doc.networks(dropping ? { name: toggled, '@operation': 'remove' } : ownNetwork(toggled));
 
-    const first = dice.pick(GROUPS);
-    const vm_group = GROUPS.filter((name) => name === first || dice.chance(0.25)).map((name) => {
+    const first = random.pick(GROUPS);
+    const vm_group = GROUPS.filter((name) => name === first || random.chance(0.25)).map((name) => {
       const group = config.vm_group?.find((candidate) => candidate.name === name);
       if (!group) return this.#group(name, own);
-      const nicid = dice.between(1, 2);
+      const nicid = random.between(1, 2);
       const present = group.interfaces?.interface?.some((one) => one.nicid === nicid);
-      const min = dice.between(0, 3);
+      const min = random.between(0, 3);
       const moved = nics(
-        nic(group.locator ? 1 : nicid, dice.pick(['data-a', 'data-b', ...(group.locator ? [] : own)])),
+        nic(group.locator ? 1 : nicid, random.pick(['data-a', 'data-b', ...(group.locator ? [] : own)])),
       );
       const everywhere = [
         { '@operation': 'remove' },
-        scaling(min, Math.min(3, min + dice.between(0, 1))),
+        scaling(min, Math.min(3, min + random.between(0, 1))),
         moved,
-        doc.day0('a.cfg', `v${dice.between(1, 3)}`),
+        doc.day0('a.cfg', `v${random.between(1, 3)}`),
       ];
       const onOpenStack = [
         present ? nics({ nicid, '@operation': 'remove' }) : moved,
-        nics(nic(0, 'mgmt', { security_groups: { security_group: dice.pick(['web', 'ssh']) } })),
+        nics(nic(0, 'mgmt', { security_groups: { security_group: random.pick(['web', 'ssh']) } })),
         { image: this.#image() },
       ];
-      return { name, ...dice.pick(group.locator ? everywhere : [...everywhere, ...onOpenStack]) };
+      return { name, ...random.pick(group.locator ? everywhere : [...everywhere, ...onOpenStack]) };
     });
     return doc.edit(this.name, { ...networks, vm_group });
   }
 
   /** Anything that a user can ask for. `lastId` is the id of the request before. */
   any(view: DeploymentView | undefined, lastId: string): RandomRequest {
-    const { dice, name } = this;
-    const on_failure = dice.chance(0.4) ? 'rollback' : undefined;
+    const { random, name } = this;
+    const on_failure = random.chance(0.4) ? 'rollback' : undefined;
     if (!view) return { ...this.deploy(), options: { on_failure } };
     const naming = { tenantName: doc.TENANT, depName: name };
-    const vm = dice.pick(view.vms)?.name ?? 'nobody';
-    if (view.retryable && dice.chance(0.5)) return { body: { retry: { requestId: view.retryable } } };
-    if (dice.chance(0.6)) {
+    const vm = random.pick(view.vms)?.name ?? 'nobody';
+    if (view.retryable && random.chance(0.5)) return { body: { retry: { requestId: view.retryable } } };
+    if (random.chance(0.6)) {
       const options = {
         on_failure,
-        rollout: dice.chance(0.3) ? dice.between(1, 2) : undefined,
-        remove: dice.chance(0.1) ? vm : undefined,
+        rollout: random.chance(0.3) ? random.between(1, 2) : undefined,
+        remove: random.chance(0.1) ? vm : undefined,
       } as const;
       return { body: this.update(view), options };
     }
-    const body = dice.pick([
+    const body = random.pick([
       { cancel: { requestId: lastId } },
       { cancel: { requestId: view.running ?? lastId } },
-      { revert: { ...naming, revision: dice.between(1, Math.max(1, view.revision)) } },
+      { revert: { ...naming, revision: random.between(1, Math.max(1, view.revision)) } },
       { drift: { ...naming, repair: true } },
-      doc.serviceAction(name, dice.pick(['STOP', 'START', 'REBOOT', 'RECOVER', 'DISABLE_MONITOR'])),
-      doc.vmAction(vm, dice.pick(['STOP', 'REBOOT', 'RECOVER'])),
+      doc.serviceAction(name, random.pick(['STOP', 'START', 'REBOOT', 'RECOVER', 'DISABLE_MONITOR'])),
+      doc.vmAction(vm, random.pick(['STOP', 'REBOOT', 'RECOVER'])),
       doc.undeploy(name),
     ]);
     return { body, options: { on_failure } };
   }
 
   #image() {
-    return this.failing && this.dice.chance(0.15)
-      ? this.dice.pick(['noboot', 'missing'])
-      : this.dice.pick(['cirros', 'cirros-2']);
+    return this.failing && this.random.chance(0.15)
+      ? this.random.pick(['noboot', 'missing'])
+      : this.random.pick(['cirros', 'cirros-2']);
   }
 
   #group(name: string, own: readonly string[]) {
-    const { dice } = this;
+    const { random } = this;
     const common = {
       ...doc.HEALING,
       bootup_time: 1,
-      recovery_wait_time: dice.between(0, 1),
+      recovery_wait_time: random.between(0, 1),
       recovery_policy: { max_retries: 1 },
     };
-    const size = dice.between(1, 2);
-    if (dice.chance(0.2))
+    const size = random.between(1, 2);
+    if (random.chance(0.2))
       return doc.group(
         name,
         common,
@@ -120,7 +120,7 @@ export class RandomRequests {
         nics(nic(0, 'mgmt'), nic(1, 'data-a')),
         scaling(size),
       );
-    const network = dice.pick([...own, 'data-a']);
+    const network = random.pick([...own, 'data-a']);
     const prefix = OWN_NETWORKS[network as keyof typeof OWN_NETWORKS];
     // All groups draw on one short range, so that addresses change hands.
     const pool = prefix

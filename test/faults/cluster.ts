@@ -1,10 +1,10 @@
 import { sleep } from '@refit/runtime';
 import { api } from '../support/api.ts';
-import type { Dice } from '../support/dice.ts';
 import { undeploy } from '../support/documents.ts';
 import { eventually } from '../support/eventually.ts';
 import { cleanUp, type Env, installation, type Process } from '../support/processes.ts';
 import { startProxy } from '../support/proxy.ts';
+import type { SeededRandom } from '../support/seeded-random.ts';
 import { freePort, ownRabbit, ownRedis, saveQueueRegister } from '../support/servers.ts';
 
 const SERVICES = ['gateway', 'planner', 'executor-sim', 'monitor', 'notifier'] as const;
@@ -24,8 +24,8 @@ export const FAULTS = [
 ] as const;
 export type Fault = (typeof FAULTS)[number];
 
-/** Two of each service as processes, on a RabbitMQ and a Redis of their own, and the ways to harm them. */
-export async function startFleet(dice: Dice) {
+/** Two of each service as processes, on a RabbitMQ and a Redis of their own, and a way to inject each fault. */
+export async function startCluster(random: SeededRandom) {
   const [rabbit, redis] = await Promise.all([ownRabbit(), ownRedis()]);
   const proxies = { broker: await startProxy(rabbit.url), redis: await startProxy(redis.url) };
   const refit = await installation(
@@ -38,16 +38,17 @@ export async function startFleet(dice: Dice) {
     },
   );
   /** Processes that ended unasked, or logged an error. */
-  const casualties: string[] = [];
-  const doomed = new Set<Process>();
+  const unexpectedFailures: string[] = [];
+  const stoppedOnPurpose = new Set<Process>();
 
   async function serve(name: Name, env: Env) {
     const process = await refit.serve(name, env);
     void process.ended.then(({ code, stderr }) => {
-      if (!doomed.has(process)) casualties.push(`${name} ended with ${code}: ${stderr.slice(-2000)}`);
+      if (!stoppedOnPurpose.has(process))
+        unexpectedFailures.push(`${name} ended with ${code}: ${stderr.slice(-2000)}`);
     });
     process.child.stderr.on('data', (text: string) =>
-      casualties.push(...text.split('\n').filter((line) => line.includes('"level":"error"'))),
+      unexpectedFailures.push(...text.split('\n').filter((line) => line.includes('"level":"error"'))),
     );
     return { name, env, process };
   }
@@ -77,29 +78,29 @@ export async function startFleet(dice: Dice) {
     rabbit,
     redis,
     gateways,
-    casualties,
+    unexpectedFailures,
     namespace: refit.env.REFIT_NAMESPACE,
     saveQueues: () => saveQueueRegister(rabbit),
 
-    async strike(fault: Fault) {
+    async inject(fault: Fault) {
       const [how, what] = fault.split(' ') as [string, Name | 'broker' | 'redis'];
       if (what === 'broker' || what === 'redis')
         return how === 'cut' ? proxies[what].cut() : restart(what === 'broker' ? rabbit : redis);
-      const victim = dice.pick(members.filter(({ name }) => name === what));
-      const { process } = victim;
+      const target = random.pick(members.filter(({ name }) => name === what));
+      const { process } = target;
       if (how === 'pause') {
         process.child.kill('SIGSTOP');
         // The length of this pause is the fault.
         await sleep(2 * LEASE_SECONDS * 1000);
         return void process.child.kill('SIGCONT');
       }
-      doomed.add(process);
+      stoppedOnPurpose.add(process);
       await process.stop(how === 'kill' ? 'SIGKILL' : 'SIGTERM');
-      Object.assign(victim, await serve(victim.name, victim.env));
+      Object.assign(target, await serve(target.name, target.env));
     },
 
     async dispose() {
-      for (const { process } of members) doomed.add(process);
+      for (const { process } of members) stoppedOnPurpose.add(process);
       await cleanUp();
       await Promise.all([proxies.broker.close(), proxies.redis.close(), rabbit.dispose(), redis.dispose()]);
     },

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 
 /** Random choices that a seed repeats. */
-export class Dice {
+export class SeededRandom {
   #block = Buffer.alloc(0);
   #used = 0;
   #blocks = 0;

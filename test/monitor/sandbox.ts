@@ -17,33 +17,33 @@ const LISTENER = `
   require('node:net').createServer((socket) => socket.destroy()).listen(${PORT}, '::', () => process.send('up'));
   process.on('disconnect', () => process.exit());`;
 
-export type Island = Awaited<ReturnType<Awaited<ReturnType<typeof prepareIslands>>['start']>>;
+export type Sandbox = Awaited<ReturnType<Awaited<ReturnType<typeof prepareSandboxes>>['start']>>;
 
 /**
- * An island is two network namespaces, joined by a veth: a monitor's, at 198.18.0.1 and fd00:18::1, and one for its VMs.
+ * A sandbox is two network namespaces, joined by a veth: a monitor's, at 198.18.0.1 and fd00:18::1, and one for its VMs.
  * Neither has a default route or a link to the host, so no probe can leave.
  */
-export async function prepareIslands() {
+export async function prepareSandboxes() {
   await ensureInstalled('fping', ['fping']);
   await ensureInstalled('ip', ['iproute2']);
   await run('unshare', [...UNSHARE, 'true']).catch((cause) => {
     const cure = 'Run them as root, or allow it: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0';
     throw new Error(`These tests need Linux and "unshare ${UNSHARE.join(' ')}". ${cure}`, { cause });
   });
-  const folder = await mkdtemp(join(tmpdir(), 'refit-island-'));
-  const outfile = join(folder, 'inmate.cjs');
-  const entryPoints = [fileURLToPath(new URL('inmate.ts', import.meta.url))];
+  const folder = await mkdtemp(join(tmpdir(), 'refit-sandbox-'));
+  const outfile = join(folder, 'sandboxed-monitor.cjs');
+  const entryPoints = [fileURLToPath(new URL('sandboxed-monitor.ts', import.meta.url))];
   await build({ entryPoints, outfile, bundle: true, platform: 'node' });
   // A copy lacks the original's file capability.
   await copyFile(findCommand('fping') ?? 'fping', join(folder, 'fping'));
   const monitor = (config: ConfigFile) => [process.execPath, outfile, JSON.stringify(config)];
   return {
-    start: (config: ConfigFile) => startIsland(monitor(config)),
+    start: (config: ConfigFile) => startSandbox(monitor(config)),
     /** As in a container with no capabilities. */
     startUnprivileged(config: ConfigFile, mayPing: boolean) {
       const allow = mayPing ? 'echo 0 0 > /proc/sys/net/ipv4/ping_group_range &&' : '';
       const script = `${allow} PATH="$0:$PATH" exec setpriv --bounding-set=-all "$@"`;
-      return startIsland(['sh', '-c', script, folder, ...monitor(config)]);
+      return startSandbox(['sh', '-c', script, folder, ...monitor(config)]);
     },
     dispose: () => rm(folder, { recursive: true, force: true }),
   };
@@ -66,7 +66,7 @@ async function ip(where: ChildProcess, lines: string[]) {
   await running;
 }
 
-async function startIsland(command: string[]) {
+async function startSandbox(command: string[]) {
   const monitor = await launch('unshare', [...UNSHARE, ...command]);
   const vms = await launch('nsenter', [
     ...inside(monitor),
@@ -102,15 +102,15 @@ async function startIsland(command: string[]) {
 
   return {
     pid: monitor.pid,
-    /** Calls one of inmate.ts's functions. */
+    /** Calls one of sandboxed-monitor.ts's functions. */
     call: <Result>(name: string, ...args: unknown[]) =>
       new Promise<Result>((resolve) => {
         const id = waiting.size + 1;
         waiting.set(id, resolve);
         monitor.send({ id, name, args });
       }),
-    raise: (...addresses: string[]) => change('add', addresses),
-    silence: (...addresses: string[]) => change('del', addresses),
+    addAddresses: (...addresses: string[]) => change('add', addresses),
+    removeAddresses: (...addresses: string[]) => change('del', addresses),
     ipOfMonitor: (...lines: string[]) => ip(monitor, lines),
     ipOfVms: (...lines: string[]) => ip(vms, lines),
     async listenOnLoopback() {

@@ -1,4 +1,4 @@
-// A monitor in a process of its own, which island.ts runs inside a network namespace and drives over IPC.
+// A monitor in a process of its own, which sandbox.ts runs inside a network namespace and drives over IPC.
 import { openSync } from 'node:fs';
 import { startHarness } from '../../services/monitor/test/harness.ts';
 
