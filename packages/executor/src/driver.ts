@@ -67,6 +67,14 @@ export interface Driver {
   /** Starting a running VM, or stopping a stopped one, succeeds. A reboot is hard, and starts a stopped VM. */
   power(job: Job, vm: Handle, action: 'start' | 'stop' | 'reboot'): Promise<void>;
 
+  /**
+   * Throws a `VimError` that says why, if `ensureVm` would fail for this VM once `replaces` is deleted. It changes
+   * nothing. Refit calls it just before it deletes a VM to make it again, so it should ask about all that it can: image,
+   * flavor, server group, networks, day-0 limits and quota.
+   */
+  checkVm?(job: Job, vm: VmBuild, replaces: Handle | undefined): Promise<void>;
+  /** Sets the name, security groups, address pairs and port security of the port with this mark, and reads it back. */
+  updatePort?(job: Job, nic: NicSpec): Promise<Nic>;
   ensureNetwork?(job: Job, network: NetworkSpec): Promise<string>;
   ensureSubnet?(job: Job, subnet: SubnetSpec): Promise<string>;
   attachPort?(job: Job, vm: Handle, port: Nic): Promise<void>;

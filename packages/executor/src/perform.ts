@@ -1,4 +1,4 @@
-import type { Operation, OperationResult } from '@refit/messages';
+import type { Nic, NicSpec, Operation, OperationResult } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
 import { readDay0File, renderDay0 } from './day0/index.ts';
 import type { Driver, Job } from './driver.ts';
@@ -27,7 +27,20 @@ export async function perform(
         operation.lookups.map(async (lookup) => ({ ...lookup, ids: await driver.find(job, lookup) })),
       );
       const unreadable = await all(operation.day0Files.map((file) => tryFile(host, connector, file)));
-      return { projectId, matches, unreadable: unreadable.flat() };
+      const power = operation.vmIds && (await driver.powerStates(job.site, operation.vmIds));
+      return { projectId, matches, unreadable: unreadable.flat(), power };
+    }
+    case 'check_vm': {
+      const { vm, replaces } = operation;
+      const nics = vm.nics.map((spec) => ({ spec, port: expectedPort(spec) }));
+      const day0 = await renderDay0(
+        host,
+        vm,
+        nics.map(({ port }) => port),
+        connector,
+      );
+      await driver.checkVm?.(job, { ...vm, nics, day0 }, replaces);
+      return {};
     }
     case 'inspect':
       return { owned: await driver.inspect(job) };
@@ -62,6 +75,10 @@ export async function perform(
         operation.stray ? operation.handle.id : undefined,
       );
       return {};
+    case 'create_port':
+      return { nic: await driver.ensurePort(job, operation.nic) };
+    case 'update_port':
+      return { nic: await (driver.updatePort?.(job, operation.nic) ?? lacking()) };
     case 'attach_nic': {
       const nic = await driver.ensurePort(job, operation.nic);
       await (driver.attachPort?.(job, operation.vm, nic) ?? lacking());
@@ -79,6 +96,11 @@ export async function perform(
   }
 }
 
+/** How an interface will stand, as far as that is known without making its port. */
+function expectedPort({ previous, nicid, networkId, ip_address, mac_address }: NicSpec): Nic {
+  return previous ?? { nicid, port_id: '', network: networkId, subnet: '', ip_address, mac_address };
+}
+
 /** The marks under which an operation may make something. */
 export function marksMadeBy(operation: Operation): string[] {
   switch (operation.kind) {
@@ -90,6 +112,7 @@ export function marksMadeBy(operation: Operation): string[] {
       return [operation.placement.mark];
     case 'create_vm':
       return [operation.vm, ...operation.vm.nics].map(({ mark }) => mark);
+    case 'create_port':
     case 'attach_nic':
       return [operation.nic.mark];
     default:

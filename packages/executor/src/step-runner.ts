@@ -7,11 +7,13 @@ import { Attempt } from './attempt.ts';
 import { Interruption, VimError } from './errors.ts';
 import { marksMadeBy, perform, type Vim } from './perform.ts';
 
-type Ending = Outcome extends infer Each
+type AttemptResult = Outcome extends infer Each
   ? Each extends Outcome
     ? Omit<Each, keyof StepMessage>
     : never
   : never;
+
+const STEP_SECONDS = 'refit_step_seconds';
 
 /** Runs steps and reports their outcomes. It keeps nothing between them: when to try again is for the planner to say. */
 export class StepRunner {
@@ -26,13 +28,16 @@ export class StepRunner {
     this.#bus = bus;
     this.#ledger = ledger;
     this.#stopping = stopping;
-    this.#seconds = new Histogram({
-      name: 'refit_step_seconds',
-      help: 'Attempts at steps, by how they ended',
-      labelNames: ['vim', 'operation', 'status'],
-      buckets: [0.01, 0.1, 0.5, 1, 2.5, 5, 10, 20, 60],
-      registers: [host.metrics],
-    });
+    // Several executors may run in one process, and a metric can be registered only once.
+    this.#seconds =
+      (host.metrics.getSingleMetric(STEP_SECONDS) as Histogram | undefined) ??
+      new Histogram({
+        name: STEP_SECONDS,
+        help: 'Attempts at steps, by how they ended',
+        labelNames: ['vim', 'operation', 'status'],
+        buckets: [0.01, 0.1, 0.5, 1, 2.5, 5, 10, 20, 60],
+        registers: [host.metrics],
+      });
   }
 
   async run(vim: Vim, step: StepMessage): Promise<void> {
@@ -54,24 +59,24 @@ export class StepRunner {
       return;
     }
 
-    const ending: Ending = lease
+    const result: AttemptResult = lease
       ? await lease.during(() => this.#attempt(vim, step, lease, log))
       : { status: 'pending', reason: 'Another executor was still at work on it.' };
-    finished({ status: ending.status });
-    const level = ending.status === 'pending' ? 'debug' : ending.status === 'done' ? 'info' : 'warn';
-    log[level]({ reason: 'reason' in ending ? ending.reason : undefined }, `step ${ending.status}`);
-    await this.#report({ format: FORMAT, id, requestId, deployment, site, ...ending });
+    finished({ status: result.status });
+    const level = result.status === 'pending' ? 'debug' : result.status === 'done' ? 'info' : 'warn';
+    log[level]({ reason: 'reason' in result ? result.reason : undefined }, `step ${result.status}`);
+    await this.#report({ format: FORMAT, id, requestId, deployment, site, ...result });
   }
 
-  async #attempt(vim: Vim, step: StepMessage, lease: Lease, log: Logger): Promise<Ending> {
+  async #attempt(vim: Vim, step: StepMessage, lease: Lease, log: Logger): Promise<AttemptResult> {
     const attempt = new Attempt(this.#host, this.#ledger.store, step, lease, log, this.#stopping);
-    const ending = await perform(this.#host, vim, attempt, step.operation).then(
-      (product): Ending => ({ status: 'done', product }),
-      (thrown) => endingOf(thrown, log),
+    const result = await perform(this.#host, vim, attempt, step.operation).then(
+      (product): AttemptResult => ({ status: 'done', product }),
+      (thrown) => resultOf(thrown, log),
     );
     return attempt.acted && !lease.held()
       ? { status: 'overtaken', marks: marksMadeBy(step.operation) }
-      : ending;
+      : result;
   }
 
   /** Running the step again would give any other outcome again, so only `overtaken` has to be got through. */
@@ -87,7 +92,7 @@ export class StepRunner {
   }
 }
 
-function endingOf(thrown: unknown, log: Logger): Ending {
+function resultOf(thrown: unknown, log: Logger): AttemptResult {
   const reason = messageOf(thrown);
   if (thrown instanceof Interruption || thrown instanceof StoreUnavailable)
     return { status: 'pending', reason };

@@ -8,6 +8,8 @@ export const POWER_COLLECTOR = 'PowerState';
 
 export const watchedKpiSchema = z.object({
   name: z.string(),
+  /** The name under which its values are pushed, if that is not `name`. */
+  pushedAs: z.string().optional(),
   liveness: z.boolean(),
   /** As the user wrote it; collector names ignore case. */
   collector: z.string(),

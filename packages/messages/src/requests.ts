@@ -9,8 +9,14 @@ const whole = (least: number): z.ZodType<number> =>
 export const requestOptionsSchema = z.object({
   dry_run: flag.optional(),
   on_failure: z.enum(['stop', 'rollback']).optional(),
-  /** Replace out-of-date VMs, this many at a time. */
+  /** Replace out-of-date VMs. This many VMs of each group may be out of service at once. */
   rollout: whole(1).optional(),
+  /** Seconds for which each batch of VMs must stay alive before the next starts. */
+  settle: whole(0).optional(),
+  /** The `plan_id` of a dry run. The request is rejected unless its plan is still that one. */
+  if_plan: z.string().min(1).optional(),
+  /** For an administrator's undeploy: drop the records of what the VIM can no longer delete. */
+  forget: flag.optional(),
   /** 0 stands for "not deployed". */
   if_revision: whole(0).optional(),
   /** The VMs that a scale-in removes first: names or ids, separated by commas. */

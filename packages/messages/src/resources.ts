@@ -1,7 +1,7 @@
 import { day0Schema, interfaceSchema } from '@refit/model';
 import { z } from 'zod';
 
-/** A UUID that the plan fixes before anything is made. It goes on the resource, so a repeated step finds it. */
+/** An idempotency tag: a UUID that is chosen before a resource is made and stored on it, so a repeated step finds it. */
 const mark = z.string();
 
 /** A resource that Refit made or set out to make. `id` is unknown if no step has reported one. */
@@ -113,6 +113,9 @@ export const ownedSchema = z.object({
 });
 export type Owned = z.infer<typeof ownedSchema>;
 
-/** `unknown` is anything in between, or anything that the VIM itself cannot tell. */
-export const powerStateSchema = z.enum(['up', 'down', 'gone', 'unknown']);
+/**
+ * `busy` is a VM that someone is migrating, resizing, rescuing or shelving, which Refit must leave alone. `unknown` is
+ * anything else in between, or anything that the VIM itself cannot tell.
+ */
+export const powerStateSchema = z.enum(['up', 'down', 'gone', 'busy', 'unknown']);
 export type PowerState = z.infer<typeof powerStateSchema>;

@@ -38,8 +38,14 @@ export const plannedStepSchema = z.object({
   impact: z.enum(['creates', 'removes', 'interrupts']).optional(),
   /** A rollback cannot undo it. */
   irreversible: z.boolean(),
+  /** Each disk and address that the step gives up, in words, such as `the disk of VM web_0`. */
+  loses: z.array(z.string()).optional(),
 });
 export type PlannedStep = z.infer<typeof plannedStepSchema>;
+
+/** How many VMs of a group serve now, and the fewest that will serve at any moment of a plan that disrupts it. */
+export const availabilitySchema = z.object({ vm_group: z.string(), serving: z.int(), stay_up: z.int() });
+export type Availability = z.infer<typeof availabilitySchema>;
 
 export const driftSchema = z.object({
   finding: z.enum(['missing', 'moved', 'untracked']),
@@ -60,6 +66,9 @@ export const reportSchema = z.object({
   warnings: z.array(problemSchema),
   changes: z.array(changeSchema),
   steps: z.array(plannedStepSchema),
+  availability: z.array(availabilitySchema).optional(),
+  /** Identifies what the plan would do, for the option `if_plan`. A Result joins its deployments' ids with dots. */
+  plan_id: z.string().optional(),
   drift: z.array(driftSchema).optional(),
 });
 export type Report = z.infer<typeof reportSchema>;

@@ -9,6 +9,7 @@ import {
   nicSpecSchema,
   ownedSchema,
   placementSpecSchema,
+  powerStateSchema,
   subnetSpecSchema,
   vmSpecSchema,
 } from './resources.ts';
@@ -22,7 +23,14 @@ function operationOf<Kind extends string, Shape extends z.ZodRawShape>(
 
 /** What an executor can be asked to do. Each is safe to repeat. */
 export const operationSchema = z.discriminatedUnion('kind', [
-  operationOf('check', { lookups: z.array(lookupSchema), day0Files: z.array(z.string()) }),
+  /** Looks things up, and changes nothing. */
+  operationOf('check', {
+    lookups: z.array(lookupSchema),
+    day0Files: z.array(z.string()),
+    vmIds: z.array(z.string()).optional(),
+  }),
+  /** Fails, with the reason, unless this VM could be made once `replaces` is deleted. It changes nothing. */
+  operationOf('check_vm', { vm: vmSpecSchema, replaces: handleSchema.optional() }),
   operationOf('inspect', {}),
   operationOf('create_network', { network: networkSpecSchema }),
   operationOf('create_subnet', { subnet: subnetSpecSchema }),
@@ -36,6 +44,10 @@ export const operationSchema = z.discriminatedUnion('kind', [
     handle: handleSchema,
     stray: z.boolean().optional(),
   }),
+  /** Makes a port without attaching it. */
+  operationOf('create_port', { nic: nicSpecSchema }),
+  /** Sets a port's name, security groups, address pairs and port security. Its addresses and its VM stay. */
+  operationOf('update_port', { nic: nicSpecSchema }),
   operationOf('attach_nic', { vm: handleSchema, nic: nicSpecSchema }),
   /** Detaches the port and deletes it. */
   operationOf('detach_nic', { vm: handleSchema, port: handleSchema }),
@@ -64,13 +76,15 @@ export const operationResultSchema = z.object({
   projectId: z.string().optional(),
   matches: z.array(lookupSchema.extend({ ids: z.array(z.string()) })).optional(),
   unreadable: z.array(z.object({ file: z.string(), reason: z.string() })).optional(),
+  /** `check`: the state of each of `vmIds`. */
+  power: z.record(z.string(), powerStateSchema).optional(),
   /** `inspect` */
   owned: z.array(ownedSchema).optional(),
   /** `create_network`, `create_subnet`, `set_placement` */
   id: z.string().optional(),
   /** `create_vm` */
   instance: instanceSchema.optional(),
-  /** `attach_nic`, `move_nic` */
+  /** `create_port`, `update_port`, `attach_nic`, `move_nic` */
   nic: nicSchema.optional(),
 });
 export type OperationResult = z.infer<typeof operationResultSchema>;

@@ -44,6 +44,8 @@ export const vmViewSchema = z.object({
   image: z.string(),
   flavor: z.string().optional(),
   out_of_date: z.array(z.enum(['image', 'flavor', 'day0'])),
+  /** What an operator should know that `state` does not say, in sentences. */
+  notes: z.array(z.string()).optional(),
   host_id: z.string().optional(),
   hostname: z.string().optional(),
   /** `network` is as the configuration names it, `network_id` as the VIM does. */

@@ -20,6 +20,12 @@ export const limitsSchema = z
     resend_seconds: seconds(60),
     /** How long an executor waits on the VIM before it reports the step as pending, to be sent again later. */
     slice_seconds: seconds(20),
+    /** Automatic recoveries of one VM, or failed and reversed scalings of one group, after which Refit gives up. */
+    automatic_tries: count(5),
+    /** The time within which those tries are counted. */
+    automatic_window_seconds: seconds(3600),
+    /** The pause before the second try. It doubles with each further one. */
+    automatic_backoff_seconds: seconds(2),
     lease_seconds: seconds(10),
     vim_call_seconds: seconds(60),
     day0_bytes: count(1024 * 1024),
