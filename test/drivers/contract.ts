@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Interruption, type Job, VimError } from '@refit/executor';
 import type { PlacementSpec, VimType } from '@refit/messages';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Bench, freshMac, named, type Setup } from './contract-bench.ts';
+import { DriverHarness, freshMac, named, type Setup } from './harness.ts';
 
 export type { Setup };
 
@@ -28,42 +28,42 @@ export function driverContract(
   const soon = { timeout: timeoutMs / 2, interval: 100 };
 
   describe(`the driver contract, on ${type}`, { timeout: timeoutMs }, () => {
-    let bench: Bench;
-    let driver: Bench['driver'];
+    let harness: DriverHarness;
+    let driver: DriverHarness['driver'];
     let job: Job;
     let networks: Setup['networks'];
-    let standing: ReturnType<Bench['boot']> | undefined;
+    let standing: ReturnType<DriverHarness['boot']> | undefined;
 
     beforeAll(async () => {
-      bench = new Bench(await setup());
-      ({ driver, networks } = bench.setup);
-      job = bench.job();
+      harness = new DriverHarness(await setup());
+      ({ driver, networks } = harness.setup);
+      job = harness.job();
     }, timeoutMs);
 
     afterAll(async () => {
-      if (!bench) return;
+      if (!harness) return;
       try {
-        expect(await bench.clear()).toEqual([]);
+        expect(await harness.clear()).toEqual([]);
       } finally {
         await driver.close();
-        await bench.setup.teardown?.();
+        await harness.setup.teardown?.();
       }
     }, timeoutMs);
 
     /** The VM that most cases share, and leave as they found it. Its first interface has fixed addresses. */
     function sharedVm() {
       const boot = async () => {
-        const fixed = { ip_address: bench.setup.freeAddresses[0], mac_address: freshMac() };
-        return bench.boot(job, [
-          await bench.nic(job, 0, networks[0], fixed),
-          await bench.nic(job, 1, networks[1]),
+        const fixed = { ip_address: harness.setup.freeAddresses[0], mac_address: freshMac() };
+        return harness.boot(job, [
+          await harness.nic(job, 0, networks[0], fixed),
+          await harness.nic(job, 1, networks[1]),
         ]);
       };
       standing ??= boot();
       return standing;
     }
 
-    const nicsOf = async (mark: string) => (await bench.owned(job, 'vm', mark))[0]?.nics;
+    const nicsOf = async (mark: string) => (await harness.owned(job, 'vm', mark))[0]?.nics;
 
     test('logs in, and names the project', async () => {
       const id = await driver.projectId(job.site);
@@ -71,10 +71,10 @@ export function driverContract(
     });
 
     test('finds by name and by id, and finds nothing under another name', async () => {
-      const { image, flavor } = bench.setup;
+      const { image, flavor } = harness.setup;
       for (const [kind, name] of Object.entries({ image, flavor, network: networks[0] })) {
         if (name === undefined) continue;
-        const id = await bench.idOf(job, kind, name);
+        const id = await harness.idOf(job, kind, name);
         expect(await driver.find(job, { kind, name: id })).toEqual([id]);
         expect(await driver.find(job, { kind, name: `${name} missing (*&'<` })).toEqual([]);
       }
@@ -93,7 +93,9 @@ export function driverContract(
       for (const { port_id, subnet } of instance.nics)
         expect([port_id !== '', subnet !== '']).toEqual([hasPorts, hasPorts]);
 
-      expect(await bench.owned(job, 'vm', build.mark)).toMatchObject([{ id: instance.id, name: build.name }]);
+      expect(await harness.owned(job, 'vm', build.mark)).toMatchObject([
+        { id: instance.id, name: build.name },
+      ]);
       const nics = await nicsOf(build.mark);
       expect(nics).toHaveLength(2);
       for (const { nicid, port_id, network } of instance.nics)
@@ -104,17 +106,17 @@ export function driverContract(
 
     test('adopts a VM and its ports when asked for them again', async () => {
       const { specs, build, instance } = await sharedVm();
-      const again = await bench.boot(job, specs, { mark: build.mark, name: build.name });
+      const again = await harness.boot(job, specs, { mark: build.mark, name: build.name });
       expect(again.instance).toMatchObject({ id: instance.id, nics: instance.nics });
-      expect(await bench.ids(job, 'vm', build.mark)).toEqual([instance.id]);
+      expect(await harness.ids(job, 'vm', build.mark)).toEqual([instance.id]);
       for (const [index, { mark }] of specs.entries())
-        expect(await bench.ids(job, 'port', mark)).toEqual(hasPorts ? [instance.nics[index].port_id] : []);
+        expect(await harness.ids(job, 'port', mark)).toEqual(hasPorts ? [instance.nics[index].port_id] : []);
     });
 
     test("neither sees nor removes another owner's resources", async () => {
       const { specs, instance, handle } = await sharedVm();
       const before = await driver.inspect(job);
-      const stranger = bench.job();
+      const stranger = harness.job();
       expect(await driver.inspect(stranger)).toEqual([]);
       await driver.remove(stranger, 'vm', handle);
       await driver.remove(stranger, 'vm', handle, instance.id);
@@ -127,7 +129,7 @@ export function driverContract(
       await driver.remove(job, 'vm', handle, randomUUID());
       await driver.remove(job, 'vm', named('vm'));
       await driver.remove(job, 'placement', named('placement'));
-      expect(await bench.ids(job, 'vm', handle.mark)).toEqual([instance.id]);
+      expect(await harness.ids(job, 'vm', handle.mark)).toEqual([instance.id]);
     });
 
     test('changes nothing once the lease has lapsed', async () => {
@@ -140,15 +142,15 @@ export function driverContract(
       };
       await expect(driver.power(lapsed, handle, 'stop')).rejects.toThrow(Interruption);
       await expect(driver.remove(lapsed, 'vm', handle)).rejects.toThrow(Interruption);
-      await expect.poll(() => bench.powerOf(instance.id), soon).toBe('up');
+      await expect.poll(() => harness.powerOf(instance.id), soon).toBe('up');
     });
 
     test('stops, starts and reboots, whatever state the VM is in', async () => {
       const { instance, handle } = await sharedVm();
-      await expect.poll(() => bench.powerOf(instance.id), soon).toBe('up');
+      await expect.poll(() => harness.powerOf(instance.id), soon).toBe('up');
       for (const action of ['stop', 'stop', 'start', 'start', 'reboot', 'stop', 'reboot'] as const) {
         await driver.power(job, handle, action);
-        await expect.poll(() => bench.powerOf(instance.id), soon).toBe(action === 'stop' ? 'down' : 'up');
+        await expect.poll(() => harness.powerOf(instance.id), soon).toBe(action === 'stop' ? 'down' : 'up');
       }
     });
 
@@ -156,33 +158,37 @@ export function driverContract(
       const first = await sharedVm();
       const policy: PlacementSpec = { ...named('apart'), type: 'anti_affinity', strict: false, members: [] };
       const joinsAtBoot = hasPorts ? { placementId: await driver.ensurePlacement(job, policy) } : {};
-      const second = await bench.boot(job, [await bench.nic(job, 0, networks[1])], joinsAtBoot);
+      const second = await harness.boot(job, [await harness.nic(job, 0, networks[1])], joinsAtBoot);
 
       const placement = { ...policy, members: [first.handle, second.handle] };
       const id = await driver.ensurePlacement(job, placement);
       expect(id).toEqual(joinsAtBoot.placementId ?? expect.any(String));
       expect(await driver.ensurePlacement(job, placement)).toBe(id);
-      await driver.remove(bench.job(), 'placement', { ...policy, id });
-      expect(await bench.ids(job, 'placement')).toEqual([id]);
+      await driver.remove(harness.job(), 'placement', { ...policy, id });
+      expect(await harness.ids(job, 'placement')).toEqual([id]);
       for (const _ of ['once', 'again']) await driver.remove(job, 'placement', { ...policy, id });
-      expect(await bench.ids(job, 'placement')).toEqual([]);
+      expect(await harness.ids(job, 'placement')).toEqual([]);
 
       // With no id, as after a creation whose outcome was lost.
       await driver.remove(job, 'vm', { ...second.handle, id: undefined });
       await driver.remove(job, 'vm', second.handle);
-      expect(await bench.ids(job, 'vm')).toEqual([first.instance.id]);
+      expect(await harness.ids(job, 'vm')).toEqual([first.instance.id]);
       await expect
         .poll(() => driver.powerStates(job.site, [first.instance.id, second.instance.id]), soon)
         .toEqual({ [first.instance.id]: 'up', [second.instance.id]: 'gone' });
       await faultOf(driver.power(job, second.handle, 'start'));
 
       const [previous] = second.instance.nics;
-      expect(await bench.ids(job, 'port', second.specs[0].mark)).toEqual(hasPorts ? [previous.port_id] : []);
-      const rebuilt = await bench.boot(job, [{ ...second.specs[0], previous }], { name: second.build.name });
+      expect(await harness.ids(job, 'port', second.specs[0].mark)).toEqual(
+        hasPorts ? [previous.port_id] : [],
+      );
+      const rebuilt = await harness.boot(job, [{ ...second.specs[0], previous }], {
+        name: second.build.name,
+      });
       expect(rebuilt.instance.id).not.toBe(second.instance.id);
       expect(rebuilt.instance.nics).toEqual([previous]);
       await driver.remove(job, 'vm', rebuilt.handle, rebuilt.instance.id);
-      expect(await bench.ids(job, 'vm')).toEqual([first.instance.id]);
+      expect(await harness.ids(job, 'vm')).toEqual([first.instance.id]);
     });
 
     if (type === 'VMWARE_VSPHERE') {
@@ -190,7 +196,7 @@ export function driverContract(
         const { specs, instance, handle } = await sharedVm();
         let previous = instance.nics[1];
         for (const network of [networks[2], networks[2], networks[1]]) {
-          const spec = await bench.nic(job, 1, network, { mark: specs[1].mark, previous });
+          const spec = await harness.nic(job, 1, network, { mark: specs[1].mark, previous });
           previous = await driver.moveNic(job, handle, spec);
           expect(previous).toMatchObject({ nicid: 1, network, mac_address: instance.nics[1].mac_address });
           expect(await nicsOf(handle.mark)).toMatchObject([
@@ -205,7 +211,7 @@ export function driverContract(
 
     test('attaches and detaches a port, which outlives that', async () => {
       const { instance, handle } = await sharedVm();
-      const spec = await bench.nic(job, 2, networks[2]);
+      const spec = await harness.nic(job, 2, networks[2]);
       const port = await driver.ensurePort(job, spec);
       const portHandle = { mark: spec.mark, name: spec.name, id: port.port_id };
       const attached = async () => (await nicsOf(handle.mark)).map(({ port_id }) => port_id).sort();
@@ -216,29 +222,29 @@ export function driverContract(
       for (const _ of ['once', 'again']) await driver.detachPort(job, handle, portHandle);
       expect(await attached()).toEqual(own);
       await driver.detachPort(job, { ...named('vm'), id: randomUUID() }, portHandle);
-      expect(await bench.ids(job, 'port', spec.mark)).toEqual([port.port_id]);
+      expect(await harness.ids(job, 'port', spec.mark)).toEqual([port.port_id]);
 
       for (const _ of ['once', 'again']) await driver.remove(job, 'port', portHandle);
       await driver.detachPort(job, handle, portHandle);
-      expect(await bench.ids(job, 'port', spec.mark)).toEqual([]);
+      expect(await harness.ids(job, 'port', spec.mark)).toEqual([]);
     });
 
     test('waits for an address that is in use, and takes it once it is free', async () => {
-      const ip_address = bench.setup.freeAddresses[1];
-      const other = bench.job();
-      const held = await bench.nic(other, 0, networks[0], { ip_address });
+      const ip_address = harness.setup.freeAddresses[1];
+      const other = harness.job();
+      const held = await harness.nic(other, 0, networks[0], { ip_address });
       await driver.ensurePort(other, held);
-      const wanted = await bench.nic(job, 0, networks[0], { ip_address });
+      const wanted = await harness.nic(job, 0, networks[0], { ip_address });
 
       const fault = await faultOf(driver.ensurePort(job, wanted));
       expect(fault).toMatchObject({ transient: true, message: expect.stringContaining(ip_address) });
-      expect(await bench.ids(job, 'port', wanted.mark)).toEqual([]);
+      expect(await harness.ids(job, 'port', wanted.mark)).toEqual([]);
       await driver.remove(other, 'port', held);
       expect(await driver.ensurePort(job, wanted)).toMatchObject({ ip_address });
     });
 
     test('makes a lost port again with the addresses that it had', async () => {
-      const spec = await bench.nic(job, 0, networks[2]);
+      const spec = await harness.nic(job, 0, networks[2]);
       const previous = await driver.ensurePort(job, spec);
       await driver.remove(job, 'port', spec, previous.port_id);
       const again = await driver.ensurePort(job, { ...spec, previous });
@@ -263,8 +269,8 @@ export function driverContract(
       const overlap = driver.ensureSubnet(job, { ...subnet, ...named('subnet'), cidr: '192.0.2.0/25' });
       expect(await faultOf(overlap)).toMatchObject({ transient: false });
 
-      const other = bench.job();
-      const spec = await bench.nic(other, 0, network.name, { networkId });
+      const other = harness.job();
+      const spec = await harness.nic(other, 0, network.name, { networkId });
       const outside = driver.ensurePort(other, { ...spec, ip_address: '198.51.100.7' });
       expect(await faultOf(outside)).toMatchObject({ transient: false });
       const port = await driver.ensurePort(other, spec);
@@ -287,11 +293,11 @@ export function driverContract(
       await driver.remove(other, 'port', spec);
       for (const [kind, handle] of made) {
         await driver.remove(other, kind, handle);
-        expect(await bench.owned(job, kind)).toMatchObject([
+        expect(await harness.owned(job, kind)).toMatchObject([
           { id: handle.id, mark: handle.mark, name: handle.name },
         ]);
         for (const _ of ['once', 'again']) await driver.remove(job, kind, handle);
-        expect(await bench.ids(job, kind)).toEqual([]);
+        expect(await harness.ids(job, kind)).toEqual([]);
       }
     });
   });

@@ -15,8 +15,8 @@ export function testHost(config?: ConfigFile, env: NodeJS.ProcessEnv = {}): Host
   };
 }
 
-/** The last in line under each name. Jobs share it, as executors share their leases. */
-const lines = new Map<string, Promise<unknown>>();
+/** The last work queued under each lock name. Jobs share this map, as executors share their leases. */
+const lockQueues = new Map<string, Promise<unknown>>();
 
 /** A job for a deployment of its own, which never loses its lease and is never handed back. */
 export function testJob(overrides: Partial<Job> = {}): Job {
@@ -36,9 +36,9 @@ export function testJob(overrides: Partial<Job> = {}): Job {
       }
     },
     exclusively(name, work) {
-      const turn = Promise.allSettled([lines.get(name)]).then(work);
-      lines.set(name, turn);
-      return turn;
+      const result = Promise.allSettled([lockQueues.get(name)]).then(work);
+      lockQueues.set(name, result);
+      return result;
     },
     ...overrides,
   };

@@ -61,8 +61,8 @@ export async function logIn(name: 'lab' | 'admin') {
   return { call, create, read, urlOf, projectId: token.project.id, userId: token.user.id };
 }
 
-/** Stands before one of the lab's services, notes each token, and makes every page one item long. */
-export async function frontFor(url: string) {
+/** A proxy for one of the lab's services. It records each token, and makes every page one item long. */
+export async function pagingProxy(url: string) {
   const seen: { path: string; token: string }[] = [];
   const server = createServer((incoming, outgoing) => {
     const target = new URL(incoming.url, url);

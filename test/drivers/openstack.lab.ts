@@ -3,9 +3,9 @@ import { Interruption } from '@refit/executor';
 import { createDriver } from '@refit/executor-openstack';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { driverContract } from './contract.ts';
-import { Bench, freshMac, named, type Setup } from './contract-bench.ts';
+import { DriverHarness, freshMac, named, type Setup } from './harness.ts';
 import { testHost } from './job.ts';
-import { configDriveOf, frontFor, logIn } from './openstack-lab.ts';
+import { configDriveOf, logIn, pagingProxy } from './openstack-lab.ts';
 
 const [member, admin] = await Promise.all([logIn('lab'), logIn('admin')]);
 const ADMIN = { OS_CLOUD: 'lab-admin' };
@@ -23,12 +23,12 @@ function setup(env: NodeJS.ProcessEnv = {}, project?: string): Setup {
 }
 
 function open(env?: NodeJS.ProcessEnv, project?: string) {
-  const bench = new Bench(setup(env, project));
+  const harness = new DriverHarness(setup(env, project));
   onTestFinished(async () => {
-    expect(await bench.clear()).toEqual([]);
-    await bench.driver.close();
+    expect(await harness.clear()).toEqual([]);
+    await harness.driver.close();
   });
-  return { bench, driver: bench.driver, job: bench.job() };
+  return { harness, driver: harness.driver, job: harness.job() };
 }
 
 async function networkWith({ driver, job }: ReturnType<typeof open>, cidrs: Record<string, string>) {
@@ -73,9 +73,9 @@ describe('Keystone', () => {
   });
 
   test('logs in again, once, when its token is revoked', async () => {
-    const front = await frontFor(member.urlOf('network'));
+    const front = await pagingProxy(member.urlOf('network'));
     // A service caches a token that it has seen, so this one must be revoked before Neutron meets it.
-    const glance = await frontFor(member.urlOf('image'));
+    const glance = await pagingProxy(member.urlOf('image'));
     const { driver, job } = open({
       OS_NETWORK_ENDPOINT_OVERRIDE: front.url,
       OS_IMAGE_ENDPOINT_OVERRIDE: glance.url,
@@ -99,8 +99,8 @@ describe('Keystone', () => {
     await refused.driver.close();
     await grantMember(project.id);
 
-    const { bench, driver, job } = open({}, project.name);
-    const spec = await bench.nic(job, 0, 'data-b');
+    const { harness, driver, job } = open({}, project.name);
+    const spec = await harness.nic(job, 0, 'data-b');
     const previous = await driver.ensurePort(job, spec);
     expect(await portOf(previous)).toMatchObject({ project_id: project.id });
     expect(await driver.projectId({ vim: 'lab', project: project.id })).toBe(project.id);
@@ -120,7 +120,7 @@ describe('finding', () => {
     const [first, second, empty] = [await make(), await make(), await make()];
     for (const { id } of [first, second])
       await member.call('PUT', `image/images/${id}/file`, randomBytes(512));
-    const glance = await frontFor(member.urlOf('image'));
+    const glance = await pagingProxy(member.urlOf('image'));
     const { driver, job } = open({ OS_IMAGE_ENDPOINT_OVERRIDE: glance.url });
     const find = (text: string) => driver.find(job, { kind: 'image', name: text });
 
@@ -132,14 +132,14 @@ describe('finding', () => {
 
   test("reads all of Nova's and Neutron's pages", async () => {
     const [nova, neutron] = [
-      await frontFor(member.urlOf('compute')),
-      await frontFor(member.urlOf('network')),
+      await pagingProxy(member.urlOf('compute')),
+      await pagingProxy(member.urlOf('network')),
     ];
     const paged = setup({
       OS_COMPUTE_ENDPOINT_OVERRIDE: nova.url,
       OS_NETWORK_ENDPOINT_OVERRIDE: neutron.url,
     }).driver;
-    const { bench, driver, job } = open();
+    const { harness, driver, job } = open();
     const groups = [named('a'), named('b')].map((group) => ({
       ...group,
       type: 'affinity',
@@ -148,7 +148,7 @@ describe('finding', () => {
     }));
     for (const group of groups) await driver.ensurePlacement(job, group);
     await Promise.all(
-      ['mgmt', 'data-a'].map(async (name) => bench.boot(job, [await bench.nic(job, 0, name)])),
+      ['mgmt', 'data-a'].map(async (name) => harness.boot(job, [await harness.nic(job, 0, name)])),
     );
 
     const all = await driver.inspect(job);
@@ -212,9 +212,9 @@ describe('ports', () => {
   test('carry address pairs, security groups, port security and their type', async () => {
     const make = () => member.create('network/security-groups', { name: named('rules').name });
     const groups = [await make(), await make()];
-    const { bench, driver, job } = open();
+    const { harness, driver, job } = open();
     const port = async (more) =>
-      portOf(await driver.ensurePort(job, await bench.nic(job, 0, 'data-b', more)));
+      portOf(await driver.ensurePort(job, await harness.nic(job, 0, 'data-b', more)));
 
     const address = [
       { ip_address: '192.0.2.9' },
@@ -223,7 +223,7 @@ describe('ports', () => {
     ];
     const guarded = await port({
       allowed_address_pairs: { address },
-      pairedNetworkIds: [await bench.idOf(job, 'network', 'data-a')],
+      pairedNetworkIds: [await harness.idOf(job, 'network', 'data-a')],
       security_groups: { security_group: [groups[0].name, groups[1].id] },
     });
     expect(guarded.allowed_address_pairs.map(({ ip_address }) => ip_address).sort()).toEqual([
@@ -264,7 +264,7 @@ describe('ports', () => {
 
 describe('servers', () => {
   test('get day-0 files and user data on a config drive, byte for byte', async () => {
-    const { bench, job } = open();
+    const { harness, job } = open();
     const [userData, files] = [
       randomBytes(49_149),
       { 'day0-config': Buffer.from('é\r\n'), '/etc/licence': randomBytes(9000) },
@@ -273,7 +273,7 @@ describe('servers', () => {
       dst,
       content,
     }));
-    const { instance } = await bench.boot(job, [await bench.nic(job, 0, 'mgmt')], { day0 });
+    const { instance } = await harness.boot(job, [await harness.nic(job, 0, 'mgmt')], { day0 });
     expect(configDriveOf(instance.id)).toEqual({ userData, files });
   });
 
@@ -284,8 +284,8 @@ describe('servers', () => {
     [{ host: 'compute-1' }, /Only an administrator may choose a host/],
     [{ zone: 'nowhere' }, /availability zone is not available/],
   ])('refuse what cannot be built (%#)', async (more, message) => {
-    const { bench, job } = open();
-    await expect(bench.boot(job, [], more)).rejects.toMatchObject({
+    const { harness, job } = open();
+    await expect(harness.boot(job, [], more)).rejects.toMatchObject({
       transient: false,
       message: expect.stringMatching(message),
     });
@@ -299,21 +299,21 @@ describe('servers', () => {
     await grantMember(project.id);
     const quota_set = { injected_file_content_bytes: 10_240 };
     await admin.call('PUT', `compute/os-quota-sets/${project.id}`, { quota_set });
-    const { bench, job } = open({}, project.id);
+    const { harness, job } = open({}, project.id);
     const boot = (bytes: number) =>
-      bench.boot(job, [], { day0: [{ dst: 'day0', content: randomBytes(bytes) }] });
+      harness.boot(job, [], { day0: [{ dst: 'day0', content: randomBytes(bytes) }] });
     await expect(boot(7681)).rejects.toThrow(/day0 7681\. .*injected_file_content_bytes/);
     await boot(7680);
   });
 
   test('go to the host that an administrator names', async () => {
-    const { bench, job } = open(ADMIN);
-    const { instance } = await bench.boot(job, [], { zone: 'nova', host: 'compute-2' });
+    const { harness, job } = open(ADMIN);
+    const { instance } = await harness.boot(job, [], { zone: 'nova', host: 'compute-2' });
     expect(instance.hostname).toBe('compute-2');
   });
 
   test('keep apart in a strict group, and give the fault when no host is left', async () => {
-    const { bench, driver, job } = open();
+    const { harness, driver, job } = open();
     const group = (strict: boolean) =>
       driver.ensurePlacement(job, { ...named('x'.repeat(250)), type: 'anti_affinity', strict, members: [] });
     const policiesOf = async (id) => (await member.read(`compute/os-server-groups/${id}`)).policies;
@@ -321,46 +321,46 @@ describe('servers', () => {
 
     const placementId = await group(true);
     const [first, second] = [
-      await bench.boot(job, [], { placementId }),
-      await bench.boot(job, [], { placementId }),
+      await harness.boot(job, [], { placementId }),
+      await harness.boot(job, [], { placementId }),
     ];
     expect(first.instance.hostId).not.toBe(second.instance.hostId);
-    await expect(bench.boot(job, [], { placementId })).rejects.toMatchObject({
+    await expect(harness.boot(job, [], { placementId })).rejects.toMatchObject({
       transient: false,
       message: expect.stringContaining('is in ERROR: No valid host'),
     });
   });
 
   test('are found again by a step that was handed back at once, and removed even without their tags', async () => {
-    const { bench, driver, job } = open();
+    const { harness, driver, job } = open();
     const hasty = { ...job, until: () => Promise.reject(new Interruption()) };
-    const [vm, specs] = [named('vm'), [await bench.nic(job, 0, 'mgmt')]];
-    const build = { ...vm, imageId: await bench.idOf(job, 'image', 'cirros'), flavorId: '1', day0: [] };
+    const [vm, specs] = [named('vm'), [await harness.nic(job, 0, 'mgmt')]];
+    const build = { ...vm, imageId: await harness.idOf(job, 'image', 'cirros'), flavorId: '1', day0: [] };
     const nics = [{ spec: specs[0], port: await driver.ensurePort(job, specs[0]) }];
     for (const _ of [1, 2, 3])
       await expect(driver.ensureVm(hasty, { ...build, nics })).rejects.toThrow(Interruption);
-    const { instance, handle } = await bench.boot(job, specs, vm);
-    expect(await bench.ids(job, 'vm')).toEqual([instance.id]);
+    const { instance, handle } = await harness.boot(job, specs, vm);
+    expect(await harness.ids(job, 'vm')).toEqual([instance.id]);
 
     await member.call('DELETE', `compute/servers/${instance.id}/tags`);
     await driver.remove(job, 'vm', handle);
-    expect(await bench.powerOf(instance.id)).toBe('gone');
+    expect(await harness.powerOf(instance.id)).toBe('gone');
   });
 
   test('come down to one, with its port, after two executors raced', async () => {
-    const { bench, driver, job } = open();
-    const spec = await bench.nic(job, 0, 'mgmt');
+    const { harness, driver, job } = open();
+    const spec = await harness.nic(job, 0, 'mgmt');
     const [port] = await Promise.all([driver.ensurePort(job, spec), driver.ensurePort(job, spec)]);
-    expect(await bench.ids(job, 'port')).toHaveLength(2);
+    expect(await harness.ids(job, 'port')).toHaveLength(2);
     const kept = await driver.ensurePort(job, { ...spec, previous: port });
-    expect(await bench.ids(job, 'port')).toEqual([port.port_id]);
+    expect(await harness.ids(job, 'port')).toEqual([port.port_id]);
 
-    const imageId = await bench.idOf(job, 'image', 'cirros');
+    const imageId = await harness.idOf(job, 'image', 'cirros');
     const build = { ...named('vm'), imageId, flavorId: '1', day0: [], nics: [{ spec, port: kept }] };
     await Promise.allSettled([driver.ensureVm(job, build), driver.ensureVm(job, build)]);
-    expect(await bench.ids(job, 'vm')).toHaveLength(2);
+    expect(await harness.ids(job, 'vm')).toHaveLength(2);
     const { id } = await driver.ensureVm(job, build);
-    expect(await bench.owned(job, 'vm')).toMatchObject([{ id, nics: [{ port_id: port.port_id }] }]);
-    expect(await bench.powerOf(id)).toBe('up');
+    expect(await harness.owned(job, 'vm')).toMatchObject([{ id, nics: [{ port_id: port.port_id }] }]);
+    expect(await harness.powerOf(id)).toBe('up');
   });
 });

@@ -3,7 +3,7 @@ import { SetupError } from '@refit/runtime';
 import { Cloud, startSimulator } from '@refit/simulator';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { driverContract } from './contract.ts';
-import { Bench, named } from './contract-bench.ts';
+import { DriverHarness, named } from './harness.ts';
 import { testHost } from './job.ts';
 
 const { vims } = testHost().config;
@@ -30,10 +30,10 @@ describe.each(vims)('in one process, on $type', (connector) => {
   async function arrange() {
     const cloud = new Cloud({ bootMs: 10 });
     const driver = simDriver(connector, (call) => cloud.call(call));
-    const bench = new Bench({ driver, site: { vim: connector.id }, ...CATALOG });
-    const job = bench.job();
-    const [nic, vm] = [await bench.nic(job, 0, 'mgmt'), named('vm')];
-    return { cloud, bench, boot: (nics = [nic]) => bench.boot(job, nics, vm) };
+    const harness = new DriverHarness({ driver, site: { vim: connector.id }, ...CATALOG });
+    const job = harness.job();
+    const [nic, vm] = [await harness.nic(job, 0, 'mgmt'), named('vm')];
+    return { cloud, harness, boot: (nics = [nic]) => harness.boot(job, nics, vm) };
   }
 
   test('adopts a VM whose creation was not answered', async () => {
@@ -54,14 +54,14 @@ describe.each(vims)('in one process, on $type', (connector) => {
     expect(cloud.inventory().vms).toMatchObject([{ id: first.instance.id }]);
   });
 
-  test('reports a refusal as lasting, and leaves nothing once it is cleared up', async () => {
-    const { cloud, bench, boot } = await arrange();
+  test('reports a refusal as permanent, and leaves nothing once it is cleared up', async () => {
+    const { cloud, harness, boot } = await arrange();
     cloud.inject({ call: 'create_vm', effect: 'refuse', message: 'No valid host was found.' });
     await expect(boot()).rejects.toMatchObject({
       transient: false,
       message: `The simulated VIM "${connector.id}" refused "create vm": No valid host was found.`,
     });
-    await bench.clear();
+    await harness.clear();
     expect(Object.values(cloud.inventory()).flat()).toEqual([]);
   });
 });

@@ -1,6 +1,6 @@
 import { SetupError } from '@refit/runtime';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { driverFor, faultOf, SITE, vcdBench } from './vcd-bench.ts';
+import { driverFor, faultOf, SITE, vcdFixture } from './vcd-fixture.ts';
 
 const BY_TOKEN = { username: undefined, password_env: undefined, token_env: 'VCD_TOKEN' };
 
@@ -11,7 +11,7 @@ test.each([
   ['old', ['5.1', '31.0', '9.0'], {}],
   ['token', ['37.0'], BY_TOKEN],
 ])('logs in the %s way on API %j, and not before it must', async (way, versions, connector) => {
-  const { server, boot } = await vcdBench(
+  const { server, boot } = await vcdFixture(
     { versions, username: 'ops@example.com', password: 'p:@é' },
     connector,
   );
@@ -21,7 +21,7 @@ test.each([
 });
 
 test('says so if the API is too old, or is not Cloud Director', async () => {
-  const { server, driver } = await vcdBench({ versions: ['1.5', '5.1'] });
+  const { server, driver } = await vcdFixture({ versions: ['1.5', '5.1'] });
   expect((await faultOf(driver.projectId(SITE))).message).toMatch(/5.6 or later.*1.5, 5.1/);
   server.onNext(/versions/, () => ({ status: 200, body: '<html><body>Welcome</body></html>' }));
   expect((await faultOf(driver.projectId(SITE))).message).toMatch(/Check the connector's url/);
@@ -35,7 +35,7 @@ test.each([
   [{ ...BY_TOKEN, token_env: 'UNSET' }, /no API token. Set UNSET/],
   [{ token_env: 'VCD_TOKEN' }, /Keep one/],
 ])('names the cure for the settings %j', async (connector, message) => {
-  const { server } = await vcdBench();
+  const { server } = await vcdFixture();
   expect(() => driverFor(server, connector)).toThrow(SetupError);
   expect(() => driverFor(server, connector)).toThrow(message);
 });
@@ -46,7 +46,7 @@ test.each([
   [{ org: undefined, username: 'refit@acme' }, undefined],
   [{ org: undefined, username: 'refit@acme' }, 'acme'],
 ])('finds the organisation from %j and the project %s', async (connector, project) => {
-  const { server, driver } = await vcdBench({}, connector);
+  const { server, driver } = await vcdFixture({}, connector);
   expect(await driver.projectId({ ...SITE, project })).toBe(`urn:vcloud:org:${server.inventory.org.id}`);
 });
 
@@ -55,7 +55,7 @@ test.each([
   [{ ...BY_TOKEN, org: undefined }, /needs an organisation/],
   [{ org: 'System' }, /does not log in to System/],
 ])('does not try to log in with %j', async (connector, message) => {
-  const { server, driver } = await vcdBench({}, connector);
+  const { server, driver } = await vcdFixture({}, connector);
   expect((await faultOf(driver.projectId(SITE))).message).toMatch(message);
   expect(server.logins.attempts).toEqual([]);
 });
@@ -63,7 +63,7 @@ test.each([
 test.each([401, 403] as const)(
   'logs in again once for all callers, when expiry is a %i',
   async (expiredStatus) => {
-    const { server, driver, job, boot } = await vcdBench({ expiredStatus });
+    const { server, driver, job, boot } = await vcdFixture({ expiredStatus });
     const { id } = await boot();
     server.logins.live.clear();
     const states = await Promise.all(Array.from({ length: 8 }, () => driver.powerStates(SITE, [id])));
@@ -82,7 +82,7 @@ test.each([
   ['password', {}],
   ['API token', BY_TOKEN],
 ])('tries a wrong %s once in five minutes, and never shows it', async (_, connector) => {
-  const { server, anotherDriver } = await vcdBench({}, connector);
+  const { server, anotherDriver } = await vcdFixture({}, connector);
   const driver = anotherDriver({ VCD_PASSWORD: 'not-this', VCD_TOKEN: 'not-this' });
   for (const _ of ['once', 'again']) {
     const fault = await faultOf(driver.projectId(SITE));
@@ -97,16 +97,16 @@ test.each([
   await expect(driver.projectId(SITE)).resolves.toMatch(/^urn:/);
 });
 
-test('takes an outage at login for one that may pass', async () => {
-  const { server, driver } = await vcdBench();
+test('takes an outage at login as transient', async () => {
+  const { server, driver } = await vcdFixture();
   server.onNext(/sessions/, () => ({ status: 503 }));
   expect(await faultOf(driver.projectId(SITE))).toMatchObject({ transient: true });
   await expect(driver.projectId(SITE)).resolves.toMatch(/^urn:/);
 });
 
 test('calls only its own address, wherever links and redirects lead', async () => {
-  const elsewhere = (await vcdBench()).server;
-  const { server, driver, job, boot } = await vcdBench({ publicUrl: elsewhere.url });
+  const elsewhere = (await vcdFixture()).server;
+  const { server, driver, job, boot } = await vcdFixture({ publicUrl: elsewhere.url });
   await driver.remove(job, 'vm', await boot());
   server.onNext(/org/, () => ({ status: 302, headers: { location: `${elsewhere.url}/api/org` } }));
   await faultOf(driver.projectId(SITE));
@@ -114,7 +114,7 @@ test('calls only its own address, wherever links and redirects lead', async () =
 });
 
 test('logs out as it closes', async () => {
-  const { server } = await vcdBench();
+  const { server } = await vcdFixture();
   const driver = driverFor(server);
   await driver.projectId(SITE);
   expect(server.logins.live.size).toBe(1);

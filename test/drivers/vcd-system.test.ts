@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { DELETE, day0, edit, group, nic, nics, undeploy } from '../support/documents.ts';
 import { startRefit } from '../support/refit.ts';
 import { startVcdServer } from '../vcd-server/index.ts';
-import { connectorFor, EXTENSIONS, envFor } from './vcd-bench.ts';
+import { connectorFor, EXTENSIONS, envFor } from './vcd-fixture.ts';
 
 const property = Object.entries(EXTENSIONS.VMWARE_VCD_PARAMS).map(([name, value]) => ({ name, value }));
 const extensions = { extension: { name: 'VMWARE_VCD_PARAMS', properties: { property } } };
@@ -27,7 +27,7 @@ test('one update adds two groups and deletes one, on two executors and a vApp th
   await refit.start('executor-vcd');
 
   await refit.apply(edit('edge-1', { extensions, vm_group: [router('a', '192.0.2.11')] }));
-  server.onNext(/recompose/, () => server.startOwnTask('edge-1', 500));
+  server.onNext(/recompose/, () => server.startForeignTask('edge-1', 500));
   const vm_group = [{ name: 'a', ...DELETE }, router('b', '192.0.2.12'), router('c', '192.0.2.13')];
   await refit.apply(edit('edge-1', { policies: apart('b', 'c'), vm_group }));
 

@@ -1,21 +1,21 @@
 import { Interruption, type Job } from '@refit/executor';
 import { describe, expect, test } from 'vitest';
-import { Refusal } from '../vcd-server/index.ts';
-import { named } from './contract-bench.ts';
-import { faultOf, impatient, property, vcdBench, vcdJob } from './vcd-bench.ts';
+import { ApiError } from '../vcd-server/index.ts';
+import { named } from './harness.ts';
+import { faultOf, property, vcdFixture, vcdJob, withoutWaiting } from './vcd-fixture.ts';
 
 const day0 = [property('hostname', 'edge-1')];
 
 const refuse = (status: number, code: string) => () => {
-  throw new Refusal(status, code, 'Not now.');
+  throw new ApiError(status, code, 'Not now.');
 };
 
 describe('one task at a time', () => {
   test('holds when several executors add two VMs and delete one', async () => {
-    const { server, job, boot, build, anotherDriver, refusals } = await vcdBench();
+    const { server, job, boot, build, anotherDriver, refusals } = await vcdFixture();
     const old = await boot();
     const added = [await build([{}], { day0 }), await build([{ network: 'data' }], { day0 })];
-    server.startOwnTask(job.deployment.name, 50);
+    server.startForeignTask(job.deployment.name, 50);
     await Promise.all([
       anotherDriver().ensureVm(job, added[0]),
       anotherDriver().remove(job, 'vm', old),
@@ -27,7 +27,7 @@ describe('one task at a time', () => {
   });
 
   test('does not hold back another vApp', async () => {
-    const { server, driver, build } = await vcdBench();
+    const { server, driver, build } = await vcdFixture();
     const builds = [await build(), await build()];
     const release = server.tasks.hold();
     const both = Promise.all(builds.map((each) => driver.ensureVm(vcdJob(), each)));
@@ -37,18 +37,18 @@ describe('one task at a time', () => {
     expect(server.vms()).toMatchObject([{ state: 'on' }, { state: 'on' }]);
   });
 
-  test("waits out a stranger's task that starts just before ours", async () => {
-    const { server, job, boot, refusals } = await vcdBench();
+  test("waits out another client's task that starts just before ours", async () => {
+    const { server, job, boot, refusals } = await vcdFixture();
     await boot();
     for (const route of [/recompose/, /powerOn/])
-      server.onNext(route, () => server.startOwnTask(job.deployment.name, 500));
+      server.onNext(route, () => server.startForeignTask(job.deployment.name, 500));
     await boot();
     expect(refusals()).toEqual(['BUSY_ENTITY', 'BUSY_ENTITY']);
     expect(server.vms()).toMatchObject([{ state: 'on' }, { state: 'on' }]);
   });
 
   test('pauses longer after each busy answer, of either kind', async () => {
-    const { server, boot, calls } = await vcdBench();
+    const { server, boot, calls } = await vcdFixture();
     for (const code of ['OPERATION_LIMITS_EXCEEDED', 'BUSY_ENTITY'])
       server.onNext(/compose/, refuse(400, code));
     await boot();
@@ -58,7 +58,7 @@ describe('one task at a time', () => {
   });
 
   test('starts over when it is the task that finds the vApp busy', async () => {
-    const { server, boot } = await vcdBench();
+    const { server, boot } = await vcdFixture();
     server.tasks.failNext('vappDeploy', 'Not now.', 'BUSY_ENTITY');
     await boot();
     expect(server.vms()).toMatchObject([{ state: 'on' }]);
@@ -68,7 +68,7 @@ describe('one task at a time', () => {
     [400, 'BAD_REQUEST', false],
     [503, 'SERVICE_UNAVAILABLE', true],
   ])('does not itself repeat a call refused with %i %s', async (status, code, transient) => {
-    const { server, boot, calls } = await vcdBench();
+    const { server, boot, calls } = await vcdFixture();
     server.onNext(/compose/, refuse(status, code));
     expect(await faultOf(boot())).toMatchObject({ transient, message: expect.stringContaining('Not now.') });
     expect(calls(/compose/)).toHaveLength(1);
@@ -79,8 +79,8 @@ describe.each([
   ['first', 0, 'vdcComposeVapp'],
   ['second', 1, 'vdcRecomposeVapp'],
 ])("a vApp's %s VM", (_, earlier, adding) => {
-  async function bench() {
-    const made = await vcdBench();
+  async function harness() {
+    const made = await vcdFixture();
     if (earlier) await made.boot();
     made.server.tasks.all.length = 0;
     return { ...made, vm: await made.build([{}], { day0 }) };
@@ -91,7 +91,7 @@ describe.each([
     ['gets its properties', /PUT .*productSections/],
     ['is powered on', /powerOn/],
   ])('is adopted by another executor after a crash as it %s', async (_, route) => {
-    const { server, driver, job, vm, anotherDriver, operations, refusals } = await bench();
+    const { server, driver, job, vm, anotherDriver, operations, refusals } = await harness();
     let release: () => void;
     server.onNext(route, () => {
       release = server.tasks.hold();
@@ -99,7 +99,7 @@ describe.each([
     });
     expect(await faultOf(driver.ensureVm(job, vm))).toMatchObject({ transient: true });
 
-    await expect(anotherDriver().ensureVm(impatient(job), vm)).rejects.toThrow(Interruption);
+    await expect(anotherDriver().ensureVm(withoutWaiting(job), vm)).rejects.toThrow(Interruption);
     release();
     const { id } = await anotherDriver().ensureVm(job, vm);
     expect(server.vms().slice(earlier)).toMatchObject([
@@ -110,11 +110,11 @@ describe.each([
   });
 
   test('is made and removed by steps that are handed back at every wait', async () => {
-    const { server, job, vm, anotherDriver, operations, tasksEnded } = await bench();
+    const { server, job, vm, anotherDriver, operations, tasksEnded } = await harness();
     async function persist(step: (job: Job) => Promise<unknown>) {
       for (let attempts = 0; attempts < 10; attempts++) {
         const release = server.tasks.hold();
-        const [outcome] = await Promise.allSettled([step(impatient(job))]);
+        const [outcome] = await Promise.allSettled([step(withoutWaiting(job))]);
         release();
         if (outcome.status === 'fulfilled') return attempts;
         expect(outcome.reason).toBeInstanceOf(Interruption);
@@ -129,10 +129,10 @@ describe.each([
   });
 
   test('reports a task that failed while the step was handed back, and can be tried again', async () => {
-    const { server, driver, job, vm, tasksEnded } = await bench();
+    const { server, driver, job, vm, tasksEnded } = await harness();
     server.tasks.failNext(adding, 'The storage quota is used up.');
     const release = server.tasks.hold();
-    await expect(driver.ensureVm(impatient(job), vm)).rejects.toThrow(Interruption);
+    await expect(driver.ensureVm(withoutWaiting(job), vm)).rejects.toThrow(Interruption);
     release();
     await tasksEnded();
     expect(await faultOf(driver.ensureVm(job, vm))).toMatchObject({
@@ -144,7 +144,7 @@ describe.each([
   });
 
   test('leaves nothing once its failed creation is undone', async () => {
-    const { server, driver, job, vm } = await bench();
+    const { server, driver, job, vm } = await harness();
     server.tasks.failNext(adding, 'No host has room.');
     await faultOf(driver.ensureVm(job, vm));
     await driver.remove(job, 'vm', vm);
@@ -153,10 +153,10 @@ describe.each([
 });
 
 test('a reset that outlasts an attempt is not made again', async () => {
-  const { server, driver, job, boot, anotherDriver } = await vcdBench();
+  const { server, driver, job, boot, anotherDriver } = await vcdFixture();
   const vm = await boot();
   const release = server.tasks.hold();
-  await expect(driver.power(impatient(job), vm, 'reboot')).rejects.toThrow(Interruption);
+  await expect(driver.power(withoutWaiting(job), vm, 'reboot')).rejects.toThrow(Interruption);
   server.onNext(/GET .*vapp-/, () => undefined);
   server.onNext(/GET .*vapp-/, () => void release());
   await anotherDriver().power(job, vm, 'reboot');
@@ -164,7 +164,7 @@ test('a reset that outlasts an attempt is not made again', async () => {
 });
 
 test('a rule whose task outlasts an attempt is not made again', async () => {
-  const { server, driver, job, boot, calls } = await vcdBench();
+  const { server, driver, job, boot, calls } = await vcdFixture();
   const placement = {
     ...named('apart'),
     type: 'affinity' as const,
@@ -173,14 +173,14 @@ test('a rule whose task outlasts an attempt is not made again', async () => {
   };
   const release = server.tasks.hold();
   for (const _ of ['first', 'second'])
-    await expect(driver.ensurePlacement(impatient(job), placement)).rejects.toThrow(Interruption);
+    await expect(driver.ensurePlacement(withoutWaiting(job), placement)).rejects.toThrow(Interruption);
   release();
   await driver.ensurePlacement(job, placement);
   expect(calls(/POST .*AffinityRules/)).toHaveLength(1);
 });
 
 test('a VM that was powered off from inside is undeployed before it is deleted', async () => {
-  const { server, driver, job, boot } = await vcdBench();
+  const { server, driver, job, boot } = await vcdFixture();
   const [vm] = [await boot(), await boot()];
   server.vms()[0].state = 'off';
   await driver.remove(job, 'vm', vm);

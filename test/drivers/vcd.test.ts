@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { startVcdServer } from '../vcd-server/index.ts';
 import { DEFAULTS } from '../vcd-server/options.ts';
 import { driverContract } from './contract.ts';
-import { named } from './contract-bench.ts';
-import { driverFor, EXTENSIONS, faultOf, property, SITE, vcdBench, vcdJob } from './vcd-bench.ts';
+import { named } from './harness.ts';
+import { driverFor, EXTENSIONS, faultOf, property, SITE, vcdFixture, vcdJob } from './vcd-fixture.ts';
 
 driverContract('VMWARE_VCD', async () => {
   const server = await startVcdServer();
@@ -28,31 +28,31 @@ describe('finding', () => {
     [{ CATALOG_NAME: 'v*', VAPP_TEMPLATE_NAME: 'edge' }, /no catalog named "v\*". This user sees: "vnfs"/],
     [{ CATALOG_NAME: 'vnfs', VAPP_TEMPLATE_NAME: 'core' }, /no vApp template named "core"/],
   ])('says what is wrong with the extension %j', async (params, message) => {
-    const { driver } = await vcdBench();
+    const { driver } = await vcdFixture();
     expect((await faultOf(driver.find(withParams(params), router))).message).toMatch(message);
   });
 
   test('takes any flavor, since the template sets the size', async () => {
-    const { driver, job } = await vcdBench();
+    const { driver, job } = await vcdFixture();
     expect(await driver.find(job, { kind: 'flavor', name: 'huge' })).toEqual(['huge']);
   });
 
   test("prefers the organisation's own catalog, on whichever page it is", async () => {
     const shared = ['a', 'b', 'c'].map((org) => ({ name: 'vnfs', org, templates: [] }));
-    const { driver, job } = await vcdBench({ largestPage: 2, catalogs: [...shared, ...DEFAULTS.catalogs] });
+    const { driver, job } = await vcdFixture({ largestPage: 2, catalogs: [...shared, ...DEFAULTS.catalogs] });
     expect(await driver.find(job, router)).toHaveLength(1);
   });
 
   test("takes the site's VDC, else the connector's, and does not guess", async () => {
     const vdcs = ['east', 'west'];
-    const { server, driver, job, build } = await vcdBench({ vdcs, largestPage: 1 }, { vdc: 'west' });
+    const { server, driver, job, build } = await vcdFixture({ vdcs, largestPage: 1 }, { vdc: 'west' });
     await driver.ensureVm(job, await build());
     await driver.ensureVm({ ...job, site: { ...SITE, vdc: 'east' } }, await build());
     expect(server.inventory.vapps.map(({ vdc }) => vdc.name)).toEqual(['west', 'east']);
     const absent = await faultOf(driver.inspect({ ...job, site: { ...SITE, vdc: 'north' } }));
     expect(absent.message).toMatch(/no VDC named "north". This user sees: "east", "west"/);
 
-    const undecided = await vcdBench({ vdcs });
+    const undecided = await vcdFixture({ vdcs });
     expect((await faultOf(undecided.driver.inspect(job))).message).toMatch(/Set locator\/vim_vdc/);
   });
 });
@@ -61,7 +61,7 @@ describe('a vApp', () => {
   test.each(['37.0', '29.0'])(
     'gains networks, loses VMs, and goes with the last, on API %s',
     async (version) => {
-      const { server, driver, job, boot, refusals } = await vcdBench({ versions: [version] });
+      const { server, driver, job, boot, refusals } = await vcdFixture({ versions: [version] });
       const first = await boot();
       const second = await boot([{ network: 'data' }, { network: 'data' }]);
       const [vapp] = server.inventory.vapps;
@@ -77,7 +77,7 @@ describe('a vApp', () => {
   );
 
   test("is never adopted from somebody else, nor removed with another's VM in it", async () => {
-    const { server, driver, job, boot, build } = await vcdBench();
+    const { server, driver, job, boot, build } = await vcdFixture();
     const [ours, theirs] = [await boot(), await boot()];
     const namesake = vcdJob({ deployment: { ...job.deployment, tenant: 'other' } });
     expect(await faultOf(driver.ensureVm(namesake, await build()))).toMatchObject({
@@ -96,7 +96,7 @@ describe('a vApp', () => {
   });
 
   test('is still cleared away after it was renamed and its description added to', async () => {
-    const { server, driver, job, boot } = await vcdBench();
+    const { server, driver, job, boot } = await vcdFixture();
     const vm = await boot();
     const [vapp] = server.inventory.vapps;
     Object.assign(vapp, { name: 'renamed', description: `Ask the night shift.\n${vapp.description}` });
@@ -106,7 +106,7 @@ describe('a vApp', () => {
   });
 
   test('counts as deleted on a 403 only if its VDC no longer lists it', async () => {
-    const { server, driver, job, boot } = await vcdBench();
+    const { server, driver, job, boot } = await vcdFixture();
     const vm = await boot();
     const [vapp] = server.inventory.vapps;
     const hide = (): undefined => void server.inventory.vapps.pop();
@@ -120,7 +120,7 @@ describe('a vApp', () => {
 
   test('keeps awkward and long names as text', async () => {
     const odd = `a"/><x y='&amp;,;==*%2F é`;
-    const { server, driver, build } = await vcdBench({ networks: [{ name: odd, subnets: ['192.0.2'] }] });
+    const { server, driver, build } = await vcdFixture({ networks: [{ name: odd, subnets: ['192.0.2'] }] });
     const job = vcdJob({ deployment: { tenant: 'test', name: odd } });
     for (const name of [odd, `${'n'.repeat(200)}1`, `${'n'.repeat(200)}2`])
       await driver.ensureVm(job, await build([{ network: odd }], { name }));
@@ -132,7 +132,7 @@ describe('a vApp', () => {
 
 describe('interfaces', () => {
   test('take a fixed address, else one from the pool, else DHCP', async () => {
-    const { server, boot } = await vcdBench();
+    const { server, boot } = await vcdFixture();
     const fixed = { ip_address: '192.0.2.7', mac_address: '00:50:56:2a:00:07' };
     const { nics } = await boot([
       { nicid: 1, ...fixed, model: 'e1000' },
@@ -152,7 +152,7 @@ describe('interfaces', () => {
   });
 
   test('keep their MAC address, but not their IP address, on another network', async () => {
-    const { driver, job, boot } = await vcdBench();
+    const { driver, job, boot } = await vcdFixture();
     const old = await boot();
     await driver.remove(job, 'vm', old);
     const { nics } = await boot([{ network: 'data', previous: old.nics[0] }]);
@@ -160,14 +160,14 @@ describe('interfaces', () => {
   });
 
   test('may be left out', async () => {
-    const { boot } = await vcdBench();
+    const { boot } = await vcdFixture();
     expect((await boot([])).nics).toEqual([]);
   });
 });
 
 describe('day-0 data', () => {
   test("is there at the first boot, to the letter, beside the template's other properties", async () => {
-    const { server, boot } = await vcdBench();
+    const { server, boot } = await vcdFixture();
     const text = ` <a b="&amp;">\r\n\t'é😀\u2028\u0085\uFFFD]]> ${'x'.repeat(100_000)}`;
     const day0 = [
       property('console', text),
@@ -185,7 +185,7 @@ describe('day-0 data', () => {
   });
 
   test('stays out of an error that quotes it', async () => {
-    const { server, boot } = await vcdBench();
+    const { server, boot } = await vcdFixture();
     server.tasks.failNext('vappUpdateVm', 'Invalid value "hunter2".');
     const { message } = await faultOf(boot([{}], { day0: [property('console', 'hunter2')] }));
     expect(message).toMatch(/OVF properties console .*BAD_REQUEST/);
@@ -201,7 +201,7 @@ test.each([
   ['a host', [{}], { host: 'esx1' }, /zone or host/],
   ['a direct interface', [{ type: 'direct' as const }], {}, /only virtual/],
 ])('refuses %s before it makes anything', async (_, nics, more, message) => {
-  const { boot, operations } = await vcdBench();
+  const { boot, operations } = await vcdFixture();
   expect(await faultOf(boot(nics, more))).toMatchObject({
     transient: false,
     message: expect.stringMatching(message),
@@ -213,7 +213,7 @@ describe('a placement', () => {
   const policy = { ...named('together'), type: 'affinity', strict: true } as const;
 
   test('is one rule that follows its members, and none for fewer than two', async () => {
-    const { server, driver, job, boot, operations } = await vcdBench();
+    const { server, driver, job, boot, operations } = await vcdFixture();
     const vms = [await boot(), await boot(), await boot()];
     const place = (members, more = {}) => driver.ensurePlacement(job, { ...policy, members, ...more });
     const { rules } = server.inventory;
@@ -235,7 +235,7 @@ describe('a placement', () => {
   });
 
   test('names the right that is missing, which nothing else needs', async () => {
-    const { driver, job, boot } = await vcdBench({ affinityRules: false });
+    const { driver, job, boot } = await vcdFixture({ affinityRules: false });
     const members = [await boot(), await boot()];
     expect(await driver.inspect(job)).toHaveLength(2);
     expect((await faultOf(driver.ensurePlacement(job, { ...policy, members }))).message).toMatch(
@@ -246,7 +246,7 @@ describe('a placement', () => {
 
 describe('power states', () => {
   test('come in few calls, from every page', async () => {
-    const { server, driver, boot, calls } = await vcdBench({ largestPage: 50 });
+    const { server, driver, boot, calls } = await vcdFixture({ largestPage: 50 });
     await boot();
     const { vms } = server.inventory.vapps[0];
     const states = { on: 'up', off: 'down', suspended: 'down', failed: 'unknown' } as const;
@@ -261,7 +261,7 @@ describe('power states', () => {
   });
 
   test('are not `gone` for a VM that slipped between pages, or behind a proxy that fails', async () => {
-    const { server, driver, boot } = await vcdBench({ largestPage: 1 });
+    const { server, driver, boot } = await vcdFixture({ largestPage: 1 });
     const ids = [(await boot()).id, (await boot()).id];
     server.onNext(/query/, () => undefined);
     server.onNext(/query/, () => void server.inventory.vapps[0].vms.shift());

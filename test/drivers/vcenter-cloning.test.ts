@@ -1,11 +1,11 @@
 import { Interruption, type VmBuild } from '@refit/executor';
 import type { PlacementSpec } from '@refit/messages';
 import { describe, expect, test } from 'vitest';
-import { named } from './contract-bench.ts';
-import { impatient } from './vcenter-bench.ts';
+import { named } from './harness.ts';
+import { withoutWaiting } from './vcenter-helpers.ts';
 import { textAt } from './vcenter-reader.ts';
 import { StubFault } from './vcenter-stub.ts';
-import { lasting, passing, start } from './vcenter-stub-bench.ts';
+import { permanentError, start, transientError } from './vcenter-stub-fixture.ts';
 import { listed } from './vcenter-stub-inventory.ts';
 
 describe('tasks', () => {
@@ -14,16 +14,16 @@ describe('tasks', () => {
     const started = await start();
     const vm = named('vm');
     started.stub.holding.add('CloneVM_Task');
-    await expect(started.boot(vm, impatient(started.job))).rejects.toThrow(Interruption);
+    await expect(started.boot(vm, withoutWaiting(started.job))).rejects.toThrow(Interruption);
     started.stub.holding.clear();
     return { ...started, vm, clone: started.stub.held[0] };
   }
 
   test('a clone that is queued, then running, is waited for and adopted', async () => {
     const { stub, job, boot, vm, clone } = await startCloning();
-    await expect(boot(vm, impatient(job))).rejects.toThrow('has queued');
+    await expect(boot(vm, withoutWaiting(job))).rejects.toThrow('has queued');
     clone.start();
-    await expect(boot(vm, impatient(job))).rejects.toThrow('clone the VM');
+    await expect(boot(vm, withoutWaiting(job))).rejects.toThrow('clone the VM');
     clone.end();
     await boot(vm);
     expect(stub.sent('CloneVM_Task')).toHaveLength(1);
@@ -35,18 +35,18 @@ describe('tasks', () => {
     const [{ props }] = stub.all('Task');
     const ours = props['info.reason'];
     props['info.reason'] = { type: 'TaskReasonUser', xml: '<userName>backup</userName>' };
-    await boot({}, impatient(job));
+    await boot({}, withoutWaiting(job));
     props['info.reason'] = ours;
     clone.start();
-    await boot({}, impatient(job));
+    await boot({}, withoutWaiting(job));
     expect(stub.vms()).toHaveLength(2);
   });
 
   test('a removal waits for the clone, and so leaves nothing behind', async () => {
     const { stub, driver, job, vm, clone } = await startCloning();
-    await expect(driver.remove(impatient(job), 'vm', vm)).rejects.toThrow(Interruption);
+    await expect(driver.remove(withoutWaiting(job), 'vm', vm)).rejects.toThrow(Interruption);
     clone.start();
-    await expect(driver.remove(impatient(job), 'vm', vm)).rejects.toThrow(Interruption);
+    await expect(driver.remove(withoutWaiting(job), 'vm', vm)).rejects.toThrow(Interruption);
     clone.end();
     expect(stub.vms()).toHaveLength(1);
     await driver.remove(job, 'vm', vm);
@@ -68,7 +68,7 @@ describe('tasks', () => {
         }),
     };
     await Promise.all([
-      expect(boot(vm, watched)).rejects.toMatchObject(lasting('The datastore is full. (NoDiskSpace)')),
+      expect(boot(vm, watched)).rejects.toMatchObject(permanentError('The datastore is full. (NoDiskSpace)')),
       expect(driver.remove(watched, 'vm', vm)).resolves.toBeUndefined(),
     ]);
   });
@@ -77,21 +77,21 @@ describe('tasks', () => {
     const { stub, job, boot } = await start();
     const vm = named('vm');
     stub.holding.add(method);
-    await expect(boot(vm, impatient(job))).rejects.toThrow(Interruption);
+    await expect(boot(vm, withoutWaiting(job))).rejects.toThrow(Interruption);
     stub.held[0].start();
-    await expect(boot(vm, impatient(job))).rejects.toThrow('an earlier task');
+    await expect(boot(vm, withoutWaiting(job))).rejects.toThrow('an earlier task');
     stub.held[0].end();
     await boot(vm);
     expect(stub.sent(method)).toHaveLength(1);
   });
 
   test.each([
-    ['TaskInProgress', '', passing('Not now. (TaskInProgress)')],
-    ['InsufficientResourcesFault', '', lasting('could not start the VM "edge": Not now.')],
+    ['TaskInProgress', '', transientError('Not now. (TaskInProgress)')],
+    ['InsufficientResourcesFault', '', permanentError('could not start the VM "edge": Not now.')],
     [
       'NoPermission',
       '<privilegeId>VirtualMachine.Interact.PowerOn</privilegeId>',
-      lasting('Interact.PowerOn'),
+      permanentError('Interact.PowerOn'),
     ],
   ])('one that fails with %s says why', async (kind, fields, fault) => {
     const { stub, boot } = await start();
@@ -105,7 +105,7 @@ describe('names', () => {
     const { stub, job, boot } = await start();
     const vm = named('vm');
     stub.holding.add('CloneVM_Task');
-    await expect(boot(vm, impatient(job))).rejects.toThrow(Interruption);
+    await expect(boot(vm, withoutWaiting(job))).rejects.toThrow(Interruption);
     stub.holding.clear();
     stub.taskManager.props.recentTask = [];
     stub.onRequest = (method) => {
@@ -116,13 +116,13 @@ describe('names', () => {
     expect(stub.vms()).toMatchObject([{ props: { 'runtime.powerState': 'poweredOn' } }]);
   });
 
-  test("a stranger's VM that takes the name at the last moment is left alone", async () => {
+  test("another user's VM that takes the name at the last moment is left alone", async () => {
     const { stub, driver, job, boot } = await start();
     const vm = named('vm');
     stub.onRequest = (method) => {
       if (method === 'CloneVM_Task') stub.add('VirtualMachine', { name: vm.name }, stub.vmFolder);
     };
-    await expect(boot(vm)).rejects.toMatchObject(lasting('is taken'));
+    await expect(boot(vm)).rejects.toMatchObject(permanentError('is taken'));
     await driver.remove(job, 'vm', vm);
     expect(stub.vms().map(({ props }) => props)).toEqual([{ name: vm.name }]);
   });
@@ -130,7 +130,7 @@ describe('names', () => {
   test('one that is held by something out of sight is tried again later', async () => {
     const { stub, boot } = await start();
     stub.failing.set('CloneVM_Task', new StubFault('DuplicateName'));
-    await expect(boot()).rejects.toMatchObject(passing('is taken'));
+    await expect(boot()).rejects.toMatchObject(transientError('is taken'));
   });
 
   test('long ones are cut, and stay distinct', async () => {
@@ -146,10 +146,14 @@ describe('where a VM goes', () => {
   test('is what the group says, else the connector, and else the error lists the choices', async () => {
     const { stub, boot } = await start();
     stub.addCluster('west', ['esx-3'], stub.hostFolder);
-    await expect(boot()).rejects.toMatchObject(lasting('cluster to one of: "east", "west".'));
-    await expect(boot({ zone: 'south' })).rejects.toMatchObject(lasting('no cluster named "south"'));
-    await expect(boot({ zone: 'west', host: 'esx-1' })).rejects.toMatchObject(lasting('one of: "esx-3".'));
-    await expect(boot({ zone: 'west', datastore: 'slow' })).rejects.toMatchObject(lasting('one of: "fast".'));
+    await expect(boot()).rejects.toMatchObject(permanentError('cluster to one of: "east", "west".'));
+    await expect(boot({ zone: 'south' })).rejects.toMatchObject(permanentError('no cluster named "south"'));
+    await expect(boot({ zone: 'west', host: 'esx-1' })).rejects.toMatchObject(
+      permanentError('one of: "esx-3".'),
+    );
+    await expect(boot({ zone: 'west', datastore: 'slow' })).rejects.toMatchObject(
+      permanentError('one of: "fast".'),
+    );
     expect(stub.vms()).toEqual([]);
 
     const withDefaults = await start({ cluster: 'west', datastore: 'slow' });
@@ -166,7 +170,9 @@ describe('where a VM goes', () => {
   test("the site's datacenter comes before the connector's", async () => {
     const { stub, driver } = await start({ datacenter: 'far' });
     stub.add('Datacenter', { name: 'south' }, stub.add('Folder', {}, stub.root));
-    await expect(driver.projectId({ vim: 'vc' })).rejects.toMatchObject(lasting('one of: "north", "south".'));
+    await expect(driver.projectId({ vim: 'vc' })).rejects.toMatchObject(
+      permanentError('one of: "north", "south".'),
+    );
     expect(await driver.projectId({ vim: 'vc', datacenter: 'south' })).toBe('SystemAdminTenantId');
   });
 
@@ -177,11 +183,11 @@ describe('where a VM goes', () => {
     first.props['runtime.inMaintenanceMode'] = true;
     expect((await boot()).instance.hostname).toBe('esx-2');
     second.props.datastore = [];
-    await expect(boot()).rejects.toMatchObject(passing('has no host'));
+    await expect(boot()).rejects.toMatchObject(transientError('has no host'));
   });
 
   test('each cluster has its own anti-affinity rule, and a strict affinity cannot span two', async () => {
-    const { stub, driver, bench, job, boot } = await start();
+    const { stub, driver, harness, job, boot } = await start();
     const west = stub.addCluster('west', ['esx-3'], stub.hostFolder);
     const members = [];
     for (const zone of ['east', 'east', 'west', 'west', 'west']) members.push((await boot({ zone })).handle);
@@ -190,11 +196,11 @@ describe('where a VM goes', () => {
       [stub.cluster, west].map(({ props }) => JSON.stringify(props.configurationEx).split('<vm>').length - 1);
     const id = await driver.ensurePlacement(job, policy);
     expect(sizes()).toEqual([2, 3]);
-    expect(await bench.ids(job, 'placement', policy.mark)).toEqual([id]);
+    expect(await harness.ids(job, 'placement', policy.mark)).toEqual([id]);
     await driver.ensurePlacement(job, { ...policy, members: members.slice(1, 4) });
     expect(sizes()).toEqual([0, 2]);
     await expect(driver.ensurePlacement(job, { ...policy, type: 'affinity' })).rejects.toMatchObject(
-      lasting('different clusters'),
+      permanentError('different clusters'),
     );
   });
 });

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { crashingAfter, day0 } from './vcenter-bench.ts';
+import { crashingAfter, day0 } from './vcenter-helpers.ts';
 import { at, children, textAt } from './vcenter-reader.ts';
 import { StubFault, type VcenterStub } from './vcenter-stub.ts';
-import { lasting, start } from './vcenter-stub-bench.ts';
+import { permanentError, start } from './vcenter-stub-fixture.ts';
 
 describe('configuring a VM', () => {
   const specOf = (stub: VcenterStub, method = 'ReconfigVM_Task') => at(stub.sent(method).at(-1), 'spec');
@@ -37,7 +37,7 @@ describe('configuring a VM', () => {
       ['add', '10', 'new', ''],
     ]);
     await expect(boot({ day0: day0({ 'ovfProperty:ip': '1' }) })).rejects.toMatchObject(
-      lasting('vami.ip.a, vami.ip.b'),
+      permanentError('vami.ip.a, vami.ip.b'),
     );
   });
 
@@ -70,7 +70,7 @@ describe('configuring a VM', () => {
     [{}, { day0: day0({ 'ovfProperty:key': '\0' }) }, 'no control characters'],
   ])('refuses bad input before it clones (%#)', async (nic, more, words) => {
     const { stub, bootWith } = await start({ flavors: { small: { vcpus: 1, memory_mb: 64 } } });
-    await expect(bootWith(nic, more)).rejects.toMatchObject(lasting(words));
+    await expect(bootWith(nic, more)).rejects.toMatchObject(permanentError(words));
     expect(stub.sent('CloneVM_Task')).toEqual([]);
   });
 
@@ -84,18 +84,18 @@ describe('configuring a VM', () => {
   });
 
   test('gives each card its own kind of address', async () => {
-    const { stub, bench, job } = await start();
+    const { stub, harness, job } = await start();
     const specs = [
-      await bench.nic(job, 0, 'mgmt', {
+      await harness.nic(job, 0, 'mgmt', {
         ip_address: '192.0.2.7',
         netmask: '/26',
         gateway: '192.0.2.1',
         model: 'virtio',
       }),
-      await bench.nic(job, 1, 'data', { ip_address: '2001:db8::7', netmask: '64', gateway: '2001:db8::1' }),
-      await bench.nic(job, 2, 'data'),
+      await harness.nic(job, 1, 'data', { ip_address: '2001:db8::7', netmask: '64', gateway: '2001:db8::1' }),
+      await harness.nic(job, 2, 'data'),
     ];
-    const { instance } = await bench.boot(job, specs, { name: '_edge router_1' });
+    const { instance } = await harness.boot(job, specs, { name: '_edge router_1' });
     const spec = specOf(stub, 'CustomizeVM_Task');
     const [v4, v6, dhcp] = children(spec, 'nicSettingMap');
     expect(textAt(spec, 'identity.hostName.name')).toBe('edge-router-1');
@@ -114,15 +114,15 @@ describe('configuring a VM', () => {
     stub.failing.set('CustomizeVM_Task', new StubFault('UncustomizableGuest'));
     expect((await bootWith(fixed)).instance.nics).toMatchObject([fixed]);
     stub.failing.set('CustomizeVM_Task', new StubFault('NicSettingMismatch'));
-    await expect(bootWith(fixed)).rejects.toMatchObject(lasting('NicSettingMismatch'));
+    await expect(bootWith(fixed)).rejects.toMatchObject(permanentError('NicSettingMismatch'));
   });
 
   test("gives a redeployed VM its addresses again, and vCenter's own MAC as assigned", async () => {
-    const { stub, driver, bench, job, bootWith } = await start();
+    const { stub, driver, harness, job, bootWith } = await start();
     const [previous] = (await bootWith({ ip_address: '192.0.2.7', netmask: '24' })).instance.nics;
     expect((await bootWith({ previous })).instance.nics).toEqual([previous]);
     expect(textAt(specOf(stub), 'deviceChange.device.addressType')).toBe('assigned');
-    expect(await driver.ensurePort(job, await bench.nic(job, 0, 'data', { previous }))).toMatchObject({
+    expect(await driver.ensurePort(job, await harness.nic(job, 0, 'data', { previous }))).toMatchObject({
       ip_address: undefined,
       mac_address: previous.mac_address,
     });
@@ -132,12 +132,12 @@ describe('configuring a VM', () => {
 describe('moving an interface', () => {
   async function startMoving() {
     const started = await start();
-    const { driver, bench, job, bootWith, stub } = started;
+    const { driver, harness, job, bootWith, stub } = started;
     const { handle, instance } = await bootWith({ ip_address: '192.0.2.7' });
     const [previous] = instance.nics;
     stub.requests.length = 0;
     const move = async (as = job, nicid = 0) =>
-      driver.moveNic(as, handle, await bench.nic(job, nicid, 'data', { previous }));
+      driver.moveNic(as, handle, await harness.nic(job, nicid, 'data', { previous }));
     return { ...started, previous, move };
   }
   const unplug = (xml: string) => xml.replace('<connected>true', '<connected>false');
@@ -154,7 +154,7 @@ describe('moving an interface', () => {
     ];
     expect(paths.map((path) => textAt(card, path))).toEqual(['50 2a', 'pg-1', '192', 'true']);
     expect(await move(crashingAfter(0, job))).toEqual({ ...previous, network: 'data' });
-    await expect(move(job, 3)).rejects.toMatchObject(lasting('no network card for nicid 3'));
+    await expect(move(job, 3)).rejects.toMatchObject(permanentError('no network card for nicid 3'));
   });
 
   test('plugs in a card that arrives unplugged', async () => {
@@ -171,6 +171,6 @@ describe('moving an interface', () => {
   ])('fails although the task succeeded: "%s"', async (words, spoil) => {
     const { stub, move } = await startMoving();
     stub.onCard = spoil;
-    await expect(move()).rejects.toMatchObject(lasting(words));
+    await expect(move()).rejects.toMatchObject(permanentError(words));
   });
 });

@@ -1,10 +1,10 @@
 import { SetupError } from '@refit/runtime';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { makeCertificates } from '../support/certificates.ts';
-import { vcenterDriver } from './vcenter-bench.ts';
-import { misplaced } from './vcenter-order.ts';
+import { fieldOrderErrors } from './vcenter-field-order.ts';
+import { vcenterDriver } from './vcenter-helpers.ts';
 import { at, bodyOf, textAt } from './vcenter-reader.ts';
-import { lasting, passing, start } from './vcenter-stub-bench.ts';
+import { permanentError, start, transientError } from './vcenter-stub-fixture.ts';
 
 describe('connecting', () => {
   test.each([
@@ -34,7 +34,7 @@ describe('connecting', () => {
     onTestFinished(() => other.dispose());
     for (const ca_file of [undefined, other.caFile]) {
       const { stub, driver, job } = await start({ ca_file });
-      await expect(driver.projectId(job.site)).rejects.toMatchObject(lasting('ca_file'));
+      await expect(driver.projectId(job.site)).rejects.toMatchObject(permanentError('ca_file'));
       expect(stub.requests).toEqual([]);
     }
   });
@@ -42,7 +42,9 @@ describe('connecting', () => {
   test('tries a wrong password once in five minutes, however often it is asked', async () => {
     const { stub, driver, job } = await start({ password: 'hunter2' });
     const ask = () =>
-      expect(driver.projectId(job.site)).rejects.toMatchObject(lasting('refused the login of "refit"'));
+      expect(driver.projectId(job.site)).rejects.toMatchObject(
+        permanentError('refused the login of "refit"'),
+      );
     await Promise.all([ask(), ask()]);
     await ask();
     expect(stub.sent('Login')).toHaveLength(1);
@@ -55,9 +57,9 @@ describe('connecting', () => {
   test('tells an outage from a wrong address, and recovers', async () => {
     const { stub, driver, job } = await start();
     stub.onRequest = () => 503;
-    await expect(driver.projectId(job.site)).rejects.toMatchObject(passing('HTTP 503'));
+    await expect(driver.projectId(job.site)).rejects.toMatchObject(transientError('HTTP 503'));
     stub.onRequest = () => 404;
-    await expect(driver.projectId(job.site)).rejects.toMatchObject(lasting('/sdk'));
+    await expect(driver.projectId(job.site)).rejects.toMatchObject(permanentError('/sdk'));
     stub.onRequest = undefined;
     expect(await driver.projectId(job.site)).toBe('SystemAdminTenantId');
   });
@@ -67,13 +69,13 @@ describe('connecting', () => {
     stub.onRequest = () => {
       stub.session = undefined;
     };
-    await expect(driver.projectId(job.site)).rejects.toMatchObject(passing('NotAuthenticated'));
+    await expect(driver.projectId(job.site)).rejects.toMatchObject(transientError('NotAuthenticated'));
     expect(stub.sent('Login')).toHaveLength(2);
   });
 
   test('the stub notices fields that are misplaced, unknown or missing', () => {
     const check = (fields: string) =>
-      misplaced(
+      fieldOrderErrors(
         bodyOf(`<Envelope><Body><Login xmlns="urn:vim25"><_this/>${fields}</Login></Body></Envelope>`),
       );
     expect(check('<userName/><password/>')).toEqual([]);
@@ -108,12 +110,12 @@ describe('listings', () => {
   });
 
   test('of every VM are not made by a step on one', async () => {
-    const { stub, driver, bench, job, bootWith } = await start();
+    const { stub, driver, harness, job, bootWith } = await start();
     const { build, handle } = await bootWith({});
     await driver.remove(job, 'vm', handle);
     stub.requests.length = 0;
     await driver.ensureVm(job, build);
-    await driver.moveNic(job, handle, await bench.nic(job, 0, 'data'));
+    await driver.moveNic(job, handle, await harness.nic(job, 0, 'data'));
     await driver.power(job, handle, 'reboot');
     await driver.remove(job, 'vm', { ...handle, id: undefined });
     const walks = stub.sent('RetrievePropertiesEx').filter((call) => at(call, 'specSet.objectSet.selectSet'));
@@ -136,9 +138,9 @@ describe('listings', () => {
       expect(await state()).toBe('down');
       props['runtime.connectionState'] = 'disconnected';
       expect(await state()).toBe('unknown');
-      await expect(driver.remove(job, 'vm', handle)).rejects.toMatchObject(passing('disconnected'));
+      await expect(driver.remove(job, 'vm', handle)).rejects.toMatchObject(transientError('disconnected'));
       props['config.hardware.device'] = undefined;
-      await expect(driver.inspect(job)).rejects.toMatchObject(passing(handle.name));
+      await expect(driver.inspect(job)).rejects.toMatchObject(transientError(handle.name));
     },
   );
 });

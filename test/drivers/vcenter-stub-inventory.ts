@@ -3,10 +3,13 @@ import type { Element } from '@xmldom/xmldom';
 import { at, children, textAt, typeOf } from './vcenter-reader.ts';
 
 /** A managed object. A property is text, other objects, or a value already written as XML. */
-export interface Managed {
+export interface ManagedObject {
   type: string;
   id: string;
-  props: Record<string, string | boolean | Managed | Managed[] | { type: string; xml: string } | undefined>;
+  props: Record<
+    string,
+    string | boolean | ManagedObject | ManagedObject[] | { type: string; xml: string } | undefined
+  >;
 }
 
 const PARENTS: Record<string, string> = {
@@ -14,16 +17,16 @@ const PARENTS: Record<string, string> = {
   DistributedVirtualPortgroup: 'Network',
   VmwareDistributedVirtualSwitch: 'DistributedVirtualSwitch',
 };
-const isA = (object: Managed, type: string) => object.type === type || PARENTS[object.type] === type;
+const isA = (object: ManagedObject, type: string) => object.type === type || PARENTS[object.type] === type;
 
 export const tag = (name: string, xml: string, type?: string) =>
   `<${name}${type ? ` i:type="${type}"` : ''}>${xml}</${name}>`;
-export const refTag = (name: string, { type, id }: Pick<Managed, 'type' | 'id'>) =>
+export const refTag = (name: string, { type, id }: Pick<ManagedObject, 'type' | 'id'>) =>
   `<${name} type="${type}" i:type="ManagedObjectReference">${id}</${name}>`;
-export const listed = (object: Managed, path: string) =>
+export const listed = (object: ManagedObject, path: string) =>
   [object.props[path] ?? []]
     .flat()
-    .filter((each): each is Managed => typeof each === 'object' && 'id' in each);
+    .filter((each): each is ManagedObject => typeof each === 'object' && 'id' in each);
 
 /** A request's element, as a reply would hold it. */
 export function echo(element: Element | undefined, name = element?.localName ?? ''): string {
@@ -31,7 +34,7 @@ export function echo(element: Element | undefined, name = element?.localName ?? 
   return element ? tag(name, inner.join('') || escapeXml(element.textContent ?? ''), typeOf(element)) : '';
 }
 
-function printValue(value: NonNullable<Managed['props'][string]>) {
+function printValue(value: NonNullable<ManagedObject['props'][string]>) {
   if (Array.isArray(value))
     return tag(
       'val',
@@ -44,7 +47,7 @@ function printValue(value: NonNullable<Managed['props'][string]>) {
 
 /** One datacenter with one cluster of two hosts, a template, and a port group of each kind. */
 export class Inventory {
-  readonly objects = new Map<string, Managed>();
+  readonly objects = new Map<string, ManagedObject>();
   #count = 0;
 
   readonly datastore = this.add('Datastore', { name: 'fast' });
@@ -81,18 +84,18 @@ export class Inventory {
   });
   readonly taskManager = this.add('TaskManager', {});
 
-  add(type: string, props: Managed['props'], folder?: Managed) {
-    const object: Managed = { type, id: `${type.toLowerCase()}-${++this.#count}`, props };
+  add(type: string, props: ManagedObject['props'], folder?: ManagedObject) {
+    const object: ManagedObject = { type, id: `${type.toLowerCase()}-${++this.#count}`, props };
     this.objects.set(object.id, object);
     if (folder) this.append(folder, 'childEntity', object);
     return object;
   }
 
-  append(object: Managed, path: string, entry: Managed) {
+  append(object: ManagedObject, path: string, entry: ManagedObject) {
     object.props[path] = [...listed(object, path), entry];
   }
 
-  addCluster(name: string, hosts: string[], folder?: Managed) {
+  addCluster(name: string, hosts: string[], folder?: ManagedObject) {
     const datastore = [this.datastore];
     const resourcePool = this.add('ResourcePool', {});
     const cluster = this.add(

@@ -6,9 +6,9 @@ import { text } from 'node:stream/consumers';
 import { escapeXml } from '@refit/model';
 import type { Element } from '@xmldom/xmldom';
 import type { Certificates } from '../support/certificates.ts';
-import { misplaced } from './vcenter-order.ts';
+import { fieldOrderErrors } from './vcenter-field-order.ts';
 import { at, bodyOf, children, textAt, typeOf } from './vcenter-reader.ts';
-import { echo, Inventory, listed, type Managed, refTag, tag } from './vcenter-stub-inventory.ts';
+import { echo, Inventory, listed, type ManagedObject, refTag, tag } from './vcenter-stub-inventory.ts';
 
 export const STUB_PASSWORD = 'p<a&s"s';
 const USER = 'VSPHERE.LOCAL\\refit';
@@ -71,7 +71,7 @@ export class VcenterStub extends Inventory {
         const call = bodyOf(await text(request)) as Element;
         const method = call.localName ?? '';
         this.requests.push(call);
-        this.violations.push(...misplaced(call));
+        this.violations.push(...fieldOrderErrors(call));
         const status = request.url === '/sdk' ? this.onRequest?.(method) : 404;
         if (status) return response.writeHead(status).end('<html>No</html>');
         let content: string;
@@ -115,7 +115,7 @@ export class VcenterStub extends Inventory {
   }
 
   #answer(method: string, call: Element, loggedIn: boolean): string {
-    const found = (object: Managed | undefined) => (object ? refTag('returnval', object) : '');
+    const found = (object: ManagedObject | undefined) => (object ? refTag('returnval', object) : '');
     switch (method) {
       case 'RetrieveServiceContent': {
         const services = ['propertyCollector', 'searchIndex', 'sessionManager', 'eventManager'].map((id) =>
@@ -198,7 +198,7 @@ export class VcenterStub extends Inventory {
     return task;
   }
 
-  #carryOut(method: string, target: Managed, call: Element): StubFault | undefined {
+  #carryOut(method: string, target: ManagedObject, call: Element): StubFault | undefined {
     const { props } = target;
     const spec = at(call, 'spec');
     if (method === 'CloneVM_Task') return this.#clone(textAt(call, 'name'), spec);
@@ -220,7 +220,7 @@ export class VcenterStub extends Inventory {
     if (this.#named(name)) return new StubFault('DuplicateName', `The name '${name}' already exists.`);
     const cluster = this.all('ClusterComputeResource').find(
       (each) => listed(each, 'resourcePool')[0]?.id === textAt(spec, 'location.pool'),
-    ) as Managed;
+    ) as ManagedObject;
     const host = this.objects.get(textAt(spec, 'location.host'));
     if (!host && !cluster.props['configuration.drsConfig.enabled'])
       return new StubFault('InvalidArgument', 'spec.location.host');
@@ -240,7 +240,7 @@ export class VcenterStub extends Inventory {
   }
 
   /** The cards in a change replace all that the VM had. */
-  #configure({ props }: Managed, spec: Element | undefined) {
+  #configure({ props }: ManagedObject, spec: Element | undefined) {
     const options = children(spec, 'extraConfig').map((each) => echo(each, 'OptionValue'));
     const before = (props['config.extraConfig'] as { xml: string } | undefined)?.xml ?? '';
     props['config.extraConfig'] = { type: 'ArrayOfOptionValue', xml: before + options.join('') };

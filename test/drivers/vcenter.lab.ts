@@ -7,8 +7,8 @@ import { Interruption } from '@refit/executor';
 import type { PlacementSpec } from '@refit/messages';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { driverContract, type Setup } from './contract.ts';
-import { Bench, freshMac, named } from './contract-bench.ts';
-import { crashingAfter, day0, vcenterDriver } from './vcenter-bench.ts';
+import { DriverHarness, freshMac, named } from './harness.ts';
+import { crashingAfter, day0, vcenterDriver } from './vcenter-helpers.ts';
 import { bodyOf, openVcenterReader, type VcenterReader, vcenterLab } from './vcenter-reader.ts';
 
 const lab = vcenterLab();
@@ -30,13 +30,13 @@ beforeAll(async () => {
 afterAll(() => reader.close());
 
 function start(settings = {}) {
-  const bench = new Bench(setup(settings));
-  const job = bench.job();
+  const harness = new DriverHarness(setup(settings));
+  const job = harness.job();
   onTestFinished(async () => {
-    expect(await bench.clear()).toEqual([]);
-    await bench.driver.close();
+    expect(await harness.clear()).toEqual([]);
+    await harness.driver.close();
   });
-  return { bench, job, driver: bench.driver };
+  return { harness, job, driver: harness.driver };
 }
 
 /** Passes calls on to the lab, and notes them. */
@@ -57,11 +57,11 @@ async function startRelay() {
 
 describe('building a VM', () => {
   test("gives it the flavor's size, and the cards asked for in place of the template's", async () => {
-    const { bench, job } = start();
+    const { harness, job } = start();
     const mac_address = freshMac();
-    const { build, instance } = await bench.boot(job, [
-      await bench.nic(job, 1, 'data-a', { mac_address }),
-      await bench.nic(job, 9, 'mgmt', { model: 'vmxnet3' }),
+    const { build, instance } = await harness.boot(job, [
+      await harness.nic(job, 1, 'data-a', { mac_address }),
+      await harness.nic(job, 9, 'mgmt', { model: 'vmxnet3' }),
     ]);
     expect(await reader.vms(build.name)).toMatchObject([
       {
@@ -82,8 +82,8 @@ describe('building a VM', () => {
   });
 
   test("keeps the template's size if the connector has no flavors, and never its MAC address", async () => {
-    const { bench, job } = start({ flavors: {} });
-    const { build } = await bench.boot(job, [await bench.nic(job, 0, 'mgmt')]);
+    const { harness, job } = start({ flavors: {} });
+    const { build } = await harness.boot(job, [await harness.nic(job, 0, 'mgmt')]);
     const [vm] = await reader.vms(build.name);
     const template = (await reader.vms('cirros')).find(({ name }) => name === 'cirros');
     expect(vm).toMatchObject({
@@ -95,23 +95,23 @@ describe('building a VM', () => {
   });
 
   test('finds templates by name and by path, and takes no VM for one', async () => {
-    const { bench, job, driver } = start();
+    const { harness, job, driver } = start();
     const find = (name: string) => driver.find(job, { kind: 'image', name });
     const [current, archived] = [await find('Templates/router'), await find('Archive/router')];
     expect((await find('router')).sort()).toEqual([...current, ...archived].sort());
     expect(new Set([...current, ...archived]).size).toBe(2);
 
-    const { build } = await bench.boot(job, [await bench.nic(job, 0, 'data-b')], { imageId: current[0] });
+    const { build } = await harness.boot(job, [await harness.nic(job, 0, 'data-b')], { imageId: current[0] });
     expect(await reader.vms(build.name)).toMatchObject([{ nics: [{ model: 'VirtualVmxnet3' }] }]);
     for (const name of [build.name, `/${build.name}`, 'Templates/', 'Templates/cirros', 'cirros/router', '/'])
       expect(await find(name), name).toEqual([]);
   });
 
   test('delivers day-0 data, byte for byte', async () => {
-    const { bench, job } = start();
+    const { harness, job } = start();
     const hostile = ' </value></extraConfig>&amp; ]]> "é"\r\n\t007\n';
     const binary = Buffer.from([0, 255, 27]);
-    const { build } = await bench.boot(job, [], {
+    const { build } = await harness.boot(job, [], {
       day0: day0({
         'ovfProperty:mgmt-ipv4-addr': '192.0.2.5/24',
         'ovfProperty:banner': hostile,
@@ -134,10 +134,10 @@ describe('building a VM', () => {
   });
 
   test('customises the guest only for an address with a netmask, and publishes both kinds', async () => {
-    const { bench, job } = start();
-    const { build } = await bench.boot(job, [
-      await bench.nic(job, 0, 'mgmt', { ip_address: '192.0.2.7', netmask: '24', gateway: '192.0.2.1' }),
-      await bench.nic(job, 1, 'data-a', { ip_address: '198.51.100.7' }),
+    const { harness, job } = start();
+    const { build } = await harness.boot(job, [
+      await harness.nic(job, 0, 'mgmt', { ip_address: '192.0.2.7', netmask: '24', gateway: '192.0.2.1' }),
+      await harness.nic(job, 1, 'data-a', { ip_address: '198.51.100.7' }),
     ]);
     const options = {
       'guestinfo.refit.nicid_0.gateway': '192.0.2.1',
@@ -147,11 +147,11 @@ describe('building a VM', () => {
   });
 
   test('takes any text as its name', async () => {
-    const { bench, job } = start();
+    const { harness, job } = start();
     const { name } = named('vm');
-    await bench.boot(job, [], { name: `${name} <a>&"/%2f\\é` });
+    await harness.boot(job, [], { name: `${name} <a>&"/%2f\\é` });
     expect(await reader.vms(name)).toMatchObject([{ name: `${name} <a>&"%2f%252f%5cé` }]);
-    expect(await bench.owned(job, 'vm')).toMatchObject([{ name: `${name} <a>&"/%2f\\é` }]);
+    expect(await harness.owned(job, 'vm')).toMatchObject([{ name: `${name} <a>&"/%2f\\é` }]);
   });
 });
 
@@ -162,19 +162,19 @@ describe('a repeated step', () => {
     ['after the configuration', 2],
     ['after the customisation', 3],
   ])('finishes the one VM after a crash %s', async (_, changes) => {
-    const { bench, job } = start();
+    const { harness, job } = start();
     const vm = named('vm');
     const specs = [
-      await bench.nic(job, 0, 'mgmt', { ip_address: '192.0.2.7', netmask: '255.255.255.0' }),
-      await bench.nic(job, 1, 'data-a'),
+      await harness.nic(job, 0, 'mgmt', { ip_address: '192.0.2.7', netmask: '255.255.255.0' }),
+      await harness.nic(job, 1, 'data-a'),
     ];
-    await expect(bench.boot(crashingAfter(changes, job), specs, vm)).rejects.toThrow(Interruption);
+    await expect(harness.boot(crashingAfter(changes, job), specs, vm)).rejects.toThrow(Interruption);
     const halfMade = await reader.vms(vm.name);
     const owned = { power: 'poweredOff', options: { 'refit.owner': job.owner, 'refit.mark': vm.mark } };
     expect(halfMade).toMatchObject(changes > 0 ? [owned] : []);
 
     // It has just the changes that are left, and a login of its own.
-    const { instance } = await start().bench.boot(crashingAfter(4 - changes, job), specs, vm);
+    const { instance } = await start().harness.boot(crashingAfter(4 - changes, job), specs, vm);
     expect(await reader.vms(vm.name)).toMatchObject([
       {
         id: halfMade[0]?.id ?? instance.id,
@@ -187,8 +187,8 @@ describe('a repeated step', () => {
   });
 
   test('finishes a removal that had only stopped the VM', async () => {
-    const { bench, job, driver } = start();
-    const { handle } = await bench.boot(job, []);
+    const { harness, job, driver } = start();
+    const { handle } = await harness.boot(job, []);
     await expect(driver.remove(crashingAfter(1, job), 'vm', handle)).rejects.toThrow(Interruption);
     expect(await reader.vms(handle.name)).toMatchObject([{ power: 'poweredOff' }]);
     await driver.remove(job, 'vm', handle);
@@ -196,8 +196,8 @@ describe('a repeated step', () => {
   });
 
   test("leaves alone somebody's namesake, and their copy of our VM", async () => {
-    const { bench, job, driver } = start();
-    const ours = await bench.boot(job, []);
+    const { harness, job, driver } = start();
+    const ours = await harness.boot(job, []);
     const [{ ref }] = await reader.vms(ours.handle.name);
     const theirs = named('theirs');
     const inherited = Object.entries({ 'refit.owner': job.owner, 'refit.mark': ours.handle.mark }).map(
@@ -209,11 +209,11 @@ describe('a repeated step', () => {
     onTestFinished(() => reader.destroy(copy.ref));
     expect(copy.options['refit.mark']).toBe(ours.handle.mark);
 
-    await expect(bench.boot(job, [], theirs)).rejects.toMatchObject({
+    await expect(harness.boot(job, [], theirs)).rejects.toMatchObject({
       transient: false,
       message: expect.stringContaining('is taken'),
     });
-    expect(await bench.ids(job, 'vm')).toEqual([ours.instance.id]);
+    expect(await harness.ids(job, 'vm')).toEqual([ours.instance.id]);
     await driver.remove(job, 'vm', theirs);
     await driver.remove(job, 'vm', { ...ours.handle, name: theirs.name, id: copy.id }, copy.id);
     await driver.remove(job, 'vm', ours.handle);
@@ -222,9 +222,9 @@ describe('a repeated step', () => {
 });
 
 test('moves an interface of two VMs to a distributed port group, to another, and back', async () => {
-  const { bench, job, driver } = start();
+  const { harness, job, driver } = start();
   const boot = async () =>
-    bench.boot(job, [await bench.nic(job, 0, 'mgmt'), await bench.nic(job, 1, 'mgmt')]);
+    harness.boot(job, [await harness.nic(job, 0, 'mgmt'), await harness.nic(job, 1, 'mgmt')]);
   const group = await Promise.all([boot(), boot()]);
   for (const [network, backing] of [
     ['data-a', 'distributed'],
@@ -233,7 +233,7 @@ test('moves an interface of two VMs to a distributed port group, to another, and
   ]) {
     for (const { handle, instance } of group) {
       const [first, second] = instance.nics;
-      expect(await driver.moveNic(job, handle, await bench.nic(job, 1, network))).toEqual({
+      expect(await driver.moveNic(job, handle, await harness.nic(job, 1, network))).toEqual({
         nicid: 1,
         type: 'virtual',
         port_id: '',
@@ -251,8 +251,10 @@ test('moves an interface of two VMs to a distributed port group, to another, and
 });
 
 test('keeps a rule in step with its members and its policy', async () => {
-  const { bench, job, driver } = start();
-  const [a, b, c] = (await Promise.all([1, 2, 3].map(() => bench.boot(job, [])))).map(({ handle }) => handle);
+  const { harness, job, driver } = start();
+  const [a, b, c] = (await Promise.all([1, 2, 3].map(() => harness.boot(job, [])))).map(
+    ({ handle }) => handle,
+  );
   const refs = await Promise.all([a, b, c].map(async ({ name }) => (await reader.vms(name))[0].ref));
   const policy: PlacementSpec = { ...named('apart'), type: 'anti_affinity', strict: true, members: [] };
   const rulesAfter = async (changes: Partial<PlacementSpec>, as = job) => {
@@ -275,8 +277,8 @@ test('keeps a rule in step with its members and its policy', async () => {
 
 test('gives many power states in one call', async () => {
   const relay = await startRelay();
-  const { bench, job, driver } = start({ url: relay.url });
-  const [up, down] = await Promise.all([bench.boot(job, []), bench.boot(job, [])]);
+  const { harness, job, driver } = start({ url: relay.url });
+  const [up, down] = await Promise.all([harness.boot(job, []), harness.boot(job, [])]);
   await driver.power(job, down.handle, 'stop');
   const gone = Array.from({ length: 200 }, () => [randomUUID(), 'gone']);
   const states = { [up.instance.id]: 'up', [down.instance.id]: 'down', ...Object.fromEntries(gone) };
@@ -290,8 +292,8 @@ test.each([
   ['a listing holds the fault', 50, 'RetrievePropertiesEx'],
 ])('logs in again, once for all callers, when %s', async (_, count, first) => {
   const relay = await startRelay();
-  const { bench, job, driver } = start({ url: relay.url });
-  const { id } = (await bench.boot(job, [])).instance;
+  const { harness, job, driver } = start({ url: relay.url });
+  const { id } = (await harness.boot(job, [])).instance;
   await reader.expire(relay.cookie);
   relay.methods.length = 0;
   const asks = Array.from({ length: 8 }, () => driver.powerStates(job.site, Array(count).fill(id)));

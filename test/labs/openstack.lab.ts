@@ -212,7 +212,7 @@ test('a rollout replaces VMs in batches, a failed update is rolled back, and dri
   ]);
 });
 
-test("a stranger's port on a subnet gives a bounded wait and is named, and a retry finishes once it has gone", async () => {
+test("another user's port on a subnet gives a bounded wait and is named, and a retry finishes once it has gone", async () => {
   const { name, cloud, agreed } = await fresh();
   await refit.apply(
     edit(name, { ...doc.networks(doc.network('inner', '192.0.2')), vm_group: group('a', scaling(0, 1)) }),

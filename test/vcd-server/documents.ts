@@ -1,6 +1,6 @@
-import { type Cell, hrefOf, type Kind } from './cell.ts';
 import type { Catalog, Named, Network, Rule, Template, Vapp, Vm } from './inventory.ts';
 import { errorTag, field, media, tag } from './protocol.ts';
+import { hrefOf, type Kind, type ServerState } from './state.ts';
 import type { Task } from './tasks.ts';
 
 const VM_STATUS = { failed: -1, suspended: 3, on: 4, off: 8 };
@@ -9,26 +9,26 @@ export const link = (rel: string, type: string, href: string) =>
   tag('Link', { rel, href, type: media(type) });
 const info = tag('ovf:Info', {}, 'A section');
 
-function reference(cell: Cell, kind: Kind, entity: Named, type: string = kind) {
-  return { name: entity.name, href: hrefOf(cell, kind, entity), type: media(type) };
+function reference(server: ServerState, kind: Kind, entity: Named, type: string = kind) {
+  return { name: entity.name, href: hrefOf(server, kind, entity), type: media(type) };
 }
 
-function entity(cell: Cell, kind: Kind, what: Named, type: string = kind) {
-  return { ...reference(cell, kind, what, type), id: `urn:vcloud:${type.toLowerCase()}:${what.id}` };
+function entity(server: ServerState, kind: Kind, what: Named, type: string = kind) {
+  return { ...reference(server, kind, what, type), id: `urn:vcloud:${type.toLowerCase()}:${what.id}` };
 }
 
-export function orgList(cell: Cell) {
-  return tag('OrgList', {}, tag('Org', reference(cell, 'org', cell.inventory.org)));
+export function orgList(server: ServerState) {
+  return tag('OrgList', {}, tag('Org', reference(server, 'org', server.inventory.org)));
 }
 
-export function vdcDocument(cell: Cell, vdc: Named) {
-  const href = hrefOf(cell, 'vdc', vdc);
-  const { vapps, networks, catalogs } = cell.inventory;
+export function vdcDocument(server: ServerState, vdc: Named) {
+  const href = hrefOf(server, 'vdc', vdc);
+  const { vapps, networks, catalogs } = server.inventory;
   return tag(
     'Vdc',
-    { status: 1, ...entity(cell, 'vdc', vdc) },
+    { status: 1, ...entity(server, 'vdc', vdc) },
     link('add', 'composeVAppParams', `${href}/action/composeVApp`),
-    cell.options.affinityRules && [
+    server.options.affinityRules && [
       link('down', 'vmAffinityRules', `${href}/vmAffinityRules/`),
       link('add', 'vmAffinityRule', `${href}/vmAffinityRules/`),
     ],
@@ -36,31 +36,31 @@ export function vdcDocument(cell: Cell, vdc: Named) {
     tag(
       'ResourceEntities',
       {},
-      catalogs[0]?.templates.map((each) => tag('ResourceEntity', reference(cell, 'vAppTemplate', each))),
-      vapps.map((vapp) => vapp.vdc === vdc && tag('ResourceEntity', reference(cell, 'vApp', vapp))),
+      catalogs[0]?.templates.map((each) => tag('ResourceEntity', reference(server, 'vAppTemplate', each))),
+      vapps.map((vapp) => vapp.vdc === vdc && tag('ResourceEntity', reference(server, 'vApp', vapp))),
     ),
     tag(
       'AvailableNetworks',
       {},
-      networks.map((each) => tag('Network', reference(cell, 'network', each))),
+      networks.map((each) => tag('Network', reference(server, 'network', each))),
     ),
   );
 }
 
 /** A catalog item shares its template's id here. */
-export function catalogDocument(cell: Cell, catalog: Catalog) {
-  const items = catalog.templates.map((each) => tag('CatalogItem', reference(cell, 'catalogItem', each)));
-  return tag('Catalog', entity(cell, 'catalog', catalog), tag('CatalogItems', {}, items));
+export function catalogDocument(server: ServerState, catalog: Catalog) {
+  const items = catalog.templates.map((each) => tag('CatalogItem', reference(server, 'catalogItem', each)));
+  return tag('Catalog', entity(server, 'catalog', catalog), tag('CatalogItems', {}, items));
 }
 
-export function catalogItemDocument(cell: Cell, template: Template) {
-  const target = tag('Entity', reference(cell, 'vAppTemplate', template));
-  return tag('CatalogItem', entity(cell, 'catalogItem', template), target);
+export function catalogItemDocument(server: ServerState, template: Template) {
+  const target = tag('Entity', reference(server, 'vAppTemplate', template));
+  return tag('CatalogItem', entity(server, 'catalogItem', template), target);
 }
 
-export function templateDocument(cell: Cell, template: Template) {
-  const vms = template.vms.map((vm) => tag('Vm', { status: 8, ...entity(cell, 'image', vm, 'vm') }));
-  return tag('VAppTemplate', entity(cell, 'vAppTemplate', template), tag('Children', {}, vms));
+export function templateDocument(server: ServerState, template: Template) {
+  const vms = template.vms.map((vm) => tag('Vm', { status: 8, ...entity(server, 'image', vm, 'vm') }));
+  return tag('VAppTemplate', entity(server, 'vAppTemplate', template), tag('Children', {}, vms));
 }
 
 function ipScopes({ subnets, pool }: Network, inherited: boolean) {
@@ -84,25 +84,25 @@ function ipScopes({ subnets, pool }: Network, inherited: boolean) {
   return tag('IpScopes', {}, scopes);
 }
 
-export function networkDocument(cell: Cell, network: Network) {
+export function networkDocument(server: ServerState, network: Network) {
   const configuration = tag('Configuration', {}, ipScopes(network, false), field('FenceMode', 'natRouted'));
-  return tag('OrgVdcNetwork', entity(cell, 'network', network), configuration);
+  return tag('OrgVdcNetwork', entity(server, 'network', network), configuration);
 }
 
-export function taskDocument(cell: Cell, { id, status, operation, error }: Task) {
-  const attributes = { status, operationName: operation, ...entity(cell, 'task', { id, name: 'task' }) };
+export function taskDocument(server: ServerState, { id, status, operation, error }: Task) {
+  const attributes = { status, operationName: operation, ...entity(server, 'task', { id, name: 'task' }) };
   return tag('Task', attributes, error && errorTag(error));
 }
 
 /** Failed tasks stay listed. */
-function tasksOf(cell: Cell, owner: Named) {
-  const listed = cell.tasks.all.filter((task) => task.owner === owner && task.status !== 'success');
+function tasksOf(server: ServerState, owner: Named) {
+  const listed = server.tasks.all.filter((task) => task.owner === owner && task.status !== 'success');
   return (
     listed.length > 0 &&
     tag(
       'Tasks',
       {},
-      listed.map((task) => taskDocument(cell, task)),
+      listed.map((task) => taskDocument(server, task)),
     )
   );
 }
@@ -113,9 +113,9 @@ function vappStatus({ state, vms }: Vapp) {
   return another === undefined ? status : 10;
 }
 
-export function vappDocument(cell: Cell, vapp: Vapp) {
+export function vappDocument(server: ServerState, vapp: Vapp) {
   const networks = [...vapp.networks].map(([networkName, parent]) => {
-    const bridge = tag('ParentNetwork', { href: hrefOf(cell, 'adminNetwork', parent), name: parent.name });
+    const bridge = tag('ParentNetwork', { href: hrefOf(server, 'adminNetwork', parent), name: parent.name });
     const configuration = tag(
       'Configuration',
       {},
@@ -127,21 +127,21 @@ export function vappDocument(cell: Cell, vapp: Vapp) {
   });
   return tag(
     'VApp',
-    { deployed: vapp.deployed, status: vappStatus(vapp), ...entity(cell, 'vApp', vapp) },
-    link('up', 'vdc', hrefOf(cell, 'vdc', vapp.vdc)),
+    { deployed: vapp.deployed, status: vappStatus(vapp), ...entity(server, 'vApp', vapp) },
+    link('up', 'vdc', hrefOf(server, 'vdc', vapp.vdc)),
     field('Description', vapp.description),
-    tasksOf(cell, vapp),
+    tasksOf(server, vapp),
     tag('NetworkConfigSection', {}, info, networks),
     vapp.vms.length > 0 &&
       tag(
         'Children',
         {},
-        vapp.vms.map((vm) => vmDocument(cell, vapp, vm)),
+        vapp.vms.map((vm) => vmDocument(server, vapp, vm)),
       ),
   );
 }
 
-export function vmDocument(cell: Cell, vapp: Vapp, vm: Vm) {
+export function vmDocument(server: ServerState, vapp: Vapp, vm: Vm) {
   // In no order, since none is promised.
   const connections = vm.nics
     .toReversed()
@@ -158,24 +158,24 @@ export function vmDocument(cell: Cell, vapp: Vapp, vm: Vm) {
     );
   return tag(
     'Vm',
-    { deployed: vm.deployed, status: VM_STATUS[vm.state], ...entity(cell, 'vm', vm) },
-    link('up', 'vApp', hrefOf(cell, 'vApp', vapp)),
+    { deployed: vm.deployed, status: VM_STATUS[vm.state], ...entity(server, 'vm', vm) },
+    link('up', 'vApp', hrefOf(server, 'vApp', vapp)),
     field('Description', vm.description),
-    tasksOf(cell, vm),
+    tasksOf(server, vm),
     tag('NetworkConnectionSection', {}, info, connections),
     vm.productSections,
   );
 }
 
-export function productSectionList(cell: Cell, vm: Vm) {
-  const edit = link('edit', 'productSections', `${hrefOf(cell, 'vm', vm)}/productSections/`);
+export function productSectionList(server: ServerState, vm: Vm) {
+  const edit = link('edit', 'productSections', `${hrefOf(server, 'vm', vm)}/productSections/`);
   return tag('ProductSectionList', {}, edit, vm.productSections);
 }
 
-export function ruleDocument(cell: Cell, rule: Rule) {
+export function ruleDocument(server: ServerState, rule: Rule) {
   return tag(
     'VmAffinityRule',
-    { id: rule.id, href: hrefOf(cell, 'rule', rule) },
+    { id: rule.id, href: hrefOf(server, 'rule', rule) },
     field('Name', rule.name),
     field('IsEnabled', rule.enabled),
     field('IsMandatory', rule.mandatory),
@@ -183,7 +183,7 @@ export function ruleDocument(cell: Cell, rule: Rule) {
     tag(
       'VmReferences',
       {},
-      rule.vms.map((vm) => tag('VmReference', reference(cell, 'vm', vm))),
+      rule.vms.map((vm) => tag('VmReference', reference(server, 'vm', vm))),
     ),
   );
 }

@@ -2,16 +2,16 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
-import type { Cell } from './cell.ts';
 import { createInventory, vmsOf } from './inventory.ts';
 import { Logins } from './logins.ts';
 import { DEFAULTS, type Options } from './options.ts';
-import { document, errorTag, Refusal, type Reply, tag } from './protocol.ts';
+import { ApiError, document, errorTag, type Reply, tag } from './protocol.ts';
 import { route } from './routes.ts';
 import { validate } from './schemas.ts';
+import type { ServerState } from './state.ts';
 import { Tasks } from './tasks.ts';
 
-export { Refusal };
+export { ApiError };
 export type VcdOptions = Partial<Options>;
 export type VcdServer = Awaited<ReturnType<typeof startVcdServer>>;
 
@@ -19,26 +19,32 @@ export interface Exchange {
   /** The method and path, as in `POST /api/sessions`. */
   route: string;
   status: number;
-  /** Of a refusal. */
+  /** The `minorErrorCode`, if the answer was an error. */
   code?: string;
   at: number;
 }
 
-/** May answer in the server's place, or throw a Refusal. With `lose reply`, the call takes effect and is cut off. */
-type Meddler = () => Reply | 'lose reply' | undefined;
+/**
+ * May answer in the server's place, or throw an ApiError. With `lose reply`, the call takes effect but gets no
+ * answer.
+ */
+type Interceptor = () => Reply | 'lose reply' | undefined;
 
-/** A strict, stateful stand-in for Cloud Director, on loopback. Where the real one's way is not known, it takes the harsher. */
+/**
+ * A strict, stateful stand-in for Cloud Director, on loopback. Where the real behaviour is unknown, it assumes the
+ * stricter one.
+ */
 export async function startVcdServer(given: VcdOptions = {}) {
   const options = { ...DEFAULTS, ...given };
   const inventory = createInventory(options);
   const tasks = new Tasks(options.taskMs);
   const logins = new Logins(options);
   const exchanges: Exchange[] = [];
-  const meddlers: { pattern: RegExp; meddler: Meddler }[] = [];
+  const interceptors: { pattern: RegExp; interceptor: Interceptor }[] = [];
 
   async function answer(request: IncomingMessage, url: URL, what: string, body: string): Promise<Reply> {
     const { method, headers } = request;
-    const opened = logins.open(what, headers, body, cell.base);
+    const opened = logins.open(what, headers, body, server.base);
     if (opened) return opened;
     const version = logins.version(headers);
     const login = logins.require(headers);
@@ -49,33 +55,40 @@ export async function startVcdServer(given: VcdOptions = {}) {
       return { status: 204 };
     }
     if (body && options.xsdDir) await validate(options.xsdDir, body);
-    return route(cell, { method, url, version, contentType: headers['content-type'], body });
+    return route(server, { method, url, version, contentType: headers['content-type'], body });
   }
 
-  const server = createServer(async (request, response) => {
-    const url = new URL(request.url, cell.base);
+  const http = createServer(async (request, response) => {
+    const url = new URL(request.url, server.base);
     const exchange: Exchange = { route: `${request.method} ${url.pathname}`, status: 0, at: Date.now() };
     exchanges.push(exchange);
     let reply: Reply;
-    let meddled: ReturnType<Meddler>;
+    let intercepted: ReturnType<Interceptor>;
     try {
       const body = await text(request);
-      const next = meddlers.findIndex(({ pattern }) => pattern.test(exchange.route));
-      meddled = next < 0 ? undefined : meddlers.splice(next, 1)[0].meddler();
-      reply = typeof meddled === 'object' ? meddled : await answer(request, url, exchange.route, body);
+      const next = interceptors.findIndex(({ pattern }) => pattern.test(exchange.route));
+      intercepted = next < 0 ? undefined : interceptors.splice(next, 1)[0].interceptor();
+      reply =
+        typeof intercepted === 'object' ? intercepted : await answer(request, url, exchange.route, body);
     } catch (thrown) {
       const refusal =
-        thrown instanceof Refusal ? thrown : new Refusal(500, 'INTERNAL_SERVER_ERROR', thrown.stack);
+        thrown instanceof ApiError ? thrown : new ApiError(500, 'INTERNAL_SERVER_ERROR', thrown.stack);
       exchange.code = refusal.code;
       reply = document(errorTag(refusal), refusal.status);
     }
     exchange.status = reply.status;
-    if (meddled === 'lose reply') response.destroy();
+    if (intercepted === 'lose reply') response.destroy();
     else response.writeHead(reply.status, reply.headers).end(reply.body);
   });
-  await once(server.listen(options.port, '127.0.0.1'), 'listening');
-  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  const cell: Cell = { options, inventory, tasks, reserved: new Set(), base: options.publicUrl ?? url };
+  await once(http.listen(options.port, '127.0.0.1'), 'listening');
+  const url = `http://127.0.0.1:${(http.address() as AddressInfo).port}`;
+  const server: ServerState = {
+    options,
+    inventory,
+    tasks,
+    reserved: new Set(),
+    base: options.publicUrl ?? url,
+  };
 
   return {
     url,
@@ -86,18 +99,18 @@ export async function startVcdServer(given: VcdOptions = {}) {
     exchanges,
     vms: () => vmsOf(inventory),
     /** Runs once, before the next call whose route matches. */
-    onNext(pattern: RegExp, meddler: Meddler) {
-      meddlers.push({ pattern, meddler });
+    onNext(pattern: RegExp, interceptor: Interceptor) {
+      interceptors.push({ pattern, interceptor });
     },
-    /** As another client would. */
-    startOwnTask(vappName: string, ms?: number): undefined {
+    /** Starts a task on the vApp, as another client would. */
+    startForeignTask(vappName: string, ms?: number): undefined {
       const vapp = inventory.vapps.find(({ name }) => name === vappName);
       tasks.start({ operation: 'vappCreateSnapshot', owner: vapp, vapp, ms });
     },
     async stop() {
       tasks.stop();
-      server.closeAllConnections();
-      await new Promise((closed) => server.close(closed));
+      http.closeAllConnections();
+      await new Promise((closed) => http.close(closed));
     },
   };
 }

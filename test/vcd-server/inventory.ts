@@ -51,21 +51,21 @@ export type Network = Inventory['networks'][number];
 export type Catalog = Inventory['catalogs'][number];
 export type Template = Catalog['templates'][number];
 
-export const identified = <T extends object>(thing: T) => ({ id: randomUUID() as string, ...thing });
+export const withId = <T extends object>(thing: T) => ({ id: randomUUID() as string, ...thing });
 
 export function createInventory(options: Options) {
   return {
-    org: identified({ name: options.org }),
-    vdcs: options.vdcs.map((name) => identified({ name })),
-    networks: options.networks.map((network) => identified({ pool: true, ...network })),
+    org: withId({ name: options.org }),
+    vdcs: options.vdcs.map((name) => withId({ name })),
+    networks: options.networks.map((network) => withId({ pool: true, ...network })),
     catalogs: options.catalogs.map(({ name, org = options.org, templates }) =>
-      identified({
+      withId({
         name,
         org,
         templates: templates.map(({ name, vms }) =>
-          identified({
+          withId({
             name,
-            vms: Object.entries(vms).map(([name, productSections]) => identified({ name, productSections })),
+            vms: Object.entries(vms).map(([name, productSections]) => withId({ name, productSections })),
           }),
         ),
       }),

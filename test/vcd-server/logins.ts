@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Options } from './options.ts';
-import { Refusal, type Reply, tag } from './protocol.ts';
+import { ApiError, type Reply, tag } from './protocol.ts';
 
 const CLOUDAPI_SINCE = 33;
 const OLD_LOGIN_GONE = 38;
@@ -35,7 +35,7 @@ export class Logins {
   version({ accept = '' }: IncomingHttpHeaders, type = 'application/*+xml') {
     const version = this.#options.versions.find((each) => accept === `${type};version=${each}`);
     if (!version)
-      throw new Refusal(406, 'NOT_ACCEPTABLE', `"${accept}" names no supported type and version.`);
+      throw new ApiError(406, 'NOT_ACCEPTABLE', `"${accept}" names no supported type and version.`);
     return Number.parseFloat(version);
   }
 
@@ -46,7 +46,7 @@ export class Logins {
     if (login) return login;
     const { expiredStatus } = this.#options;
     const code = expiredStatus === 403 ? 'ACCESS_TO_RESOURCE_IS_FORBIDDEN' : 'UNAUTHORIZED';
-    throw new Refusal(expiredStatus, code, 'This operation is denied.');
+    throw new ApiError(expiredStatus, code, 'This operation is denied.');
   }
 
   #versions(base: string): Reply {

@@ -1,8 +1,8 @@
 import type { Element } from '@xmldom/xmldom';
-import type { Cell } from './cell.ts';
 import type { Vapp, Vm } from './inventory.ts';
 import { propertiesIn } from './properties.ts';
 import { bad, checkOrder, forbidden, textOf } from './protocol.ts';
+import type { ServerState } from './state.ts';
 
 export function boot(vapp: Vapp, vm: Vm) {
   if (vm.state !== 'suspended') vm.boots.push(propertiesIn(vm.productSections));
@@ -10,7 +10,7 @@ export function boot(vapp: Vapp, vm: Vm) {
   vm.deployed = vapp.deployed = true;
 }
 
-export function power({ tasks }: Cell, vapp: Vapp, vm: Vm, action: string) {
+export function power({ tasks }: ServerState, vapp: Vapp, vm: Vm, action: string) {
   const start = (operation: string, from: Vm['state'][], done: () => void) => {
     if (!from.includes(vm.state))
       throw bad(`The VM "${vm.name}" is ${vm.state}, so ${action} is not possible.`);
@@ -30,7 +30,7 @@ export function power({ tasks }: Cell, vapp: Vapp, vm: Vm, action: string) {
 }
 
 /** A vApp stays deployed when its VMs are undeployed one by one. */
-export function undeploy({ tasks }: Cell, vapp: Vapp, vm: Vm | undefined, params: Element) {
+export function undeploy({ tasks }: ServerState, vapp: Vapp, vm: Vm | undefined, params: Element) {
   const owner = vm ?? vapp;
   checkOrder(params, 'UndeployPowerAction');
   if (!owner.deployed) throw bad(`"${owner.name}" is not running.`);

@@ -1,7 +1,7 @@
 import { type Element, XMLSerializer } from '@xmldom/xmldom';
-import type { Cell } from './cell.ts';
 import type { Vapp, Vm } from './inventory.ts';
 import { bad, checkOrder, children, OVF, parse, tag } from './protocol.ts';
+import type { ServerState } from './state.ts';
 
 /** What a guest would find in its OVF environment. */
 export function propertiesIn(productSections: string): Record<string, string> {
@@ -22,7 +22,7 @@ export function propertiesIn(productSections: string): Record<string, string> {
   return Object.fromEntries(entries);
 }
 
-export function replaceProperties({ tasks }: Cell, vapp: Vapp, vm: Vm, list: Element) {
+export function replaceProperties({ tasks }: ServerState, vapp: Vapp, vm: Vm, list: Element) {
   checkOrder(list, 'Link ovf:ProductSection');
   const sections = children(list, 'ProductSection', OVF);
   for (const section of sections)

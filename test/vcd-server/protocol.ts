@@ -13,7 +13,7 @@ export interface Reply {
   body?: string;
 }
 
-export class Refusal extends Error {
+export class ApiError extends Error {
   readonly status: number;
   readonly code: string;
 
@@ -24,9 +24,9 @@ export class Refusal extends Error {
   }
 }
 
-export const bad = (message: string) => new Refusal(400, 'BAD_REQUEST', message);
+export const bad = (message: string) => new ApiError(400, 'BAD_REQUEST', message);
 export const forbidden = (id?: string) =>
-  new Refusal(403, 'ACCESS_TO_RESOURCE_IS_FORBIDDEN', `No access to entity "${id}".`);
+  new ApiError(403, 'ACCESS_TO_RESOURCE_IS_FORBIDDEN', `No access to entity "${id}".`);
 
 export const escaped = (text: string) =>
   text.replace(/[&<>"\t\n\r]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -45,7 +45,7 @@ export function tag(name: string, attributes: Record<string, unknown>, ...conten
 export const field = (name: string, value: unknown) =>
   value !== undefined && tag(name, {}, escaped(String(value)));
 
-export function errorTag({ status, code, message }: Refusal) {
+export function errorTag({ status, code, message }: ApiError) {
   return tag('Error', { majorErrorCode: status, minorErrorCode: code, message });
 }
 

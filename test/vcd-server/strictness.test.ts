@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { vcdBench } from '../drivers/vcd-bench.ts';
+import { vcdFixture } from '../drivers/vcd-fixture.ts';
 import { media, OVF, VCLOUD } from './protocol.ts';
 
 // The driver's tests prove something only if the server refuses what it should.
@@ -9,7 +9,7 @@ const xml = (root: string, content: string) =>
 const UNDEPLOY = xml('UndeployVAppParams', '<UndeployPowerAction>powerOff</UndeployPowerAction>');
 
 test('the test server refuses what Cloud Director would', async () => {
-  const { server, job, boot, tasksEnded } = await vcdBench();
+  const { server, job, boot, tasksEnded } = await vcdFixture();
   await boot();
   const vapp = `/api/vApp/vapp-${server.inventory.vapps[0].id}`;
   const vm = `/api/vApp/vm-${server.vms()[0].id}`;
@@ -40,7 +40,7 @@ test('the test server refuses what Cloud Director would', async () => {
   );
 
   const release = server.tasks.hold();
-  server.startOwnTask(job.deployment.name);
+  server.startForeignTask(job.deployment.name);
   expect(await call('POST', `${vm}/power/action/powerOff`)).toMatch(/^400.*BUSY_ENTITY/s);
   release();
   await tasksEnded();

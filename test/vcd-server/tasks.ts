@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Named, Vapp } from './inventory.ts';
-import { Refusal } from './protocol.ts';
+import { ApiError } from './protocol.ts';
 
 export interface Task {
   id: string;
@@ -10,7 +10,7 @@ export interface Task {
   /** The vApp that it keeps busy. */
   vapp?: Vapp;
   status: 'queued' | 'running' | 'success' | 'error';
-  error?: Refusal;
+  error?: ApiError;
 }
 
 interface Work extends Pick<Task, 'operation' | 'owner' | 'vapp'> {
@@ -25,7 +25,7 @@ export const isActive = ({ status }: Task) => status === 'queued' || status === 
 export class Tasks {
   readonly all: Task[] = [];
   readonly #ms: number;
-  readonly #failures = new Map<string, Refusal>();
+  readonly #failures = new Map<string, ApiError>();
   readonly #timers = new Set<NodeJS.Timeout>();
   #held?: (() => void)[];
 
@@ -42,7 +42,7 @@ export class Tasks {
     const blocker = this.active.find((task) => task.vapp === vapp);
     if (!blocker) return;
     const message = `The entity ${vapp.name} is busy completing an operation ${blocker.operation} (${blocker.id}).`;
-    throw new Refusal(400, 'BUSY_ENTITY', message);
+    throw new ApiError(400, 'BUSY_ENTITY', message);
   }
 
   start({ done, failed, ms = this.#ms, ...what }: Work): Task {
@@ -63,7 +63,7 @@ export class Tasks {
   }
 
   failNext(operation: string, message: string, code = 'BAD_REQUEST') {
-    this.#failures.set(operation, new Refusal(400, code, message));
+    this.#failures.set(operation, new ApiError(400, code, message));
   }
 
   /** No task ends until the function that this gives is called. */

@@ -23,7 +23,7 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
 
     async inspect(job) {
       const kinds = Object.values(at(job.site).resources);
-      return (await Promise.all(kinds.map((kind) => kind.owned(job)))).flat();
+      return (await Promise.all(kinds.map((kind) => kind.listOwned(job)))).flat();
     },
 
     ensureNetwork: (job, network) => at(job.site).resources.network.ensure(job, network),
@@ -45,8 +45,8 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
 
     async detachPort(job, vm, port) {
       const { interfaces, resources } = at(job.site);
-      const servers = vm.id === undefined ? await resources.vm.marked(job, vm) : [vm.id];
-      for (const { id, device_id } of await resources.port.marked(job, port.mark))
+      const servers = vm.id === undefined ? await resources.vm.findByMark(job, vm) : [vm.id];
+      for (const { id, device_id } of await resources.port.findByMark(job, port.mark))
         if (servers.includes(device_id)) await interfaces.detach(job, { ...vm, id: device_id }, id);
     },
 

@@ -3,7 +3,6 @@ import type { Lookup, Owned } from '@refit/messages';
 import { Api } from './api/api.ts';
 import { Session } from './api/session.ts';
 import { findImages } from './glance/images.ts';
-import type { Ownable } from './marks.ts';
 import { Networks } from './neutron/networks.ts';
 import { Ports } from './neutron/ports.ts';
 import { SecurityGroups } from './neutron/security-groups.ts';
@@ -13,13 +12,14 @@ import { Interfaces } from './nova/interfaces.ts';
 import { PowerStates } from './nova/power-states.ts';
 import { ServerGroups } from './nova/server-groups.ts';
 import { Servers } from './nova/servers.ts';
+import type { OwnedResources } from './ownership.ts';
 import type { CloudSettings } from './settings/settings.ts';
 
 /** A project's resources, behind one login. The jobs in a project share its reads and caches. */
 export interface Project {
   readonly nova: Api;
   readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<string[]>>;
-  readonly resources: Record<Owned['kind'], Ownable> & {
+  readonly resources: Record<Owned['kind'], OwnedResources> & {
     readonly vm: Servers;
     readonly port: Ports;
     readonly subnet: Subnets;

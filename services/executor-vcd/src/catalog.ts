@@ -23,7 +23,9 @@ export async function findImages(director: Director, job: Job, image: string): P
   return idsMatching('vm', template.all('Children/Vm').map(referenceOf), image);
 }
 
-/** Spelt with the host that Cloud Director knows itself by, since it goes into a request. */
+/**
+ * Uses the host in Cloud Director's own links, not the connector's url, because the href goes into a request's body.
+ */
 export function imageHref(vdc: Vdc, imageId: string): string {
   return new URL(`/api/vAppTemplate/vm-${uuidOf(imageId)}`, vdc.href).href;
 }

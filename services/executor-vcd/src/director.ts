@@ -1,7 +1,7 @@
 import { VimError, VimHttp } from '@refit/executor';
 import type { Site } from '@refit/messages';
 import { type Host, sleep, type VcdConnector } from '@refit/runtime';
-import { type Credentials, credentialsOf, lacking } from './api/credentials.ts';
+import { type Credentials, credentialsOf, missingSetting } from './api/credentials.ts';
 import { Endpoint } from './api/endpoint.ts';
 import { query } from './api/query.ts';
 import { listNames, type Reference, referenceOf } from './api/references.ts';
@@ -10,13 +10,13 @@ import { Tasks } from './api/tasks.ts';
 
 const LOGOUT_MS = 2000;
 
-/** A virtual data centre, and the means to work in it. */
+/** A virtual data centre, with the session and the task tracker to use in it. */
 export interface Vdc extends Reference {
   readonly session: Session;
   readonly tasks: Tasks;
 }
 
-/** One connector's Cloud Director, and the way from a site to its organisation and VDC. */
+/** One connector's Cloud Director. It resolves a site to its session, organisation and VDC. */
 export class Director {
   readonly #connector: VcdConnector;
   readonly #credentials: Credentials;
@@ -26,7 +26,7 @@ export class Director {
 
   constructor(host: Host, connector: VcdConnector, env: NodeJS.ProcessEnv) {
     if (!connector.url)
-      throw lacking(connector, 'url', "Cloud Director's address, such as https://vcd.example.com");
+      throw missingSetting(connector, 'url', "Cloud Director's address, such as https://vcd.example.com");
     this.#connector = connector;
     this.#credentials = credentialsOf(connector, env);
     this.#endpoint = new Endpoint(new VimHttp(host, connector), connector.url);
@@ -42,16 +42,16 @@ export class Director {
 
   async org(site: Site): Promise<Reference> {
     const orgs = (await this.session(site).read('organisations', '/api/org')).all('Org').map(referenceOf);
-    const cure = "locator/vim_project, or the connector's org";
-    return choose('organisation', orgs, this.#orgName(site), cure);
+    const advice = "locator/vim_project, or the connector's org";
+    return choose('organisation', orgs, this.#orgName(site), advice);
   }
 
   /** From API 33 an organisation no longer links to its VDCs. The query works on every version. */
   async vdc(site: Site): Promise<Vdc> {
     const session = this.session(site);
     const vdcs = (await query(session, 'orgVdc')).map(referenceOf);
-    const cure = "locator/vim_vdc, or the connector's vdc";
-    return { ...choose('VDC', vdcs, site.vdc ?? this.#connector.vdc, cure), session, tasks: this.#tasks };
+    const advice = "locator/vim_vdc, or the connector's vdc";
+    return { ...choose('VDC', vdcs, site.vdc ?? this.#connector.vdc, advice), session, tasks: this.#tasks };
   }
 
   async close(): Promise<void> {
@@ -68,17 +68,17 @@ export class Director {
   }
 }
 
-/** The one with the wanted name, in whatever case if need be; with no name, the only one. */
+/** The one with the wanted name, ignoring case if there is no exact match. With no name, the only one there is. */
 function choose(
   what: string,
   all: readonly Reference[],
   wanted: string | undefined,
-  cure: string,
+  advice: string,
 ): Reference {
   const exact = all.find(({ name }) => name === wanted);
   const [match, another] = all.filter(({ name }) => !wanted || name.toLowerCase() === wanted.toLowerCase());
   const chosen = exact ?? (another ? undefined : match);
   if (chosen) return chosen;
   const problem = wanted ? `Cloud Director has no ${what} named "${wanted}"` : `No ${what} is named`;
-  throw new VimError(`${problem}. This user sees: ${listNames(all)}. Set ${cure}.`);
+  throw new VimError(`${problem}. This user sees: ${listNames(all)}. Set ${advice}.`);
 }

@@ -1,14 +1,14 @@
 import type { Driver, Job } from '@refit/executor';
 import type { Lookup } from '@refit/messages';
 import type { Host, VcdConnector } from '@refit/runtime';
+import { ensureRule, ownedRules, removeRule } from './affinity-rules.ts';
 import { urn } from './api/references.ts';
 import { findImages } from './catalog.ts';
 import { Director } from './director.ts';
 import { findNetworks, readNetwork } from './networks.ts';
-import { planNic } from './nics.ts';
-import { switchPower } from './power.ts';
+import { resolveNic } from './nics.ts';
+import { setPower } from './power.ts';
 import { powerStates } from './power-states.ts';
-import { ensureRule, ownedRules, removeRule } from './rules.ts';
 import { ensureVm, ownedVms, removeVm } from './vms.ts';
 
 export function createDriver(host: Host, connector: VcdConnector, env: NodeJS.ProcessEnv): Driver {
@@ -21,14 +21,14 @@ export function createDriver(host: Host, connector: VcdConnector, env: NodeJS.Pr
       return [...(await ownedVms(vdc, job)), ...(await ownedRules(vdc, job))];
     },
     powerStates: (site, ids) => powerStates(director.session(site), ids),
-    ensurePort: async (job, nic) => planNic(nic, await readNetwork(await director.vdc(job.site), nic)),
+    ensurePort: async (job, nic) => resolveNic(nic, await readNetwork(await director.vdc(job.site), nic)),
     ensureVm: async (job, vm) => ensureVm(await director.vdc(job.site), job, vm),
     ensurePlacement: async (job, placement) => ensureRule(await director.vdc(job.site), job, placement),
     async remove(job, kind, handle, onlyId) {
       if (kind === 'vm') await removeVm(await director.vdc(job.site), job, handle, onlyId);
       if (kind === 'placement') await removeRule(await director.vdc(job.site), job, handle.mark, onlyId);
     },
-    power: async (job, vm, action) => switchPower(await director.vdc(job.site), job, vm, action),
+    power: async (job, vm, action) => setPower(await director.vdc(job.site), job, vm, action),
     close: () => director.close(),
   };
 }

@@ -7,17 +7,17 @@ import { type Network, subnetOf } from './networks.ts';
 const ADAPTERS = { e1000: 'E1000', vmxnet3: 'VMXNET3', virtio: 'VMXNET3' } as const;
 
 /** An interface of a VM that is to be built. */
-export interface Wire {
+export interface NicAttachment {
   readonly spec: NicSpec;
   readonly port: Nic;
   readonly network: Network;
 }
 
-/** What a VM has in one of its slots. */
+/** One `NetworkConnection` of an existing VM. */
 export type Connection = Pick<Nic, 'nicid' | 'network' | 'ip_address' | 'mac_address'>;
 
-/** How an interface will stand, as far as that is known before its VM exists. */
-export function planNic(spec: NicSpec, network: Network): Nic {
+/** The interface as the VM will have it, as far as that is known beforehand. Cloud Director has no ports to create. */
+export function resolveNic(spec: NicSpec, network: Network): Nic {
   if (spec.type && spec.type !== 'virtual')
     throw new VimError(
       `Interface ${spec.nicid} is of type ${spec.type}, and on Cloud Director Refit makes only virtual ones. Remove its type.`,
@@ -46,8 +46,8 @@ export function describeNic(spec: NicSpec, network: Network, connection: Connect
   };
 }
 
-export function connectionSection(wires: readonly Wire[]): Markup {
-  const connections = wires.map(({ spec, port, network }) =>
+export function connectionSection(attachments: readonly NicAttachment[]): Markup {
+  const connections = attachments.map(({ spec, port, network }) =>
     element(
       'NetworkConnection',
       { network: network.name },
@@ -59,7 +59,7 @@ export function connectionSection(wires: readonly Wire[]): Markup {
       leaf('NetworkAdapterType', spec.model && ADAPTERS[spec.model]),
     ),
   );
-  const primary = leaf('PrimaryNetworkConnectionIndex', wires[0]?.port.nicid);
+  const primary = leaf('PrimaryNetworkConnectionIndex', attachments[0]?.port.nicid);
   return section('NetworkConnectionSection', primary, ...connections);
 }
 

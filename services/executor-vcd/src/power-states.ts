@@ -25,7 +25,8 @@ export async function powerStates(
   const statuses = await listStatuses(session, ids.map(uuidOf).filter(Boolean));
   const states = new Map<string, PowerState>();
   for (const id of ids) {
-    // Rows can slip between pages, and `gone` leads to a redeploy: so a VM that is not listed is asked for itself.
+    // A record can be missed between pages, and `gone` leads to a redeploy. So a VM that is not listed is read
+    // directly.
     const status = statuses.get(uuidOf(id)) ?? (await readVm(session, id))?.attribute('status');
     states.set(id, status === undefined ? 'gone' : (STATES.get(status) ?? 'unknown'));
   }

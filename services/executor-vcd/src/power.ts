@@ -3,46 +3,47 @@ import type { Handle } from '@refit/messages';
 import { isRunning } from './api/tasks.ts';
 import { body, leaf } from './api/xml.ts';
 import type { Vdc } from './director.ts';
-import { type Turn, takeTurn } from './turn.ts';
-import { type Entity, findVapp, markedVm, STATUS, type Vapp, type Vm } from './vapp.ts';
+import { type Entity, findVapp, findVmByMark, STATUS, type Vapp, type Vm } from './vapp.ts';
+import { type VappLock, withVappLock } from './vapp-lock.ts';
 
-export function switchPower(
+export function setPower(
   vdc: Vdc,
   job: Job,
   handle: Handle,
   action: 'start' | 'stop' | 'reboot',
 ): Promise<void> {
-  return takeTurn(vdc, job, handle, async (turn) => {
-    // A reset leaves no trace, so one that outlasted the previous attempt is known only while it runs.
+  return withVappLock(vdc, job, handle, async (lock) => {
+    // A finished reset leaves no trace. Check for a running one before waiting, so that an earlier attempt's is not
+    // repeated.
     const resetting = action === 'reboot' && isResetting(vmIn(await findVapp(vdc, job, handle.id), handle));
-    const vm = vmIn(await turn.idleVapp(), handle);
-    if (action === 'stop') return undeploy(turn, vm);
-    await powerOn(turn, vm);
+    const vm = vmIn(await lock.waitForIdleVapp(), handle);
+    if (action === 'stop') return undeploy(lock, vm);
+    await powerOn(lock, vm);
     // Powering on only resumes a suspended VM.
     const ran = vm.status === STATUS.on || vm.status === STATUS.suspended;
-    if (action === 'reboot' && ran && !resetting) await act(turn, vm, 'reset', 'reset');
+    if (action === 'reboot' && ran && !resetting) await powerAction(lock, vm, 'reset', 'reset');
   });
 }
 
-export async function powerOn(turn: Turn, vm: Vm): Promise<void> {
-  if (vm.status !== STATUS.on) await act(turn, vm, 'power on', 'powerOn');
+export async function powerOn(lock: VappLock, vm: Vm): Promise<void> {
+  if (vm.status !== STATUS.on) await powerAction(lock, vm, 'power on', 'powerOn');
 }
 
 /** Powers off and frees the resources. A guest shutdown would fail wherever VMware Tools is not running. */
-export async function undeploy(turn: Turn, { kind, name, href, deployed }: Entity): Promise<void> {
+export async function undeploy(lock: VappLock, { kind, name, href, deployed }: Entity): Promise<void> {
   if (!deployed) return;
-  await turn.change({
+  await lock.runTask({
     name: `undeploy ${kind}`,
-    doing: `power off the ${kind} "${name}"`,
+    purpose: `power off the ${kind} "${name}"`,
     method: 'POST',
     url: `${href}/action/undeploy`,
     body: body('undeployVAppParams', 'UndeployVAppParams', {}, leaf('UndeployPowerAction', 'powerOff')),
   });
 }
 
-function act(turn: Turn, vm: Vm, name: string, action: 'powerOn' | 'reset'): Promise<void> {
+function powerAction(lock: VappLock, vm: Vm, name: string, action: 'powerOn' | 'reset'): Promise<void> {
   const url = `${vm.href}/power/action/${action}`;
-  return turn.change({ name, doing: `${name} the VM "${vm.name}"`, method: 'POST', url });
+  return lock.runTask({ name, purpose: `${name} the VM "${vm.name}"`, method: 'POST', url });
 }
 
 function isResetting({ tasks }: Vm): boolean {
@@ -50,7 +51,7 @@ function isResetting({ tasks }: Vm): boolean {
 }
 
 function vmIn(vapp: Vapp | undefined, handle: Handle): Vm {
-  const vm = markedVm(vapp, handle);
+  const vm = findVmByMark(vapp, handle);
   if (vm) return vm;
   throw new VimError(`The VM "${handle.name}" is no longer in its vApp on Cloud Director.`);
 }

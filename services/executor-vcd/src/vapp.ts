@@ -1,12 +1,12 @@
 import type { Job } from '@refit/executor';
 import type { Handle } from '@refit/messages';
-import { NoAccess, unlessNoAccess } from './api/faults.ts';
+import { ignoreNoAccess, NoAccessError } from './api/errors.ts';
 import { type Reference, referenceOf, uuidOf } from './api/references.ts';
 import type { Session } from './api/session.ts';
 import type { Xml } from './api/xml.ts';
 import type { Vdc } from './director.ts';
-import { isOwned, markIn, storedName } from './marks.ts';
 import { type Connection, connectionsOf } from './nics.ts';
+import { isOwned, markIn, storedName } from './ownership.ts';
 
 /** The values of `status` that matter here. */
 export const STATUS = { failed: '-1', suspended: '3', on: '4', off: '8' } as const;
@@ -22,7 +22,7 @@ export interface Entity extends Reference {
 }
 
 export interface Vm extends Entity {
-  /** Nothing if the VM is somebody else's. */
+  /** Undefined if the VM is somebody else's. */
   readonly mark?: string;
   readonly connections: readonly Connection[];
 }
@@ -45,8 +45,8 @@ export async function findVapp(vdc: Vdc, job: Job, vmId?: string): Promise<Vapp 
   return owned(await readParent(vdc.session, vmId)) ?? named;
 }
 
-/** A copy of a VM has its description too, and so its mark. The id, or else the name, tells the original. */
-export function markedVm(vapp: Vapp | undefined, { mark, name, id }: Handle): Vm | undefined {
+/** A copy of a VM has the same description, and so the same mark. The id, or else the name, picks out the original. */
+export function findVmByMark(vapp: Vapp | undefined, { mark, name, id }: Handle): Vm | undefined {
   const marked = vapp?.vms.filter((vm) => vm.mark === mark) ?? [];
   const original = marked.find((vm) => (id ? vm.uuid === uuidOf(id) : vm.name === storedName(name)));
   return original ?? marked[0];
@@ -59,25 +59,25 @@ export async function hrefOfNamed({ session, href }: Vdc, name: string): Promise
     ?.attribute('href');
 }
 
-/** Nothing if it is deleted, or out of this user's sight. */
+/** Undefined if it is deleted, or out of this user's sight. */
 export async function readVm(session: Session, id: string): Promise<Xml | undefined> {
   const uuid = uuidOf(id);
-  return uuid ? session.read('VM', `/api/vApp/vm-${uuid}`).catch(unlessNoAccess) : undefined;
+  return uuid ? session.read('VM', `/api/vApp/vm-${uuid}`).catch(ignoreNoAccess) : undefined;
 }
 
 async function readNamed(vdc: Vdc, name: string): Promise<Xml | undefined> {
   const href = await hrefOfNamed(vdc, name);
   if (!href) return undefined;
   return vdc.session.read('vApp', href).catch(async (thrown) => {
-    // It counts as deleted only if the VDC agrees.
-    if (thrown instanceof NoAccess && (await hrefOfNamed(vdc, name)) !== href) return undefined;
+    // A 403 can also mean a missing right, so the vApp counts as deleted only if the VDC no longer lists it.
+    if (thrown instanceof NoAccessError && (await hrefOfNamed(vdc, name)) !== href) return undefined;
     throw thrown;
   });
 }
 
 async function readParent(session: Session, vmId: string): Promise<Xml | undefined> {
   const href = (await readVm(session, vmId))?.link('up', 'vApp');
-  return href ? session.read('vApp', href).catch(unlessNoAccess) : undefined;
+  return href ? session.read('vApp', href).catch(ignoreNoAccess) : undefined;
 }
 
 function vappOf(job: Job, xml: Xml): Vapp {

@@ -4,42 +4,45 @@ import { urn, uuidOf } from './api/references.ts';
 import { addVm, compose, deleteEntity, deleteVm } from './composition.ts';
 import type { Vdc } from './director.ts';
 import { readNetwork } from './networks.ts';
-import { describeNic, type Wire } from './nics.ts';
+import { describeNic, type NicAttachment } from './nics.ts';
+import { propertiesOf, setProperties } from './ovf-properties.ts';
 import { powerOn } from './power.ts';
-import { propertiesOf, setProperties } from './properties.ts';
-import { type Turn, takeTurn } from './turn.ts';
-import { findVapp, markedVm, STATUS, type Vm } from './vapp.ts';
+import { findVapp, findVmByMark, STATUS, type Vm } from './vapp.ts';
+import { type VappLock, withVappLock } from './vapp-lock.ts';
 
-/** Add, set properties, power on. Each looks first, so an attempt carries on from wherever the last one ended. */
+/**
+ * Adds the VM, sets its properties and powers it on. Each part checks first, so a retry continues where the last
+ * attempt ended.
+ */
 export async function ensureVm(vdc: Vdc, job: Job, build: VmBuild): Promise<Instance> {
   if (build.zone ?? build.host)
     throw new VimError(
       `The VM "${build.name}" asks for a zone or host, which Cloud Director chooses itself. Remove that placement.`,
     );
   const properties = propertiesOf(build);
-  return takeTurn(vdc, job, build, async (turn) => {
-    const wires: Wire[] = [];
-    for (const nic of build.nics) wires.push({ ...nic, network: await readNetwork(vdc, nic.spec) });
+  return withVappLock(vdc, job, build, async (lock) => {
+    const attachments: NicAttachment[] = [];
+    for (const nic of build.nics) attachments.push({ ...nic, network: await readNetwork(vdc, nic.spec) });
 
-    const vm = await findOrAdd(turn, build, wires);
+    const vm = await findOrAdd(lock, build, attachments);
     if (vm.status === STATUS.failed) throw creationFailure(vm);
-    if (vm.status !== STATUS.on) await setProperties(turn, vm, properties);
-    await powerOn(turn, vm);
+    if (vm.status !== STATUS.on) await setProperties(lock, vm, properties);
+    await powerOn(lock, vm);
     // Cloud Director may give out an address only as the VM is deployed.
-    return instanceOf(markedVm(await findVapp(vdc, job), build) ?? vm, wires);
+    return instanceOf(findVmByMark(await findVapp(vdc, job), build) ?? vm, attachments);
   });
 }
 
-/** The vApp goes with its last VM, or if it is found empty. A VM of somebody else's keeps it. */
+/** Also deletes the vApp if no VM would be left in it. A VM that Refit did not create keeps the vApp in place. */
 export function removeVm(vdc: Vdc, job: Job, handle: Handle, onlyId?: string): Promise<void> {
-  return takeTurn(vdc, job, handle, async (turn) => {
-    const vapp = await turn.idleVapp();
+  return withVappLock(vdc, job, handle, async (lock) => {
+    const vapp = await lock.waitForIdleVapp();
     if (!vapp) return;
-    const doomed = vapp.vms.filter(
+    const toDelete = vapp.vms.filter(
       ({ mark, uuid }) => mark === handle.mark && (onlyId === undefined || uuid === uuidOf(onlyId)),
     );
-    if (doomed.length === vapp.vms.length) return deleteEntity(turn, vapp);
-    for (const vm of doomed) await deleteVm(turn, vapp, vm);
+    if (toDelete.length === vapp.vms.length) return deleteEntity(lock, vapp);
+    for (const vm of toDelete) await deleteVm(lock, vapp, vm);
   });
 }
 
@@ -51,17 +54,17 @@ export async function ownedVms(vdc: Vdc, job: Job): Promise<Owned[]> {
   });
 }
 
-async function findOrAdd(turn: Turn, build: VmBuild, wires: readonly Wire[]): Promise<Vm> {
-  const vapp = await turn.idleVapp();
-  const found = markedVm(vapp, build);
+async function findOrAdd(lock: VappLock, build: VmBuild, attachments: readonly NicAttachment[]): Promise<Vm> {
+  const vapp = await lock.waitForIdleVapp();
+  const found = findVmByMark(vapp, build);
   if (found) return found;
 
   // A failed compose leaves an empty vApp that cannot be recomposed.
-  const wreck = vapp?.status === STATUS.failed && vapp.vms.length === 0;
-  if (wreck) await deleteEntity(turn, vapp);
-  await (vapp && !wreck ? addVm(turn, vapp, build, wires) : compose(turn, build, wires));
+  const failedAndEmpty = vapp?.status === STATUS.failed && vapp.vms.length === 0;
+  if (failedAndEmpty) await deleteEntity(lock, vapp);
+  await (vapp && !failedAndEmpty ? addVm(lock, vapp, build, attachments) : compose(lock, build, attachments));
 
-  const made = markedVm(await turn.idleVapp(), build);
+  const made = findVmByMark(await lock.waitForIdleVapp(), build);
   if (made) return made;
   throw new VimError(
     `Cloud Director reported the VM "${build.name}" as made, but the vApp has none with its mark in the description.`,
@@ -73,8 +76,8 @@ function creationFailure({ name, tasks }: Vm): VimError {
   return new VimError([`Cloud Director could not create the VM "${name}".`, ...reasons].join(' '));
 }
 
-function instanceOf({ uuid, name, connections }: Vm, wires: readonly Wire[]): Instance {
-  const nics = wires.map(({ spec, network }) => {
+function instanceOf({ uuid, name, connections }: Vm, attachments: readonly NicAttachment[]): Instance {
+  const nics = attachments.map(({ spec, network }) => {
     const connection = connections.find(({ nicid }) => nicid === spec.nicid);
     if (!connection)
       throw new VimError(`Cloud Director made the VM "${name}" without interface ${spec.nicid}.`);

@@ -1,10 +1,10 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
-import { destinationOf } from './destination.ts';
+import { cloneLocation } from './clone-location.ts';
 import type { Datacenter } from './inventory.ts';
 import { storedVmName, unescapeName } from './names.ts';
-import type { Entity } from './soap/collector.ts';
-import { tolerate } from './soap/fault.ts';
-import { Ref } from './soap/xml.ts';
+import { ignoreFault } from './soap/fault.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import { MoRef } from './soap/xml.ts';
 import { awaitTask, isUnfinished, runTask } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
 import { findVm, identityOf, type Vm } from './vms.ts';
@@ -16,59 +16,60 @@ export async function ensureClone(
   datacenter: Datacenter,
   build: VmBuild,
 ): Promise<Vm> {
-  const doing = `clone the VM "${build.name}"`;
-  const adopt = async (): Promise<Vm | undefined> => {
-    for (const task of await clonesUnderWay(vcenter, job, build.name))
-      await awaitTask(vcenter, job, task, doing).catch(tolerate('DuplicateName'));
+  const purpose = `clone the VM "${build.name}"`;
+  const findAfterRunningClones = async (): Promise<Vm | undefined> => {
+    for (const task of await runningCloneTasks(vcenter, job, build.name))
+      await awaitTask(vcenter, job, task, purpose).catch(ignoreFault('DuplicateName'));
     return findVm(vcenter, job, build);
   };
-  const adopted = await adopt();
+  const adopted = await findAfterRunningClones();
   if (adopted) return adopted;
 
   const folder = datacenter.vmFolder;
   const name = storedVmName(build.name);
-  const holderOfName = (): Promise<Ref | undefined> => vcenter.search('FindChild', { entity: folder, name });
-  if (!(await holderOfName())) {
-    const [on] = await vcenter.collector.read([new Ref('VirtualMachine', build.imageId)], ['name']);
+  const findByName = (): Promise<MoRef | undefined> => vcenter.search('FindChild', { entity: folder, name });
+  if (!(await findByName())) {
+    const [on] = await vcenter.collector.read([new MoRef('VirtualMachine', build.imageId)], ['name']);
     if (!on)
       throw new VimError(`vCenter no longer has the template ${build.imageId} for the VM "${build.name}".`);
-    const location = await destinationOf(vcenter, datacenter, build);
+    const location = await cloneLocation(vcenter, datacenter, build);
     const spec = { location, template: false, config: identityOf(job, build.mark), powerOn: false };
     // A folder holds a name once, so of two attempts that both get this far, only one makes a VM.
     await runTask(vcenter, job, {
       method: 'CloneVM_Task',
       on: on.ref,
       with: { folder, name, spec },
-      doing,
-    }).catch(tolerate('DuplicateName'));
+      purpose,
+    }).catch(ignoreFault('DuplicateName'));
   }
-  const vm = await adopt();
+  const vm = await findAfterRunningClones();
   if (vm) return vm;
-  // A holder that cannot be seen may be a clone that has yet to show itself.
+  // If nothing visible has the name, it may be a clone that is not listed yet, so the step is worth retrying.
   throw new VimError(
     `The name "${build.name}" is taken in the datacenter "${datacenter.name}", by something that Refit did not make for this VM. Rename that, or choose another vim_vm_name.`,
-    { transient: !(await holderOfName()) },
+    { transient: !(await findByName()) },
   );
 }
 
 /**
- * The unfinished tasks that are cloning a VM of this name. A clone outlasts an attempt at a step, and until it ends
- * there is no VM to find. Its task does not name the VM; the event that it posts as it starts does.
+ * The unfinished tasks that are cloning a VM of this name. A clone can outlast an attempt at a step, and there is no
+ * VM to find until it ends. The task does not name the VM, so the name comes from the event that it posts when it
+ * starts.
  */
-export async function clonesUnderWay(vcenter: Vcenter, job: Job, name: string): Promise<Ref[]> {
+export async function runningCloneTasks(vcenter: Vcenter, job: Job, name: string): Promise<MoRef[]> {
   const wanted = unescapeName(storedVmName(name));
   let awaited: Set<string> | undefined;
   return job.until('vCenter to start the clones that it has queued', async () => {
-    // Those that come later are not an earlier attempt's.
+    // Tasks queued after the first poll cannot be an earlier attempt's, so they are not waited for.
     const tasks = (await unfinishedClones(vcenter)).filter(({ ref }) => awaited?.has(ref.id) ?? true);
     awaited = new Set(tasks.map(({ ref }) => ref.id));
-    const targets = await targetsOf(vcenter, tasks);
+    const targets = await cloneNamesOf(vcenter, tasks);
     if (targets.includes(undefined)) return undefined;
     return tasks.filter((_, at) => targets[at] === wanted).map(({ ref }) => ref);
   });
 }
 
-async function unfinishedClones({ session, collector }: Vcenter): Promise<Entity[]> {
+async function unfinishedClones({ session, collector }: Vcenter): Promise<ManagedObject[]> {
   const { service, user } = await session.login();
   const recent = await collector.walk(service('taskManager'), [['TaskManager', 'recentTask']], {
     Task: ['info.state', 'info.descriptionId'],
@@ -86,7 +87,10 @@ async function unfinishedClones({ session, collector }: Vcenter): Promise<Entity
 }
 
 /** The name of each task's new VM, or `undefined` for a task that has not started. */
-async function targetsOf({ session }: Vcenter, tasks: readonly Entity[]): Promise<(string | undefined)[]> {
+async function cloneNamesOf(
+  { session }: Vcenter,
+  tasks: readonly ManagedObject[],
+): Promise<(string | undefined)[]> {
   if (tasks.length === 0) return [];
   const earliest = Math.min(...tasks.map((task) => Date.parse(task.get('info.queueTime').text)));
   const filter = {
@@ -98,7 +102,7 @@ async function targetsOf({ session }: Vcenter, tasks: readonly Entity[]): Promis
       method: 'QueryEvents',
       on: login.service('eventManager'),
       with: { filter },
-      doing: 'list its events',
+      purpose: 'list its events',
     }),
   );
   const names = new Map(

@@ -1,12 +1,12 @@
 import { VimError } from '@refit/executor';
 import type { Nic } from '@refit/messages';
 import ipaddr from 'ipaddr.js';
-import type { Fields } from './soap/xml.ts';
+import type { SoapFields } from './soap/xml.ts';
 
 const DHCP = { $type: 'CustomizationDhcpIpGenerator' };
 
 /** A `CustomizationSpec` that gives a Linux guest its fixed addresses. Undefined if no interface has one with a netmask. */
-export function customizationOf(vmName: string, nics: readonly Nic[]): Fields | undefined {
+export function customizationOf(vmName: string, nics: readonly Nic[]): SoapFields | undefined {
   const adapters = nics.map(fixedAddress);
   if (!adapters.some(Boolean)) return undefined;
   return {
@@ -23,7 +23,7 @@ export function customizationOf(vmName: string, nics: readonly Nic[]): Fields | 
   };
 }
 
-function fixedAddress({ nicid, ip_address: ipAddress, netmask, gateway }: Nic): Fields | undefined {
+function fixedAddress({ nicid, ip_address: ipAddress, netmask, gateway }: Nic): SoapFields | undefined {
   if (ipAddress === undefined || netmask === undefined) return undefined;
   const length = prefixLengthOf(netmask);
   if (length === null) throw new VimError(`"${netmask}" is no netmask for nicid ${nicid}.`);

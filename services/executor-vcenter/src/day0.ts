@@ -1,12 +1,12 @@
 import { VimError, type VmBuild } from '@refit/executor';
 import { escapeXml } from '@refit/model';
-import type { Data, Fields } from './soap/xml.ts';
+import type { SoapFields, SoapValue } from './soap/xml.ts';
 
 const OVF_PROPERTY = 'ovfProperty:';
 const GUESTINFO = 'guestinfo.';
 const USER_DATA = '--user-data';
 
-/** What the guest is told, through its two channels. */
+/** The data passed to the guest, as guestinfo variables and as OVF properties. */
 export interface Day0 {
   readonly guestinfo: ReadonlyMap<string, string>;
   readonly ovfProperties: ReadonlyMap<string, string>;
@@ -54,11 +54,11 @@ function textOf(content: Buffer): string | undefined {
 }
 
 /** A `VmConfigSpec` that sets the properties which the template declares, and adds the rest. */
-export function ovfChanges(vAppConfig: Data, { ovfProperties }: Day0): Fields | undefined {
+export function ovfChanges(vAppConfig: SoapValue, { ovfProperties }: Day0): SoapFields | undefined {
   if (ovfProperties.size === 0) return undefined;
   const declared = vAppConfig.all('property');
   let lastKey = Math.max(0, ...declared.map((each) => Number(each.get('key').text)));
-  const property = [...ovfProperties].map(([id, value]): Fields => {
+  const property = [...ovfProperties].map(([id, value]): SoapFields => {
     const known = declaredAs(declared, id);
     if (known)
       return { operation: 'edit', info: { key: known.get('key').text, id: known.get('id').text, value } };
@@ -69,8 +69,8 @@ export function ovfChanges(vAppConfig: Data, { ovfProperties }: Day0): Fields | 
 }
 
 /** A guest sees a property as `class.id.instance`. The bare id will do if no other property shares it. */
-function declaredAs(declared: readonly Data[], key: string): Data | undefined {
-  const fullKey = (property: Data): string =>
+function declaredAs(declared: readonly SoapValue[], key: string): SoapValue | undefined {
+  const fullKey = (property: SoapValue): string =>
     ['classId', 'id', 'instanceId']
       .map((part) => property.get(part).text)
       .filter(Boolean)

@@ -8,7 +8,7 @@ export function hasFlavor({ flavors }: VcenterConnector, name: string): boolean 
   return Object.keys(flavors).length === 0 || Object.hasOwn(flavors, name);
 }
 
-/** Undefined if the template's size stands. */
+/** Undefined if the VM keeps the template's size. */
 export function sizeOf(connector: VcenterConnector, flavor: string | undefined): Size | undefined {
   if (flavor === undefined) return undefined;
   if (!hasFlavor(connector, flavor))

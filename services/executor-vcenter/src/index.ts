@@ -1,13 +1,13 @@
 import { type Driver, type Job, VimHttp } from '@refit/executor';
 import type { Lookup } from '@refit/messages';
 import { type Host, SetupError, type VcenterConnector } from '@refit/runtime';
+import { ensureRule, ownedRules, removeRule } from './affinity-rules.ts';
 import { hasFlavor } from './flavors.ts';
 import { datacenterOf } from './inventory.ts';
 import { ensureVm, removeVm } from './lifecycle.ts';
-import { moveNic, planNic } from './nics.ts';
+import { moveNic, resolveNic } from './nics.ts';
 import { PortGroups } from './port-groups.ts';
-import { powerStates, switchPower } from './power.ts';
-import { ensureRule, ownedRules, removeRule } from './rules.ts';
+import { powerStates, setPower } from './power.ts';
 import { Endpoint } from './soap/endpoint.ts';
 import { Session } from './soap/session.ts';
 import { findTemplates } from './templates.ts';
@@ -27,14 +27,14 @@ export function createDriver(host: Host, connector: VcenterConnector, env: NodeJ
       return [...(await ownedVms(vcenter, job, datacenter)), ...(await ownedRules(vcenter, job, datacenter))];
     },
     powerStates: (_site, ids) => powerStates(vcenter, ids),
-    ensurePort: (job, nic) => planNic(vcenter, job, nic),
+    ensurePort: (job, nic) => resolveNic(vcenter, job, nic),
     ensureVm: (job, vm) => ensureVm(vcenter, job, vm),
     ensurePlacement: (job, placement) => ensureRule(vcenter, job, placement),
     async remove(job, kind, handle, onlyId) {
       if (kind === 'vm') await removeVm(vcenter, job, handle, onlyId);
       if (kind === 'placement') await removeRule(vcenter, job, handle.mark, onlyId);
     },
-    power: async (job, vm, action) => switchPower(vcenter, job, await getVm(vcenter, job, vm), action),
+    power: async (job, vm, action) => setPower(vcenter, job, await getVm(vcenter, job, vm), action),
     moveNic: (job, vm, nic) => moveNic(vcenter, job, vm, nic),
     close: () => vcenter.session.close(),
   };
@@ -42,11 +42,11 @@ export function createDriver(host: Host, connector: VcenterConnector, env: NodeJ
 
 function sessionFor(host: Host, connector: VcenterConnector, env: NodeJS.ProcessEnv): Session {
   const { id, url, username, password_env } = connector;
-  const lacking = (setting: string, what: string): SetupError =>
+  const missingSetting = (setting: string, what: string): SetupError =>
     new SetupError(`The VIM "${id}" has no ${setting}. In the configuration, set it to ${what}.`);
-  if (!url) throw lacking('url', "vCenter's address, such as https://vcenter.example.com/sdk");
-  if (!username) throw lacking('username', 'the vCenter user that Refit is to act as');
-  if (!password_env) throw lacking('password_env', 'the name of the variable that holds the password');
+  if (!url) throw missingSetting('url', "vCenter's address, such as https://vcenter.example.com/sdk");
+  if (!username) throw missingSetting('username', 'the vCenter user that Refit is to act as');
+  if (!password_env) throw missingSetting('password_env', 'the name of the variable that holds the password');
   const password = Object.hasOwn(env, password_env) ? env[password_env] : undefined;
   if (!password)
     throw new SetupError(

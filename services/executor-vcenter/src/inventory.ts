@@ -1,21 +1,24 @@
 import { VimError } from '@refit/executor';
 import type { Site } from '@refit/messages';
 import { nameOf } from './names.ts';
-import type { Entity, Hop } from './soap/collector.ts';
-import type { Ref } from './soap/xml.ts';
+import type { ManagedObject, Traversal } from './soap/property-collector.ts';
+import type { MoRef } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
-export const INTO_FOLDERS: Hop = ['Folder', 'childEntity'];
-/** It stops short of vApps within vApps: that hop would send VMware's simulator, which ignores types, round in circles. */
-export const TO_VMS: readonly Hop[] = [INTO_FOLDERS, ['Datacenter', 'vmFolder'], ['VirtualApp', 'vm']];
+export const INTO_FOLDERS: Traversal = ['Folder', 'childEntity'];
+/**
+ * Does not enter vApps inside vApps: VMware's simulator ignores a traversal's type, and would loop forever on that
+ * one.
+ */
+export const TO_VMS: readonly Traversal[] = [INTO_FOLDERS, ['Datacenter', 'vmFolder'], ['VirtualApp', 'vm']];
 
-const MOST_CHOICES_SHOWN = 20;
+const MAX_CHOICES_SHOWN = 20;
 
 export interface Datacenter {
   readonly name: string;
-  readonly vmFolder: Ref;
-  readonly hostFolder: Ref;
-  readonly networkFolder: Ref;
+  readonly vmFolder: MoRef;
+  readonly hostFolder: MoRef;
+  readonly networkFolder: MoRef;
 }
 
 export async function datacenterOf(vcenter: Vcenter, site: Site): Promise<Datacenter> {
@@ -38,10 +41,10 @@ export async function datacenterOf(vcenter: Vcenter, site: Site): Promise<Datace
 
 /** The one with this name or, if none was named, the only one there is. */
 export function choose(
-  all: readonly Entity[],
+  all: readonly ManagedObject[],
   name: string | undefined,
   { what, within, setting }: { what: string; within: string; setting: string },
-): Entity {
+): ManagedObject {
   const [match, another] = name === undefined ? all : all.filter((entity) => nameOf(entity) === name);
   if (match && !another) return match;
   if (all.length === 0) throw new VimError(`${within} has no ${what} that the connector's user can see.`);
@@ -49,7 +52,7 @@ export function choose(
     throw new VimError(`${within} has more than one ${what} named "${name}". Rename one in vCenter.`);
   const names = all.map((entity) => `"${nameOf(entity)}"`).sort();
   const choices =
-    names.slice(0, MOST_CHOICES_SHOWN).join(', ') + (names.length > MOST_CHOICES_SHOWN ? ', …' : '');
+    names.slice(0, MAX_CHOICES_SHOWN).join(', ') + (names.length > MAX_CHOICES_SHOWN ? ', …' : '');
   const problem = name === undefined ? `more than one ${what}` : `no ${what} named "${name}"`;
   throw new VimError(`${within} has ${problem}. Set ${setting} to one of: ${choices}.`);
 }

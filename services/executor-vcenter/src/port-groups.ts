@@ -2,8 +2,8 @@ import { VimError } from '@refit/executor';
 import type { NicSpec } from '@refit/messages';
 import { type Datacenter, INTO_FOLDERS } from './inventory.ts';
 import { nameOf } from './names.ts';
-import type { Entity } from './soap/collector.ts';
-import type { Data, Fields } from './soap/xml.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import type { SoapFields, SoapValue } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
 const DISTRIBUTED = 'DistributedVirtualPortgroup';
@@ -13,8 +13,8 @@ export interface PortGroup {
   readonly id: string;
   readonly name: string;
   /** What connects a network card to it. */
-  readonly backing: Fields;
-  backs(backing: Data): boolean;
+  readonly backing: SoapFields;
+  matchesBacking(backing: SoapValue): boolean;
 }
 
 /** A datacenter's standard and distributed port groups. */
@@ -54,23 +54,23 @@ export class PortGroups {
   }
 
   /** The name of whatever a card is connected to, which may since have been deleted. */
-  nameBehind(backing: Data): string {
-    return this.#all.find((group) => group.backs(backing))?.name ?? backing.get('deviceName').text;
+  nameForBacking(backing: SoapValue): string {
+    return this.#all.find((group) => group.matchesBacking(backing))?.name ?? backing.get('deviceName').text;
   }
 }
 
-function standard(group: Entity): PortGroup {
+function standard(group: ManagedObject): PortGroup {
   const name = nameOf(group);
   return {
     id: group.ref.id,
     name,
     // The device name is the host's own for the port group, which has no escapes.
     backing: { $type: 'VirtualEthernetCardNetworkBackingInfo', deviceName: name, network: group.ref },
-    backs: (backing) => backing.get('deviceName').text === name,
+    matchesBacking: (backing) => backing.get('deviceName').text === name,
   };
 }
 
-function distributed(group: Entity, switchUuid: string | undefined): PortGroup {
+function distributed(group: ManagedObject, switchUuid: string | undefined): PortGroup {
   const portgroupKey = group.get('key').text;
   return {
     id: group.ref.id,
@@ -79,6 +79,6 @@ function distributed(group: Entity, switchUuid: string | undefined): PortGroup {
       $type: 'VirtualEthernetCardDistributedVirtualPortBackingInfo',
       port: { switchUuid, portgroupKey },
     },
-    backs: (backing) => backing.get('port', 'portgroupKey').text === portgroupKey,
+    matchesBacking: (backing) => backing.get('port', 'portgroupKey').text === portgroupKey,
   };
 }

@@ -1,16 +1,16 @@
 import type { Job } from '@refit/executor';
 import type { PowerState } from '@refit/messages';
 import { TO_VMS } from './inventory.ts';
-import type { Entity } from './soap/collector.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
 import { runTask } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
 import { searchVm, UUID, type Vm } from './vms.ts';
 
 const STATE = ['runtime.connectionState', 'runtime.powerState'];
 /** vCenter's index takes one UUID a call. For more than this many, one listing is cheaper. */
-const MOST_SEARCHES = 4;
+const MAX_SEARCHES = 4;
 
-export async function switchPower(
+export async function setPower(
   vcenter: Vcenter,
   job: Job,
   vm: Vm,
@@ -22,7 +22,7 @@ export async function switchPower(
     stop: off ? undefined : 'PowerOffVM_Task',
     reboot: vm.running ? 'ResetVM_Task' : 'PowerOnVM_Task',
   }[action];
-  if (method) await runTask(vcenter, job, { method, on: vm.ref, doing: `${action} ${vm.label}` });
+  if (method) await runTask(vcenter, job, { method, on: vm.ref, purpose: `${action} ${vm.label}` });
 }
 
 /** Looks in all of vCenter, since a VM that was moved to another datacenter is not gone. */
@@ -30,9 +30,10 @@ export async function powerStates(
   vcenter: Vcenter,
   ids: readonly string[],
 ): Promise<Record<string, PowerState>> {
-  const listed = ids.length > MOST_SEARCHES ? await listStates(vcenter) : undefined;
+  const listed = ids.length > MAX_SEARCHES ? await listStates(vcenter) : undefined;
   const states = listed ?? new Map<string, PowerState>();
-  // A vApp, or a VM that shows no UUID, may hide any of those that are missing. Then only the index can tell.
+  // A VM missing from the listing may be inside a nested vApp, or be one that shows no UUID. If the listing has
+  // either, each missing VM is looked up in the search index before it is called gone.
   const unsure = !listed || listed.has('') ? ids.filter((id) => !states.has(id)) : [];
   for (const id of unsure) {
     const ref = await searchVm(vcenter, id);
@@ -48,8 +49,8 @@ async function listStates({ session, collector }: Vcenter): Promise<Map<string, 
   return new Map(all.map((vm) => [vm.get(UUID).text, stateOf(vm)]));
 }
 
-function stateOf(vm: Entity): PowerState {
-  // Without its host, vCenter only remembers how the VM last stood.
+function stateOf(vm: ManagedObject): PowerState {
+  // While the host is disconnected, vCenter shows only the VM's last known state.
   if (vm.get('runtime.connectionState').text !== 'connected') return 'unknown';
   const state = vm.get('runtime.powerState').text;
   if (state === 'poweredOn') return 'up';

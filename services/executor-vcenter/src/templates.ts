@@ -1,7 +1,7 @@
 import { type Datacenter, TO_VMS } from './inventory.ts';
 import { escapeName, nameOf } from './names.ts';
-import type { Entity } from './soap/collector.ts';
-import type { Ref } from './soap/xml.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import type { MoRef } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
 const IS_TEMPLATE = 'summary.config.template';
@@ -12,19 +12,19 @@ export async function findTemplates(
   datacenter: Datacenter,
   name: string,
 ): Promise<string[]> {
-  const atPath = name.includes('/') ? await follow(vcenter, datacenter.vmFolder, name) : undefined;
+  const atPath = name.includes('/') ? await resolvePath(vcenter, datacenter.vmFolder, name) : undefined;
   if (atPath?.type === 'VirtualMachine')
     return templatesIn(await vcenter.collector.read([atPath], [IS_TEMPLATE]));
   const all = await vcenter.list(datacenter.vmFolder, TO_VMS, { VirtualMachine: ['name', IS_TEMPLATE] });
   return templatesIn(all.filter((vm) => nameOf(vm) === name || vm.ref.id === name));
 }
 
-function templatesIn(vms: readonly Entity[]): string[] {
+function templatesIn(vms: readonly ManagedObject[]): string[] {
   return vms.filter((vm) => vm.get(IS_TEMPLATE).flag).map(({ ref }) => ref.id);
 }
 
-async function follow(vcenter: Vcenter, folder: Ref, path: string): Promise<Ref | undefined> {
-  let entity: Ref | undefined = folder;
+async function resolvePath(vcenter: Vcenter, folder: MoRef, path: string): Promise<MoRef | undefined> {
+  let entity: MoRef | undefined = folder;
   for (const name of path.split('/').filter(Boolean)) {
     if (entity?.type !== 'Folder') return undefined;
     entity = await vcenter.search('FindChild', { entity, name: escapeName(name) });

@@ -1,13 +1,13 @@
 import { type Job, VimError } from '@refit/executor';
 import type { Handle, Owned } from '@refit/messages';
 import { uuidFrom } from '@refit/workflow';
-import { type Card, cardsOf } from './cards.ts';
 import { type Datacenter, TO_VMS } from './inventory.ts';
 import { nameOf } from './names.ts';
+import { type NicDevice, nicDevicesOf } from './nic-devices.ts';
 import { PortGroups } from './port-groups.ts';
-import type { Entity } from './soap/collector.ts';
-import type { Fields, Ref } from './soap/xml.ts';
-import { settle } from './tasks.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import type { MoRef, SoapFields } from './soap/xml.ts';
+import { waitForEarlierTasks } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
 
 /** vCenter keeps this copy of the instance UUID even when the VM's own configuration is out of reach. */
@@ -26,19 +26,20 @@ const DETAILS = [
   'runtime.powerState',
 ];
 
-/** One of Refit's VMs, as it stood when it was read. */
-export interface Vm extends Entity {
+/** A snapshot of one of Refit's VMs. */
+export interface Vm extends ManagedObject {
   readonly id: string;
   /** `the VM "name"`, for messages. */
   readonly label: string;
   readonly running: boolean;
-  readonly cards: readonly Card[];
+  readonly cards: readonly NicDevice[];
   readonly options: ReadonlyMap<string, string>;
 }
 
 /**
- * A VM's instance UUID follows from its owner and mark. So vCenter's index finds it, a listing of UUIDs shows whose it
- * is, and somebody's copy of it, which inherits the options but not the UUID, is never taken for ours.
+ * A VM's instance UUID is derived from its owner and mark. So vCenter's search index can find the VM, and a list of
+ * UUIDs shows its owner. A copy that someone makes inherits the extraConfig but not the UUID, so it is never mistaken
+ * for the VM.
  */
 export function vmId(owner: string, mark: string): string {
   return prefixOf(owner) + uuidFrom(owner, mark).slice(8);
@@ -49,15 +50,15 @@ function prefixOf(owner: string): string {
 }
 
 /** The part of a clone's configuration that makes it ours. */
-export function identityOf({ owner }: Job, mark: string): Fields {
+export function identityOf({ owner }: Job, mark: string): SoapFields {
   return { instanceUuid: vmId(owner, mark), extraConfig: [option(OWNER, owner), option(MARK, mark)] };
 }
 
-export function option(key: string, value: string): Fields {
+export function option(key: string, value: string): SoapFields {
   return { key, value: { $type: 'xsd:string', $text: value } };
 }
 
-export function searchVm(vcenter: Vcenter, uuid: string): Promise<Ref | undefined> {
+export function searchVm(vcenter: Vcenter, uuid: string): Promise<MoRef | undefined> {
   return vcenter.search('FindByUuid', { uuid, vmSearch: true, instanceUuid: true });
 }
 
@@ -67,7 +68,7 @@ export async function findVm(vcenter: Vcenter, job: Job, { mark, name }: Handle)
   const ref = await searchVm(vcenter, id);
   if (!ref) return undefined;
   const label = `the VM "${name}"`;
-  await settle(vcenter, job, [ref], label);
+  await waitForEarlierTasks(vcenter, job, [ref], label);
   const [vm] = await vcenter.collector.read([ref], DETAILS);
   if (!vm) return undefined;
   const connection = vm.get('runtime.connectionState').text;
@@ -77,7 +78,7 @@ export async function findVm(vcenter: Vcenter, job: Job, { mark, name }: Handle)
   }
   if (markOf(job, vm) !== mark) return undefined;
   const running = vm.get('runtime.powerState').text === 'poweredOn';
-  return { ...vm, id, label, running, cards: cardsOf(vm.get(DEVICES)), options: optionsOf(vm) };
+  return { ...vm, id, label, running, cards: nicDevicesOf(vm.get(DEVICES)), options: optionsOf(vm) };
 }
 
 export async function getVm(vcenter: Vcenter, job: Job, handle: Handle): Promise<Vm> {
@@ -94,27 +95,27 @@ export async function ownedVms(vcenter: Vcenter, job: Job, datacenter: Datacente
   const vms = await collector.read(likely, IDENTITY);
   const groups = await PortGroups.of(vcenter, datacenter);
   return vms.flatMap((vm): Owned[] => {
-    // Leaving it out would say that it is gone, and have it built again.
+    // Skipping an unreadable VM would report it as gone, and a drift repair would then build it again.
     if (!vm.get(DEVICES).present)
       throw new VimError(`vCenter cannot read the VM "${nameOf(vm)}" at present.`, { transient: true });
     const mark = markOf(job, vm);
     if (mark === undefined) return [];
-    const nics = cardsOf(vm.get(DEVICES)).map(({ nicid, backing }) => ({
+    const nics = nicDevicesOf(vm.get(DEVICES)).map(({ nicid, backing }) => ({
       nicid,
-      network: groups.nameBehind(backing),
+      network: groups.nameForBacking(backing),
     }));
     return [{ kind: 'vm', id: vm.get(UUID).text, mark, name: nameOf(vm), nics }];
   });
 }
 
 /** Undefined unless the VM is the job's. */
-function markOf({ owner }: Job, vm: Entity): string | undefined {
+function markOf({ owner }: Job, vm: ManagedObject): string | undefined {
   const options = optionsOf(vm);
   const mark = options.get(MARK) ?? '';
   return options.get(OWNER) === owner && vm.get(UUID).text === vmId(owner, mark) ? mark : undefined;
 }
 
-function optionsOf(vm: Entity): Map<string, string> {
+function optionsOf(vm: ManagedObject): Map<string, string> {
   return new Map(
     vm.get('config.extraConfig').items.map((each) => [each.get('key').text, each.get('value').text]),
   );

@@ -1,29 +1,29 @@
 import { type Job, VimError, type VimHttp, type VimReply } from '@refit/executor';
 import { z } from 'zod';
 import { SERVICES, type ServiceType } from './catalog.ts';
-import { Fault, parseReply } from './faults.ts';
+import { ApiError, parseReply } from './errors.ts';
 import type { Session, Token } from './session.ts';
 
-/** The last that takes `personality` files. It also has tags at creation and soft policies. */
+/** The last microversion that accepts `personality` files. It also supports tags at creation and soft policies. */
 const NOVA_MICROVERSION = '2.56';
 
 export type Query = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 export interface Call {
-  /** Fixed words, such as `create port`. */
+  /** A fixed label for metrics and error messages, such as `create port`. */
   readonly name: string;
-  /** What messages put after the name. */
+  /** The resource that the call is about. Error messages put it after `name`. */
   readonly subject?: string;
   readonly path: readonly string[];
   readonly query?: Query;
   readonly body?: object;
-  /** Parts of the body that a refusal must not quote. */
+  /** Parts of the body to redact from error messages, because a service may quote the request. */
   readonly secrets?: readonly string[];
 }
 
 const linksSchema = z.array(z.object({ rel: z.string(), href: z.string() })).default([]);
 
-/** One service, as one project sees it. */
+/** An HTTP client for one OpenStack service, logged in to one project. */
 export class Api {
   readonly #http: VimHttp;
   readonly #session: Session;
@@ -58,7 +58,10 @@ export class Api {
     return (await unlessMissing(this.#send('DELETE', call, job))) !== undefined;
   }
 
-  /** Every page. Only the marker is taken from a link: behind a proxy, its host and scheme are often wrong. */
+  /**
+   * Reads every page. Only the marker is taken from a `next` link: behind a proxy, its host and scheme are often
+   * wrong.
+   */
   async list<T>(call: Call, key: string, schema: z.ZodType<T>): Promise<T[]> {
     const links = `${key}_links`;
     const pageSchema = z
@@ -73,7 +76,8 @@ export class Api {
     do {
       const { items, next } = await this.get({ ...call, query: { ...call.query, marker } }, pageSchema).catch(
         (thrown: unknown) => {
-          const markerDeleted = marker && thrown instanceof Fault && [400, 404].includes(thrown.status);
+          // The last item of the previous page was deleted meanwhile. A new listing will succeed.
+          const markerDeleted = marker && thrown instanceof ApiError && [400, 404].includes(thrown.status);
           throw markerDeleted ? new VimError(thrown.message, { transient: true }) : thrown;
         },
       );
@@ -108,7 +112,7 @@ export class Api {
     }
     if (reply.status < 300) return reply;
     const action = call.subject === undefined ? call.name : `${call.name} ${call.subject}`;
-    throw new Fault(this.#service, action, reply, [token.secret, ...(call.secrets ?? [])]);
+    throw new ApiError(this.#service, action, reply, [token.secret, ...(call.secrets ?? [])]);
   }
 
   #parse<T>({ name }: Call, { text }: VimReply, schema: z.ZodType<T>): T {
@@ -120,7 +124,7 @@ export async function unlessMissing<T>(call: Promise<T>): Promise<T | undefined>
   try {
     return await call;
   } catch (thrown) {
-    if (thrown instanceof Fault && thrown.missing) return undefined;
+    if (thrown instanceof ApiError && thrown.missing) return undefined;
     throw thrown;
   }
 }

@@ -4,7 +4,7 @@ type Reference = { id: string } | { name: string; domain?: Reference };
 
 const PROJECT_ID = /^[\da-f]{32}$|^[\da-f-]{36}$/;
 
-/** The requests to try in turn: what looks like a project's id may yet be its name. */
+/** The login requests to try, in order. There may be two, because a project's name can look like an id. */
 export function loginRequests(settings: CloudSettings, project: string | undefined): object[] {
   if (usesApplicationCredential(settings)) {
     const { application_credential_id: id, application_credential_name: name } = settings;
@@ -26,7 +26,7 @@ export function loginRequests(settings: CloudSettings, project: string | undefin
 }
 
 function projectsOf(settings: CloudSettings, project: string | undefined): Reference[] {
-  const domain = domainOf(settings.project_domain_id, settings.project_domain_name) ?? homeDomain(settings);
+  const domain = domainOf(settings.project_domain_id, settings.project_domain_name) ?? userDomain(settings);
   const id = settings.project_id ?? settings.tenant_id;
   const name = settings.project_name ?? settings.tenant_name;
   if (project === undefined || project === id || project === name) {
@@ -38,10 +38,10 @@ function projectsOf(settings: CloudSettings, project: string | undefined): Refer
 
 function userOf(settings: CloudSettings): Reference {
   const { user_id: id, username: name = '' } = settings;
-  return id ? { id } : { name, domain: homeDomain(settings) };
+  return id ? { id } : { name, domain: userDomain(settings) };
 }
 
-function homeDomain(settings: CloudSettings): Reference {
+function userDomain(settings: CloudSettings): Reference {
   return (
     domainOf(settings.user_domain_id, settings.user_domain_name) ??
     domainOf(settings.domain_id, settings.domain_name) ?? { id: 'default' }

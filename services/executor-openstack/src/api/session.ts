@@ -2,7 +2,7 @@ import { VimError, type VimHttp, type VimReply } from '@refit/executor';
 import { z } from 'zod';
 import type { CloudSettings } from '../settings/settings.ts';
 import { catalogSchema, rootOf, type ServiceType } from './catalog.ts';
-import { mayPass, parseReply } from './faults.ts';
+import { isTransientStatus, parseReply } from './errors.ts';
 import { loginRequests } from './login-request.ts';
 
 const tokenSchema = z.object({
@@ -15,7 +15,7 @@ const tokenSchema = z.object({
 });
 
 /** A refused login is not repeated for this long, because Keystone may lock the account. */
-const REFUSAL_MS = 30_000;
+const LOGIN_COOLDOWN_MS = 30_000;
 const RENEW_AFTER = 0.9;
 
 export interface Token {
@@ -30,7 +30,7 @@ export class Session {
   readonly #settings: CloudSettings;
   readonly #project: string | undefined;
   #login: Promise<Token> | undefined;
-  /** What `#login` gave. */
+  /** The token that `#login` resolved with, once it has. */
   #token: Token | undefined;
   #renewAt = 0;
 
@@ -45,7 +45,7 @@ export class Session {
     return this.#login;
   }
 
-  /** Of the many calls that find one token refused, only the first causes a login. */
+  /** Forces a new login, unless the token was already replaced. So many calls that get a 401 cause only one login. */
   discard(token: Token): void {
     if (token === this.#token) this.#renewAt = 0;
   }
@@ -60,7 +60,7 @@ export class Session {
       this.#renewAt = began + lifeMs * RENEW_AFTER;
       return token;
     } catch (thrown) {
-      this.#renewAt = thrown instanceof VimError && !thrown.transient ? Date.now() + REFUSAL_MS : 0;
+      this.#renewAt = thrown instanceof VimError && !thrown.transient ? Date.now() + LOGIN_COOLDOWN_MS : 0;
       throw thrown;
     }
   }
@@ -76,16 +76,16 @@ export class Session {
       if (status < 300) return reply;
       if (status !== 401) break;
     }
-    // Keystone's own words stay out, because they can quote the request.
+    // Keystone's message is left out, because it can quote the request and so the password.
     const project = this.#project === undefined ? '' : ` to the project ${this.#project}`;
     const refused = `Keystone at ${new URL(url).origin} refused the login${project} (HTTP ${status}).`;
-    if (mayPass(status)) throw new VimError(refused, { transient: true });
-    const cure =
+    if (isTransientStatus(status)) throw new VimError(refused, { transient: true });
+    const advice =
       status === 401
         ? 'Check the credentials and their domain, and that the account has a role in the project.'
         : // A deleted application credential is a 404.
           'Check auth_url and the credentials.';
-    throw new VimError(`${refused} ${cure}`);
+    throw new VimError(`${refused} ${advice}`);
   }
 
   #read({ headers, text }: VimReply): { token: Token; lifeMs: number } {

@@ -1,7 +1,7 @@
 import type { Nic, NicSpec } from '@refit/messages';
 import { canonicalIp } from '@refit/model';
 import ipaddr from 'ipaddr.js';
-import { theOne } from './collection.ts';
+import { requireSingleId } from './collection.ts';
 import type { Subnet } from './subnets.ts';
 
 export interface FixedIp {
@@ -14,24 +14,27 @@ export function needsSubnets(spec: NicSpec): boolean {
   return spec.previous !== undefined || addressesOf(spec).some(({ subnet }) => subnet !== undefined);
 }
 
-/** What to ask Neutron for. With nothing, it chooses one address of each family. */
+/** The `fixed_ips` to request. If there are none, Neutron chooses one address of each family. */
 export function fixedIpsFor(spec: NicSpec, subnets: readonly Subnet[]): FixedIp[] {
   const fixed = addressesOf(spec).flatMap(({ subnet, ip_address }): FixedIp[] => {
     if (subnet === undefined) return ip_address ? [{ ip_address }] : [];
     const ids = subnets.filter(({ id, name }) => id === subnet || name === subnet).map(({ id }) => id);
-    return [{ subnet_id: theOne(ids, `subnet ${subnet}`, `the network ${spec.network}`), ip_address }];
+    return [
+      { subnet_id: requireSingleId(ids, `subnet ${subnet}`, `the network ${spec.network}`), ip_address },
+    ];
   });
   const address = spec.ip_address ?? spec.previous?.ip_address;
   if (address === undefined || fixed.some(({ ip_address }) => ip_address === address)) return fixed;
 
-  const home = subnets.find((subnet) => holds(subnet, address));
-  const open = fixed.find(({ subnet_id, ip_address }) => subnet_id === home?.id && !ip_address);
+  const addressSubnet = subnets.find((subnet) => containsAddress(subnet, address));
+  const open = fixed.find(({ subnet_id, ip_address }) => subnet_id === addressSubnet?.id && !ip_address);
   const merged = (): FixedIp[] =>
     fixed.map((entry) => (entry === open ? { ...entry, ip_address: address } : entry));
   if (spec.ip_address) return open ? merged() : [{ ip_address: address }, ...fixed];
 
-  // The address is the previous one. An automatic one cannot be asked for, but follows from the MAC address.
-  if (!home || isAutomatic(home)) return fixed;
+  // From here on, `address` is that of the port being replaced. A SLAAC address cannot be requested, but it comes
+  // back anyway because it is derived from the MAC address.
+  if (!addressSubnet || isAutomatic(addressSubnet)) return fixed;
   if (fixed.length > 0) return merged();
   const otherFamily = subnets.find(
     (subnet) => isIpv6(subnet.cidr) !== isIpv6(address) && !isAutomatic(subnet),
@@ -39,7 +42,7 @@ export function fixedIpsFor(spec: NicSpec, subnets: readonly Subnet[]): FixedIp[
   return [{ ip_address: address }, ...(otherFamily ? [{ subnet_id: otherFamily.id }] : [])];
 }
 
-/** A Nic has one address: the one asked for first or, failing that, an IPv4 one. Neutron keeps no order. */
+/** A Nic reports one address: the first that was requested, or else an IPv4 one. Neutron does not keep their order. */
 export function mainAddress(
   spec: NicSpec,
   fixedIps: readonly Required<FixedIp>[],
@@ -81,7 +84,7 @@ function netmaskOf({ cidr }: Subnet): string {
   return (isIpv6(cidr) ? ipaddr.IPv6 : ipaddr.IPv4).subnetMaskFromPrefixLength(length).toString();
 }
 
-function holds({ cidr }: Subnet, address: string): boolean {
+function containsAddress({ cidr }: Subnet, address: string): boolean {
   return isIpv6(cidr) === isIpv6(address) && ipaddr.parse(address).match(ipaddr.parseCIDR(cidr));
 }
 

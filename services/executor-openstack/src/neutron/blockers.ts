@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import type { Api, Query } from '../api/api.ts';
-import { Fault } from '../api/faults.ts';
+import { ApiError } from '../api/errors.ts';
 import { Collection, resourceSchema } from './collection.ts';
 
-const NAMED = 5;
+const MAX_PORTS_NAMED = 5;
 
 const holderSchema = resourceSchema.extend({ device_id: z.string(), device_owner: z.string() });
 
-/** Neutron says that something is in use, but not by what. This adds the ports that the filters find. */
-export async function namingBlockers<T>(
+/** Neutron's "in use" error does not say by what. This adds the ports that match `filters` to its message. */
+export async function withBlockingPorts<T>(
   neutron: Api,
   filters: readonly Query[],
   call: Promise<T>,
@@ -16,7 +16,7 @@ export async function namingBlockers<T>(
   try {
     return await call;
   } catch (thrown) {
-    if (!(thrown instanceof Fault && thrown.status === 409 && thrown.transient)) throw thrown;
+    if (!(thrown instanceof ApiError && thrown.status === 409 && thrown.transient)) throw thrown;
     const ports = new Collection(neutron, 'port', holderSchema);
     const found = await Promise.all(filters.map((filter) => ports.list(filter))).catch(() => {
       throw thrown;
@@ -24,9 +24,9 @@ export async function namingBlockers<T>(
     // Neutron removes its own DHCP ports with their subnet.
     const holders = found.flat().filter(({ device_owner }) => device_owner !== 'network:dhcp');
     const names = [...new Set(holders.map(describe))];
-    if (names.length === 0) throw thrown.adding('No port that this project can see is in the way.');
-    const more = names.length > NAMED ? ` and ${names.length - NAMED} more` : '';
-    throw thrown.adding(`In the way: ${names.slice(0, NAMED).join(', ')}${more}.`);
+    if (names.length === 0) throw thrown.withAdvice('No port that this project can see is in the way.');
+    const more = names.length > MAX_PORTS_NAMED ? ` and ${names.length - MAX_PORTS_NAMED} more` : '';
+    throw thrown.withAdvice(`In the way: ${names.slice(0, MAX_PORTS_NAMED).join(', ')}${more}.`);
   }
 }
 

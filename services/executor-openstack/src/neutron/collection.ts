@@ -2,11 +2,11 @@ import { type Job, VimError } from '@refit/executor';
 import type { Owned } from '@refit/messages';
 import { z } from 'zod';
 import { type Api, looksLikeId, type Query } from '../api/api.ts';
-import { SharedRead } from '../api/shared-read.ts';
-import { markIn, stamp } from '../marks.ts';
+import { BatchedRead } from '../api/batched-read.ts';
+import { markIn, ownershipText } from '../ownership.ts';
 
-/** Long enough to catch the steps that a plan sends together. */
-const GATHER_MS = 25;
+/** Long enough to batch the lookups of steps that a plan sends together. */
+const BATCH_WINDOW_MS = 25;
 
 const text = z
   .string()
@@ -22,13 +22,16 @@ export const sharableSchema = resourceSchema.extend({
   shared: z.boolean().default(false),
 });
 
-/** Neutron serves every kind of resource alike. Only the schema's fields are asked for, which spares it work. */
+/**
+ * Lists, creates and deletes one kind of Neutron resource. It requests only the schema's fields, which saves Neutron
+ * work.
+ */
 export class Collection<T extends Resource> {
   readonly api: Api;
   readonly #kind: string;
   readonly #path: string;
   readonly #schema: z.ZodType<T> & z.ZodObject;
-  readonly #reads = new Map<string, SharedRead<T>>();
+  readonly #reads = new Map<string, BatchedRead<T>>();
 
   constructor(api: Api, kind: string, schema: z.ZodType<T> & z.ZodObject) {
     this.api = api;
@@ -43,19 +46,22 @@ export class Collection<T extends Resource> {
     return this.api.list<T>(call, `${this.#kind}s`, this.#schema);
   }
 
-  /** Shared between jobs, so it is for ids and stamps: a user's text could fail the call for all of them. */
+  /**
+   * Batched across jobs, so use it only for ids and ownership text: a user's text could fail the call for every job.
+   */
   async where(field: keyof T & string, value: string): Promise<T[]> {
-    const read = this.#reads.get(field) ?? new SharedRead(GATHER_MS, (keys) => this.list({ [field]: keys }));
+    const read =
+      this.#reads.get(field) ?? new BatchedRead(BATCH_WINDOW_MS, (keys) => this.list({ [field]: keys }));
     this.#reads.set(field, read);
-    return (await read.ask(value)).filter((resource) => resource[field] === value);
+    return (await read.get(value)).filter((resource) => resource[field] === value);
   }
 
-  marked(job: Job, mark: string): Promise<T[]> {
-    return this.where('description', stamp(job, mark));
+  findByMark(job: Job, mark: string): Promise<T[]> {
+    return this.where('description', ownershipText(job, mark));
   }
 
   /** Neutron cannot match a part of a description, so this reads all of the project's. */
-  async owned(job: Job, kind: Owned['kind']): Promise<Owned[]> {
+  async listOwned(job: Job, kind: Owned['kind']): Promise<Owned[]> {
     const all = await this.list({ project_id: await this.api.projectId() });
     return all.flatMap(({ id, name, description }) => {
       const mark = markIn(job, description);
@@ -64,7 +70,7 @@ export class Collection<T extends Resource> {
   }
 
   create(job: Job, { mark, name }: { mark: string; name: string }, fields: object): Promise<T> {
-    const body = { [this.#kind]: { ...fields, name, description: stamp(job, mark) } };
+    const body = { [this.#kind]: { ...fields, name, description: ownershipText(job, mark) } };
     const call = { name: `create ${this.#kind}`, subject: name, path: [this.#path], body };
     return this.api.create<T>(job, call, this.#kind, this.#schema);
   }
@@ -88,7 +94,7 @@ export async function findSharable<T extends z.infer<typeof sharableSchema>>(
   return (usable.length > 0 ? usable : named).map(({ id }) => id);
 }
 
-export function theOne(ids: readonly string[], what: string, where: string): string {
+export function requireSingleId(ids: readonly string[], what: string, where: string): string {
   const [id, ...others] = ids;
   if (id === undefined) throw new VimError(`There is no ${what} in ${where}.`);
   if (others.length > 0)

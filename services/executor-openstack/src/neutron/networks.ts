@@ -2,14 +2,14 @@ import type { Job } from '@refit/executor';
 import type { Handle, NetworkSpec, Owned } from '@refit/messages';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
-import { adopt, type Ownable, only } from '../marks.ts';
-import { namingBlockers } from './blockers.ts';
+import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
+import { withBlockingPorts } from './blockers.ts';
 import { Collection, findSharable, sharableSchema } from './collection.ts';
 
 const networkSchema = sharableSchema.extend({ subnets: z.array(z.string()) });
 type Network = z.infer<typeof networkSchema>;
 
-export class Networks implements Ownable {
+export class Networks implements OwnedResources {
   readonly #all: Collection<Network>;
 
   constructor(neutron: Api) {
@@ -21,8 +21,8 @@ export class Networks implements Ownable {
   }
 
   async ensure(job: Job, spec: NetworkSpec): Promise<string> {
-    const found = await adopt(
-      await this.#all.marked(job, spec.mark),
+    const found = await keepOneDeleteRest(
+      await this.#all.findByMark(job, spec.mark),
       ({ subnets }) => subnets.length,
       (extra) => this.#delete(job, extra),
     );
@@ -30,15 +30,16 @@ export class Networks implements Ownable {
     return (found ?? (await this.#all.create(job, spec, fields))).id;
   }
 
-  owned(job: Job): Promise<Owned[]> {
-    return this.#all.owned(job, 'network');
+  listOwned(job: Job): Promise<Owned[]> {
+    return this.#all.listOwned(job, 'network');
   }
 
   async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const network of only(await this.#all.marked(job, mark), onlyId)) await this.#delete(job, network);
+    for (const network of filterById(await this.#all.findByMark(job, mark), onlyId))
+      await this.#delete(job, network);
   }
 
   #delete(job: Job, network: Network): Promise<void> {
-    return namingBlockers(this.#all.api, [{ network_id: network.id }], this.#all.delete(job, network));
+    return withBlockingPorts(this.#all.api, [{ network_id: network.id }], this.#all.delete(job, network));
   }
 }

@@ -3,10 +3,10 @@ import type { Handle, Nic, NicSpec, Owned } from '@refit/messages';
 import { canonicalMac } from '@refit/model';
 import { z } from 'zod';
 import type { Api, Query } from '../api/api.ts';
-import { Fault } from '../api/faults.ts';
-import { adopt, type Ownable, only } from '../marks.ts';
+import { ApiError } from '../api/errors.ts';
+import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
 import { cidrOf, fixedIpsFor, mainAddress, needsSubnets } from './addressing.ts';
-import { namingBlockers } from './blockers.ts';
+import { withBlockingPorts } from './blockers.ts';
 import { Collection, resourceSchema } from './collection.ts';
 import type { SecurityGroups } from './security-groups.ts';
 import type { Subnets } from './subnets.ts';
@@ -21,7 +21,7 @@ const portSchema = resourceSchema.extend({
 });
 export type Port = z.infer<typeof portSchema>;
 
-export class Ports implements Ownable {
+export class Ports implements OwnedResources {
   readonly #all: Collection<Port>;
   readonly #subnets: Subnets;
   readonly #securityGroups: SecurityGroups;
@@ -33,8 +33,8 @@ export class Ports implements Ownable {
   }
 
   async ensure(job: Job, spec: NicSpec): Promise<Nic> {
-    const found = await adopt(
-      await this.marked(job, spec.mark),
+    const found = await keepOneDeleteRest(
+      await this.findByMark(job, spec.mark),
       ({ id, device_id }) => (device_id ? 2 : 0) + Number(id === spec.previous?.port_id),
       (extra) => this.#all.delete(job, extra),
     );
@@ -50,12 +50,12 @@ export class Ports implements Ownable {
     };
   }
 
-  marked(job: Job, mark: string): Promise<Port[]> {
-    return this.#all.marked(job, mark);
+  findByMark(job: Job, mark: string): Promise<Port[]> {
+    return this.#all.findByMark(job, mark);
   }
 
   /** The id of the server that holds the port, if any does. */
-  async holderOf(id: string): Promise<string | undefined> {
+  async deviceIdOf(id: string): Promise<string | undefined> {
     const [port] = await this.#all.where('id', id);
     return port?.device_id || undefined;
   }
@@ -64,12 +64,13 @@ export class Ports implements Ownable {
     return this.#all.where('device_id', serverId);
   }
 
-  owned(job: Job): Promise<Owned[]> {
-    return this.#all.owned(job, 'port');
+  listOwned(job: Job): Promise<Owned[]> {
+    return this.#all.listOwned(job, 'port');
   }
 
   async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const port of only(await this.marked(job, mark), onlyId)) await this.#all.delete(job, port);
+    for (const port of filterById(await this.findByMark(job, mark), onlyId))
+      await this.#all.delete(job, port);
   }
 
   async #create(job: Job, spec: NicSpec): Promise<Port> {
@@ -87,16 +88,16 @@ export class Ports implements Ownable {
       port_security_enabled: spec.port_security_enabled,
       'binding:vnic_type': VNIC_TYPES[spec.type ?? 'virtual'],
     };
-    const rivals: Query[] = [
+    const conflictFilters: Query[] = [
       ...fixedIps.flatMap(({ ip_address }) =>
         ip_address ? { network_id, fixed_ips: `ip_address=${ip_address}` } : [],
       ),
       ...(mac_address ? [{ network_id, mac_address }] : []),
     ];
     try {
-      return await namingBlockers(this.#all.api, rivals, this.#all.create(job, spec, fields));
+      return await withBlockingPorts(this.#all.api, conflictFilters, this.#all.create(job, spec, fields));
     } catch (thrown) {
-      if (!(previous && thrown instanceof Fault && thrown.status === 403)) throw thrown;
+      if (!(previous && thrown instanceof ApiError && thrown.status === 403)) throw thrown;
       // Only a network's owner may choose addresses on it, and new ones are better than no port.
       job.log.warn({ port: spec.name }, 'Neutron does not let this port keep its previous addresses');
       return this.#create(job, { ...spec, previous: undefined });

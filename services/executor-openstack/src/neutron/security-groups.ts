@@ -1,25 +1,25 @@
 import type { z } from 'zod';
 import type { Api } from '../api/api.ts';
-import { Collection, findSharable, sharableSchema, theOne } from './collection.ts';
+import { Collection, findSharable, requireSingleId, sharableSchema } from './collection.ts';
 
 export class SecurityGroups {
   readonly #all: Collection<z.infer<typeof sharableSchema>>;
-  /** The ports of a scaled group all ask at once. */
-  readonly #finding = new Map<string, Promise<string[]>>();
+  /** Lookups in progress, shared because all the ports of a scaled group look up the same name at once. */
+  readonly #lookups = new Map<string, Promise<string[]>>();
 
   constructor(neutron: Api) {
     this.#all = new Collection(neutron, 'security_group', sharableSchema);
   }
 
   find(nameOrId: string): Promise<string[]> {
-    const finding =
-      this.#finding.get(nameOrId) ??
-      findSharable(this.#all, nameOrId).finally(() => this.#finding.delete(nameOrId));
-    this.#finding.set(nameOrId, finding);
-    return finding;
+    const lookup =
+      this.#lookups.get(nameOrId) ??
+      findSharable(this.#all, nameOrId).finally(() => this.#lookups.delete(nameOrId));
+    this.#lookups.set(nameOrId, lookup);
+    return lookup;
   }
 
   async idOf(nameOrId: string): Promise<string> {
-    return theOne(await this.find(nameOrId), `security group ${nameOrId}`, 'this project');
+    return requireSingleId(await this.find(nameOrId), `security group ${nameOrId}`, 'this project');
   }
 }

@@ -3,8 +3,8 @@ import type { Handle, Owned, SubnetSpec } from '@refit/messages';
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
-import { adopt, type Ownable, only } from '../marks.ts';
-import { namingBlockers } from './blockers.ts';
+import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
+import { withBlockingPorts } from './blockers.ts';
 import { Collection, resourceSchema } from './collection.ts';
 
 /** A subnet's CIDR never changes, but its gateway can. */
@@ -18,7 +18,7 @@ const subnetSchema = resourceSchema.extend({
 });
 export type Subnet = z.infer<typeof subnetSchema>;
 
-export class Subnets implements Ownable {
+export class Subnets implements OwnedResources {
   readonly #all: Collection<Subnet>;
   readonly #cache = new Map<string, Promise<Subnet[]>>();
   #cachedUntil = 0;
@@ -47,8 +47,8 @@ export class Subnets implements Ownable {
   }
 
   async ensure(job: Job, spec: SubnetSpec): Promise<string> {
-    const found = await adopt(
-      await this.#all.marked(job, spec.mark),
+    const found = await keepOneDeleteRest(
+      await this.#all.findByMark(job, spec.mark),
       ({ network_id }) => Number(network_id === spec.networkId),
       (extra) => this.#delete(job, extra),
     );
@@ -63,16 +63,17 @@ export class Subnets implements Ownable {
     return (found ?? (await this.#all.create(job, spec, fields))).id;
   }
 
-  owned(job: Job): Promise<Owned[]> {
-    return this.#all.owned(job, 'subnet');
+  listOwned(job: Job): Promise<Owned[]> {
+    return this.#all.listOwned(job, 'subnet');
   }
 
   async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const subnet of only(await this.#all.marked(job, mark), onlyId)) await this.#delete(job, subnet);
+    for (const subnet of filterById(await this.#all.findByMark(job, mark), onlyId))
+      await this.#delete(job, subnet);
   }
 
   #delete(job: Job, subnet: Subnet): Promise<void> {
     const filter = { fixed_ips: `subnet_id=${subnet.id}` };
-    return namingBlockers(this.#all.api, [filter], this.#all.delete(job, subnet));
+    return withBlockingPorts(this.#all.api, [filter], this.#all.delete(job, subnet));
   }
 }

@@ -1,8 +1,8 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
-import { Fault } from '../api/faults.ts';
-import { markTag, ownerTag, REFIT_TAG } from './server.ts';
+import { ApiError } from '../api/errors.ts';
+import { markTag, ownerTag, REFIT_TAG } from './server-api.ts';
 
 const USER_DATA = '--user-data';
 /** Nova takes 65,535 characters of base64. */
@@ -15,12 +15,12 @@ export async function boot(nova: Api, job: Job, vm: VmBuild): Promise<string> {
   try {
     return (await nova.create(job, call, 'server', z.object({ id: z.string() }))).id;
   } catch (thrown) {
-    const advice = thrown instanceof Fault && adviceOn(thrown, vm);
-    throw advice ? thrown.adding(advice) : thrown;
+    const advice = thrown instanceof ApiError && adviceOn(thrown, vm);
+    throw advice ? thrown.withAdvice(advice) : thrown;
   }
 }
 
-/** Day-0 contents as Nova has them, and may quote them. */
+/** Day-0 contents in base64, as Nova may quote them in an error. Used for redaction. */
 export function day0Texts({ day0 }: VmBuild): string[] {
   return day0.map(({ content }) => content.toString('base64'));
 }
@@ -54,7 +54,7 @@ function serverRequest(job: Job, vm: VmBuild): object {
   };
 }
 
-function adviceOn({ status, message }: Fault, { day0, host }: VmBuild): string | undefined {
+function adviceOn({ status, message }: ApiError, { day0, host }: VmBuild): string | undefined {
   const sizes = `Day-0 sizes in bytes: ${day0.map(({ dst, content }) => `${dst} ${content.length}`).join(', ')}.`;
   if (status === 413)
     return `${sizes} Shorten them, or have Nova's max_request_body_size raised (by default about 84 kB of day-0 data fit).`;

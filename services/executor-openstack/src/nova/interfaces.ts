@@ -1,14 +1,14 @@
 import type { Job } from '@refit/executor';
 import type { Api } from '../api/api.ts';
-import { Fault } from '../api/faults.ts';
+import { ApiError } from '../api/errors.ts';
 import type { Ports } from '../neutron/ports.ts';
-import type { Server } from './server.ts';
+import type { Server } from './server-api.ts';
 
 const DETACH_POLL_MS = 500;
 
-type Target = Pick<Server, 'id' | 'name'>;
+type ServerRef = Pick<Server, 'id' | 'name'>;
 
-/** The ties between servers and ports. */
+/** Attaches ports to servers, and detaches them. */
 export class Interfaces {
   readonly #nova: Api;
   readonly #ports: Ports;
@@ -19,7 +19,7 @@ export class Interfaces {
   }
 
   /** Nova answers once the port is attached, and refuses a repeat, so there is no need to look first. */
-  async attach(job: Job, server: Target, portId: string): Promise<void> {
+  async attach(job: Job, server: ServerRef, portId: string): Promise<void> {
     try {
       await this.#nova.post(job, {
         name: 'attach port',
@@ -28,20 +28,20 @@ export class Interfaces {
         body: { interfaceAttachment: { port_id: portId } },
       });
     } catch (thrown) {
-      if (!(thrown instanceof Fault && thrown.status === 409)) throw thrown;
-      const holder = await this.#ports.holderOf(portId);
-      if (holder !== server.id) throw holder ? thrown.adding(`It is attached to ${holder}.`) : thrown;
+      if (!(thrown instanceof ApiError && thrown.status === 409)) throw thrown;
+      const holder = await this.#ports.deviceIdOf(portId);
+      if (holder !== server.id) throw holder ? thrown.withAdvice(`It is attached to ${holder}.`) : thrown;
     }
   }
 
-  /** Nova accepts any detach, and the server shows no sign of it. Only the port tells when it is done. */
-  async detach(job: Job, server: Target, portId: string): Promise<void> {
+  /** A detach is asynchronous and does not show in the server's state, so this polls the port to see it finish. */
+  async detach(job: Job, server: ServerRef, portId: string): Promise<void> {
     const path = ['servers', server.id, 'os-interface', portId];
     const subject = `${portId} from server ${server.name}`;
     if (!(await this.#nova.delete(job, { name: 'detach port', subject, path }))) return;
     await job.until(
       `port ${portId} to leave server ${server.name}`,
-      async () => ((await this.#ports.holderOf(portId)) === server.id ? undefined : true),
+      async () => ((await this.#ports.deviceIdOf(portId)) === server.id ? undefined : true),
       DETACH_POLL_MS,
     );
   }

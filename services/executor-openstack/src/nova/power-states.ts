@@ -1,13 +1,13 @@
 import type { PowerState } from '@refit/messages';
 import type { Api } from '../api/api.ts';
-import { describeServers, REFIT_TAG, readServer, type Server } from './server.ts';
+import { describeServers, REFIT_TAG, readServer, type Server } from './server-api.ts';
 
 /** Reading one server costs about as much as this many in a listing. */
 const LISTED_PER_READ = 10;
-/** More servers than this that a listing lacks stay `unknown`, until a later call gets to them. */
-const CONFIRMATIONS = 100;
+/** The most servers that one call reads individually. The rest stay `unknown` until a later call. */
+const MAX_SINGLE_READS = 100;
 const READS_AT_ONCE = 5;
-const REMEMBERED = 20_000;
+const MAX_MISSING_CACHED = 20_000;
 
 const HYPERVISOR = { noState: 0, running: 1 };
 const STATES = new Map<string, PowerState>([
@@ -29,12 +29,12 @@ export class PowerStates {
   }
 
   async of(ids: readonly string[]): Promise<Record<string, PowerState>> {
-    const few = ids.length <= Math.min(CONFIRMATIONS, this.#lastListed / LISTED_PER_READ);
+    const few = ids.length <= Math.min(MAX_SINGLE_READS, this.#lastListed / LISTED_PER_READ);
     const servers = new Map((few ? [] : await this.#list()).map((server) => [server.id, server]));
-    if (this.#missing.size > REMEMBERED) this.#missing.clear();
+    if (this.#missing.size > MAX_MISSING_CACHED) this.#missing.clear();
 
     // A listing silently leaves out a cell that is down, so only Nova's 404 proves a server gone.
-    const unseen = ids.filter((id) => !servers.has(id) && !this.#missing.has(id)).slice(0, CONFIRMATIONS);
+    const unseen = ids.filter((id) => !servers.has(id) && !this.#missing.has(id)).slice(0, MAX_SINGLE_READS);
     const failures: unknown[] = [];
     const confirm = async (id: string): Promise<void> => {
       const server = await readServer(this.#nova, id);
@@ -63,7 +63,7 @@ export class PowerStates {
 }
 
 function stateOf({ status, task, power = HYPERVISOR.running, hostStatus }: Server): PowerState {
-  // What Nova has of a server on a silent host is only the last that it heard.
+  // If the host is not reporting, Nova shows only the server's last known state.
   if (task || hostStatus === 'DOWN' || hostStatus === 'UNKNOWN') return 'unknown';
   if (status !== 'ACTIVE') return STATES.get(status) ?? 'unknown';
   if (power === HYPERVISOR.noState) return 'unknown';

@@ -1,6 +1,6 @@
 import { type Job, VimError } from '@refit/executor';
 import type { Api } from '../api/api.ts';
-import { act, readServer, type Server } from './server.ts';
+import { readServer, type Server, serverAction } from './server-api.ts';
 
 const POLL_MS = 1000;
 
@@ -10,11 +10,13 @@ const ACTIONS = {
   reboot: { body: { reboot: { type: 'HARD' } }, status: 'ACTIVE' },
 };
 
-/** Nova refuses an action that changes nothing, or that meets another, so each starts from a server at rest. */
+/**
+ * Waits until the server has no task before acting: Nova refuses an action that overlaps another or changes nothing.
+ */
 export async function setPower(nova: Api, job: Job, id: string, action: keyof typeof ACTIONS): Promise<void> {
   const { body, status } = ACTIONS[action];
   let sawHardReboot = false;
-  const atRest = (): Promise<Server> =>
+  const waitUntilIdle = (): Promise<Server> =>
     job.until(
       `server ${id} to ${action}`,
       async () => {
@@ -26,11 +28,12 @@ export async function setPower(nova: Api, job: Job, id: string, action: keyof ty
       POLL_MS,
     );
 
-  const before = await atRest();
-  // A hard reboot that was under way is this step's own, from an earlier attempt, or as good as it.
+  const before = await waitUntilIdle();
+  // A hard reboot that was already running is from an earlier attempt at this step, or has the same effect. Do not
+  // repeat it.
   if (before.status === status && (action !== 'reboot' || sawHardReboot)) return;
-  await act(nova, job, before, action, body);
-  const after = await atRest();
+  await serverAction(nova, job, before, action, body);
+  const after = await waitUntilIdle();
   if (after.status !== status) {
     const fault = after.fault === undefined ? '.' : `: ${after.fault}`;
     throw new VimError(`The server ${after.name} did not ${action}. It is ${after.status}${fault}`);

@@ -2,7 +2,7 @@ import type { Job } from '@refit/executor';
 import type { Handle, Owned, PlacementSpec } from '@refit/messages';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
-import { adopt, markIn, type Ownable, only, stamp } from '../marks.ts';
+import { filterById, keepOneDeleteRest, markIn, type OwnedResources, ownershipText } from '../ownership.ts';
 
 const PATH = 'os-server-groups';
 const NAME_LENGTH = 255;
@@ -10,8 +10,8 @@ const NAME_LENGTH = 255;
 const groupSchema = z.object({ id: z.string(), name: z.string(), members: z.array(z.string()) });
 type Group = z.infer<typeof groupSchema> & { mark: string };
 
-/** A server group has no field but its name, so the stamp ends that. */
-export class ServerGroups implements Ownable {
+/** A server group has no metadata or description, so the ownership text goes at the end of its name. */
+export class ServerGroups implements OwnedResources {
   readonly #nova: Api;
 
   constructor(nova: Api) {
@@ -19,13 +19,13 @@ export class ServerGroups implements Ownable {
   }
 
   async ensure(job: Job, { mark, name, type, strict }: PlacementSpec): Promise<string> {
-    const found = await adopt(
-      await this.#marked(job, mark),
+    const found = await keepOneDeleteRest(
+      await this.#findByMark(job, mark),
       ({ members }) => members.length,
       (extra) => this.#delete(job, extra),
     );
     if (found) return found.id;
-    const ending = ` ${stamp(job, mark)}`;
+    const ending = ` ${ownershipText(job, mark)}`;
     const server_group = {
       name: [...name].slice(0, NAME_LENGTH - ending.length).join('') + ending,
       policies: [`${strict ? '' : 'soft-'}${type.replace('_', '-')}`],
@@ -34,21 +34,26 @@ export class ServerGroups implements Ownable {
     return (await this.#nova.create(job, call, 'server_group', groupSchema)).id;
   }
 
-  async owned(job: Job): Promise<Owned[]> {
-    return (await this.#ours(job)).map(({ id, mark, name }) => ({ kind: 'placement', id, mark, name }));
+  async listOwned(job: Job): Promise<Owned[]> {
+    return (await this.#listOwnedGroups(job)).map(({ id, mark, name }) => ({
+      kind: 'placement',
+      id,
+      mark,
+      name,
+    }));
   }
 
   async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const group of only(await this.#marked(job, mark), onlyId)) await this.#delete(job, group);
+    for (const group of filterById(await this.#findByMark(job, mark), onlyId)) await this.#delete(job, group);
   }
 
-  async #marked(job: Job, mark: string): Promise<Group[]> {
-    return (await this.#ours(job)).filter((group) => group.mark === mark);
+  async #findByMark(job: Job, mark: string): Promise<Group[]> {
+    return (await this.#listOwnedGroups(job)).filter((group) => group.mark === mark);
   }
 
-  async #ours(job: Job): Promise<Group[]> {
+  async #listOwnedGroups(job: Job): Promise<Group[]> {
     return (await this.#list()).flatMap((group) => {
-      const at = group.name.lastIndexOf(stamp(job, ''));
+      const at = group.name.lastIndexOf(ownershipText(job, ''));
       const mark = markIn(job, group.name.slice(at));
       return mark === undefined ? [] : { ...group, mark, name: group.name.slice(0, at).trimEnd() };
     });

@@ -47,20 +47,22 @@ type Key = keyof CloudSettings;
 export function readSettings(connector: OpenStackConnector, env: NodeJS.ProcessEnv): CloudSettings {
   const cloud = connector.cloud ?? (env.OS_CLOUD || undefined);
   const entry = cloud === undefined ? undefined : readCloud(cloud, env);
-  const spell = (key: string): string => (entry ? key : `OS_${key.toUpperCase()}`);
-  const refusal = (problems: readonly string[]): SetupError => {
-    const cure = entry
+  const settingName = (key: string): string => (entry ? key : `OS_${key.toUpperCase()}`);
+  const setupError = (problems: readonly string[]): SetupError => {
+    const advice = entry
       ? `Mend the cloud "${cloud}" in ${entry.file}, or in secure.yaml.`
       : "Load the project's openrc file, or name an entry of clouds.yaml as the connector's cloud.";
-    return new SetupError(`The VIM "${connector.id}" cannot log in: ${problems.join('; ')}. ${cure}`);
+    return new SetupError(`The VIM "${connector.id}" cannot log in: ${problems.join('; ')}. ${advice}`);
   };
 
   const parsed = settingsSchema.safeParse(entry?.values ?? fromVariables(env));
   if (!parsed.success)
-    throw refusal(parsed.error.issues.map(({ path, message }) => `${spell(String(path[0]))} ${message}`));
-  const lacking = required(parsed.data).filter((choice) => choice.every((key) => !parsed.data[key]));
-  if (lacking.length > 0)
-    throw refusal(lacking.map((choice) => `${choice.map(spell).join(' or ')} is not set`));
+    throw setupError(
+      parsed.error.issues.map(({ path, message }) => `${settingName(String(path[0]))} ${message}`),
+    );
+  const missing = required(parsed.data).filter((choice) => choice.every((key) => !parsed.data[key]));
+  if (missing.length > 0)
+    throw setupError(missing.map((choice) => `${choice.map(settingName).join(' or ')} is not set`));
   return parsed.data;
 }
 
@@ -69,7 +71,7 @@ export function usesApplicationCredential(settings: CloudSettings): boolean {
   return Boolean(settings.application_credential_id ?? settings.application_credential_name);
 }
 
-/** One of each list must be set. */
+/** The required settings. At least one key of each inner list must be set. */
 function required(settings: CloudSettings): Key[][] {
   if (!usesApplicationCredential(settings)) return [['username', 'user_id'], ['password']];
   if (settings.application_credential_name && !settings.application_credential_id)

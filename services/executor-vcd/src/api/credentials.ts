@@ -3,7 +3,7 @@ import { SetupError, type VcdConnector } from '@refit/runtime';
 export type Credentials =
   { readonly username: string; readonly password: string } | { readonly apiToken: string };
 
-export function lacking({ id }: VcdConnector, setting: string, what: string): SetupError {
+export function missingSetting({ id }: VcdConnector, setting: string, what: string): SetupError {
   return new SetupError(`The VIM "${id}" has no ${setting}. In the configuration, set it to ${what}.`);
 }
 
@@ -18,12 +18,12 @@ export function credentialsOf(connector: VcdConnector, env: NodeJS.ProcessEnv): 
     throw new SetupError(`The VIM "${id}" has both password_env and token_env. Keep one.`);
   if (token_env) return { apiToken: secret('API token', token_env) };
   if (!username)
-    throw lacking(
+    throw missingSetting(
       connector,
       'username',
       'the user that Refit is to act as, or set token_env for an API token',
     );
   if (!password_env)
-    throw lacking(connector, 'password_env', 'the name of the variable that holds the password');
+    throw missingSetting(connector, 'password_env', 'the name of the variable that holds the password');
   return { username, password: secret('password', password_env) };
 }

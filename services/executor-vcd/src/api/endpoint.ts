@@ -1,5 +1,5 @@
 import { type VimCall, VimError, type VimHttp, type VimReply } from '@refit/executor';
-import { type Purpose, refusal } from './faults.ts';
+import { type CallDescription, responseError } from './errors.ts';
 import { Xml } from './xml.ts';
 
 /** The connector's address, and the only one that is ever called. */
@@ -28,12 +28,12 @@ export function succeeded({ status }: VimReply): boolean {
   return status >= 200 && status < 300;
 }
 
-export function documentOf(purpose: Purpose, reply: VimReply): Xml {
-  if (!succeeded(reply)) throw refusal(purpose, reply);
+export function documentOf(call: CallDescription, reply: VimReply): Xml {
+  if (!succeeded(reply)) throw responseError(call, reply);
   const xml = Xml.parse(reply.text);
   if (xml?.dom.namespaceURI?.startsWith('http://www.vmware.com/vcloud/')) return xml;
   throw new VimError(
-    `Asked to ${purpose.doing}, the VIM answered with something other than Cloud Director's XML. Check the connector's url.`,
+    `Asked to ${call.purpose}, the VIM answered with something other than Cloud Director's XML. Check the connector's url.`,
     { transient: true },
   );
 }

@@ -1,38 +1,41 @@
 import { VimError, type VimReply } from '@refit/executor';
 import type { Credentials } from './credentials.ts';
 import { type Endpoint, succeeded } from './endpoint.ts';
-import { refusal } from './faults.ts';
+import { responseError } from './errors.ts';
 import { negotiateVersion } from './versions.ts';
 
 const CLOUDAPI_SINCE = 33;
-const LOG_IN = { doing: 'log in' };
+const LOG_IN = { purpose: 'log in' };
 
 type Headers = Readonly<Record<string, string>>;
 
 export interface Login {
   readonly version: number;
-  /** For every later call. */
+  /** The headers to send with every later call. */
   readonly headers: Headers;
 }
 
 /** The credentials are wrong, so asking again could only lock the account. */
-export class LoginRefused extends VimError {}
+export class LoginRefusedError extends VimError {}
 
-/** With no `org`, the username has to end in it. */
+/** Without `org`, the username must have the form `user@org`. */
 export async function logIn(endpoint: Endpoint, credentials: Credentials, org?: string): Promise<Login> {
   const version = await negotiateVersion(endpoint);
-  const proof =
+  const authHeaders =
     'apiToken' in credentials
       ? await withApiToken(endpoint, credentials.apiToken, org)
       : await withPassword(endpoint, version, qualified(credentials.username, org), credentials.password);
-  return { version: Number(version), headers: { accept: `application/*+xml;version=${version}`, ...proof } };
+  return {
+    version: Number(version),
+    headers: { accept: `application/*+xml;version=${version}`, ...authHeaders },
+  };
 }
 
 function qualified(username: string, org: string | undefined): string {
   const whole = org === undefined || username.toLowerCase().endsWith(`@${org.toLowerCase()}`);
   const user = whole ? username : `${username}@${org}`;
   if (!user.includes('@')) throw noOrganisation();
-  // Its queries differ, and it would let any request act in any organisation.
+  // The System organisation has different queries, and a login to it would let any request act in any organisation.
   if (/@system$/i.test(user))
     throw new VimError(
       "Refit does not log in to System. Give the connector a user of the VDC's organisation.",
@@ -57,7 +60,7 @@ async function withPassword(
     },
   });
   if (reply.status === 401 || reply.status === 403)
-    throw new LoginRefused(
+    throw new LoginRefusedError(
       `Cloud Director refused the login of "${user}". Check the organisation, the connector's username, and the password in the variable that its password_env names.`,
     );
   return current
@@ -75,13 +78,13 @@ async function withApiToken(endpoint: Endpoint, apiToken: string, org: string | 
     body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: apiToken }).toString(),
   });
   if ([400, 401, 403].includes(reply.status))
-    throw new LoginRefused(
+    throw new LoginRefusedError(
       `Cloud Director refused the API token for the organisation "${org}". Check the organisation, and the token in the variable that the connector's token_env names.`,
     );
   return { authorization: `Bearer ${tokenIn(reply, accessTokenOf(reply.text))}` };
 }
 
-/** A parser's message would quote the token. */
+/** Parse errors are dropped, because their message would quote the token. */
 function accessTokenOf(json: string): unknown {
   try {
     return JSON.parse(json).access_token;
@@ -91,7 +94,7 @@ function accessTokenOf(json: string): unknown {
 }
 
 function tokenIn(reply: VimReply, token: unknown): string {
-  if (!succeeded(reply)) throw refusal(LOG_IN, reply);
+  if (!succeeded(reply)) throw responseError(LOG_IN, reply);
   if (typeof token === 'string' && token) return token;
   throw new VimError(
     "The VIM took the login but gave no token. Check the connector's url, and any proxy on the way.",

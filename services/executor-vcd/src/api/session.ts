@@ -1,14 +1,17 @@
 import type { Job, VimReply } from '@refit/executor';
 import type { Credentials } from './credentials.ts';
 import { documentOf, type Endpoint } from './endpoint.ts';
-import type { Purpose } from './faults.ts';
-import { type Login, LoginRefused, logIn } from './login.ts';
+import type { CallDescription } from './errors.ts';
+import { type Login, LoginRefusedError, logIn } from './login.ts';
 import type { Body, Xml } from './xml.ts';
 
-/** Monitors ask every few seconds, and an organisation may lock an account after a few refused logins. */
-const REFUSAL_STANDS_MS = 5 * 60_000;
+/**
+ * How long a refused login is not tried again. Monitors poll every few seconds, and an organisation may lock an
+ * account after a few refused logins.
+ */
+const LOGIN_COOLDOWN_MS = 5 * 60_000;
 
-export interface Call extends Purpose {
+export interface Call extends CallDescription {
   /** Short and fixed, for metrics. */
   readonly name: string;
   readonly method: 'GET' | 'POST' | 'PUT' | 'DELETE';
@@ -36,7 +39,7 @@ export class Session {
 
   /** `what` is short and fixed, such as `vApp`. */
   read(what: string, url: string): Promise<Xml> {
-    return this.send({ name: `read ${what}`, doing: `read the ${what}`, method: 'GET', url });
+    return this.send({ name: `read ${what}`, purpose: `read the ${what}`, method: 'GET', url });
   }
 
   /** If the login has expired, the call is made once more under a new one. */
@@ -58,7 +61,7 @@ export class Session {
     if (this.#current && Date.now() < this.#refusedUntil) return this.#current;
     this.#refusedUntil = Number.POSITIVE_INFINITY;
     this.#current = logIn(this.#endpoint, this.#credentials, this.#org).catch((thrown) => {
-      if (thrown instanceof LoginRefused) this.#refusedUntil = Date.now() + REFUSAL_STANDS_MS;
+      if (thrown instanceof LoginRefusedError) this.#refusedUntil = Date.now() + LOGIN_COOLDOWN_MS;
       else this.#current = undefined;
       throw thrown;
     });
@@ -74,7 +77,7 @@ export class Session {
 
   #sendAs(
     login: Login,
-    { name, method, url, body }: Omit<Call, 'doing'>,
+    { name, method, url, body }: Omit<Call, 'purpose'>,
     changesFor?: Job,
   ): Promise<VimReply> {
     const headers = { ...login.headers, ...(body && { 'content-type': body.type }) };

@@ -1,5 +1,5 @@
 import { type Job, VimError } from '@refit/executor';
-import { Busy, taskFailure, unlessNoAccess } from './faults.ts';
+import { BusyError, ignoreNoAccess, taskFailure } from './errors.ts';
 import type { Call, Session } from './session.ts';
 import type { Xml } from './xml.ts';
 
@@ -9,14 +9,13 @@ export function isRunning(task: Xml): boolean {
 }
 
 /**
- * Makes changes, and waits for their tasks.
- *
- * A task can fail while its step is handed back. The next attempt would find nothing done and start it again, and
- * so on until the deadline, with the cause never told. So a task is remembered until its end has been seen. That is
- * only for the report: an executor that knows nothing of the task does no harm.
+ * Starts Cloud Director tasks and waits for them. A task can fail after its step was handed back to be retried later.
+ * The next attempt would find nothing done and start it again, until the step's deadline, and the cause would never
+ * be reported. So each task is remembered until its result has been read. This only improves the error: another
+ * executor, which does not know the task, still acts correctly.
  */
 export class Tasks {
-  readonly #unseen = new Map<string, { readonly href: string; readonly until: number }>();
+  readonly #pending = new Map<string, { readonly href: string; readonly until: number }>();
   readonly #rememberMs: number;
 
   constructor(rememberMs: number) {
@@ -31,27 +30,27 @@ export class Tasks {
     const reply = await session.send(call, job);
     const href = (reply.is('Task') ? reply : reply.one('Tasks/Task'))?.attribute('href');
     if (!href)
-      throw new VimError(`Asked to ${call.doing}, Cloud Director named no task.`, { transient: true });
-    this.#unseen.set(key, { href, until: Date.now() + this.#rememberMs });
+      throw new VimError(`Asked to ${call.purpose}, Cloud Director named no task.`, { transient: true });
+    this.#pending.set(key, { href, until: Date.now() + this.#rememberMs });
 
-    const task = await job.until(`Cloud Director to ${call.doing}`, async () => {
+    const task = await job.until(`Cloud Director to ${call.purpose}`, async () => {
       const current = await session.read('task', href);
       return isRunning(current) ? undefined : current;
     });
-    this.#conclude(key, call, task);
+    this.#finish(key, call, task);
   }
 
   async #reportEarlier(session: Session, key: string, call: Call): Promise<void> {
-    for (const [each, { until }] of this.#unseen) if (until < Date.now()) this.#unseen.delete(each);
-    const earlier = this.#unseen.get(key);
-    const task = earlier && (await session.read('task', earlier.href).catch(unlessNoAccess));
+    for (const [each, { until }] of this.#pending) if (until < Date.now()) this.#pending.delete(each);
+    const earlier = this.#pending.get(key);
+    const task = earlier && (await session.read('task', earlier.href).catch(ignoreNoAccess));
     if (!task) return;
-    if (isRunning(task)) throw new Busy(`Cloud Director has yet to ${call.doing}.`);
-    this.#conclude(key, call, task);
+    if (isRunning(task)) throw new BusyError(`Cloud Director has yet to ${call.purpose}.`);
+    this.#finish(key, call, task);
   }
 
-  #conclude(key: string, call: Call, task: Xml): void {
-    this.#unseen.delete(key);
+  #finish(key: string, call: Call, task: Xml): void {
+    this.#pending.delete(key);
     if (task.attribute('status') !== 'success') throw taskFailure(call, task);
   }
 }

@@ -24,7 +24,7 @@ export class Xml {
     this.dom = dom;
   }
 
-  /** Nothing if it is not XML. The parser's reason is dropped, since it may quote day-0 data. */
+  /** Undefined if it is not XML. The parser's reason is dropped, since it may quote day-0 data. */
   static parse(text: string): Xml | undefined {
     try {
       const root = parser.parseFromString(text, 'text/xml').documentElement;
@@ -78,7 +78,7 @@ export class Xml {
       ?.attribute('href');
   }
 
-  /** To send back as it stands, with whatever a later version has added to it. */
+  /** The element as markup to send back unchanged, including fields that this driver does not know. */
   copy(): Markup {
     return { markup: new XMLSerializer().serializeToString(this.dom) };
   }

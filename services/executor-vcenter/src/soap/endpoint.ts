@@ -1,21 +1,21 @@
 import { type Job, VimError, type VimHttp } from '@refit/executor';
 import { parseXml, UnreadableError, type XmlElement } from '@refit/model';
-import { Fault } from './fault.ts';
-import { Data, type Fields, printCall, type Ref, SOAP } from './xml.ts';
+import { SoapFault } from './fault.ts';
+import { type MoRef, printCall, SOAP, type SoapFields, SoapValue } from './xml.ts';
 
-export interface Call {
+export interface SoapCall {
   readonly method: string;
-  readonly on: Ref;
-  readonly with?: Fields;
+  readonly on: MoRef;
+  readonly with?: SoapFields;
   /** Completes "vCenter could not …". */
-  readonly doing: string;
+  readonly purpose: string;
   readonly changesFor?: Job;
 }
 
-export interface Answer {
-  readonly returned: readonly Data[];
+export interface SoapResponse {
+  readonly returned: readonly SoapValue[];
   /** The first of them. */
-  readonly value: Data;
+  readonly value: SoapValue;
   readonly cookie?: string;
 }
 
@@ -30,7 +30,7 @@ export class Endpoint {
     if (this.#url.pathname === '/') this.#url.pathname = '/sdk';
   }
 
-  async send(call: Call, cookie?: string): Promise<Answer> {
+  async send(call: SoapCall, cookie?: string): Promise<SoapResponse> {
     const { status, headers, text } = await this.#http.send({
       name: call.method,
       method: 'POST',
@@ -46,10 +46,10 @@ export class Endpoint {
     const content = contentOf(text);
     if (!content) throw this.#notSoap(call, status);
     if (content.namespace === SOAP) throw faultOf(call, content);
-    const returned = new Data(content).all('returnval');
+    const returned = new SoapValue(content).all('returnval');
     return {
       returned,
-      value: returned[0] ?? new Data(),
+      value: returned[0] ?? new SoapValue(),
       cookie: /vmware_soap_session=[^;,]+/.exec(String(headers['set-cookie']))?.[0],
     };
   }
@@ -58,11 +58,11 @@ export class Endpoint {
     return this.#http.close();
   }
 
-  #notSoap({ method }: Call, status: number): VimError {
+  #notSoap({ method }: SoapCall, status: number): VimError {
     const transient = status >= 500 || status === 429;
-    const cure = transient ? '' : " Check the connector's url, which should end in /sdk.";
+    const advice = transient ? '' : " Check the connector's url, which should end in /sdk.";
     const place = this.#url.origin + this.#url.pathname;
-    return new VimError(`${place} answered ${method} with HTTP ${status} and no SOAP reply.${cure}`, {
+    return new VimError(`${place} answered ${method} with HTTP ${status} and no SOAP reply.${advice}`, {
       transient,
     });
   }
@@ -78,7 +78,7 @@ function contentOf(text: string): XmlElement | undefined {
   }
 }
 
-function faultOf({ doing }: Call, fault: XmlElement): Fault {
+function faultOf({ purpose }: SoapCall, fault: XmlElement): SoapFault {
   const part = (name: string): XmlElement | undefined => fault.children.find((child) => child.name === name);
-  return new Fault(doing, new Data(part('detail')?.children[0]), part('faultstring')?.text ?? '');
+  return new SoapFault(purpose, new SoapValue(part('detail')?.children[0]), part('faultstring')?.text ?? '');
 }

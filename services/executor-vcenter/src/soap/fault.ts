@@ -1,7 +1,7 @@
 import { VimError } from '@refit/executor';
-import type { Data } from './xml.ts';
+import type { SoapValue } from './xml.ts';
 
-/** Faults that pass by themselves, or that mean the object changed after we read it. */
+/** Faults worth a retry: they clear by themselves, or mean that the object changed after it was read. */
 const TRANSIENT = new Set([
   'ConcurrentAccess',
   'DatabaseError',
@@ -15,26 +15,26 @@ const TRANSIENT = new Set([
   'Timedout',
 ]);
 
-/** What vCenter gave in place of a result, from a call, a task or a property. */
-export class Fault extends VimError {
+/** A vSphere fault, from a call, a task or a property. */
+export class SoapFault extends VimError {
   /** Its class, such as `DuplicateName`. */
   readonly kind: string;
 
-  constructor(doing: string, detail: Data, message: string) {
+  constructor(purpose: string, detail: SoapValue, message: string) {
     const kind = detail.type ?? 'ServerFault';
-    super(`vCenter could not ${doing}: ${explain(detail, message)}(${kind})`, {
+    super(`vCenter could not ${purpose}: ${explain(detail, message)}(${kind})`, {
       transient: TRANSIENT.has(kind),
     });
     this.kind = kind;
   }
 
-  static localized(doing: string, localized: Data): Fault {
-    return new Fault(doing, localized.get('fault'), localized.get('localizedMessage').text);
+  static localized(purpose: string, localized: SoapValue): SoapFault {
+    return new SoapFault(purpose, localized.get('fault'), localized.get('localizedMessage').text);
   }
 }
 
-function explain(detail: Data, message: string): string {
-  // vCenter's own words for these quote the value, which is day-0 text.
+function explain(detail: SoapValue, message: string): string {
+  // vCenter's message for these faults quotes the value, which is day-0 text and must not be shown.
   if (detail.get('value').present && detail.get('id').present)
     return `The OVF property "${detail.get('id').text}" does not take the value given. `;
   if (detail.type === 'NoPermission')
@@ -43,9 +43,9 @@ function explain(detail: Data, message: string): string {
 }
 
 /** For `.catch`: gives `undefined` for a fault of this kind, and throws anything else. */
-export function tolerate(kind: string): (thrown: unknown) => undefined {
+export function ignoreFault(kind: string): (thrown: unknown) => undefined {
   return (thrown) => {
-    if (thrown instanceof Fault && thrown.kind === kind) return undefined;
+    if (thrown instanceof SoapFault && thrown.kind === kind) return undefined;
     throw thrown;
   };
 }

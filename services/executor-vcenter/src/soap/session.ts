@@ -1,11 +1,14 @@
 import { VimError } from '@refit/executor';
 import { sleep } from '@refit/runtime';
-import type { Answer, Call, Endpoint } from './endpoint.ts';
-import { tolerate } from './fault.ts';
-import { type Data, Ref } from './xml.ts';
+import type { Endpoint, SoapCall, SoapResponse } from './endpoint.ts';
+import { ignoreFault } from './fault.ts';
+import { MoRef, type SoapValue } from './xml.ts';
 
-/** Monitors ask every few seconds, and by default five refused logins in three minutes lock the account. */
-const REFUSAL_STANDS_MS = 5 * 60_000;
+/**
+ * How long a refused login is not tried again. Monitors poll every few seconds, and by default five refused logins in
+ * three minutes lock the account.
+ */
+const LOGIN_COOLDOWN_MS = 5 * 60_000;
 const LOGOUT_MS = 2000;
 
 export interface Credentials {
@@ -14,9 +17,9 @@ export interface Credentials {
 }
 
 export interface Login {
-  /** As vCenter spells it in tasks. */
+  /** The user's name, as vCenter spells it in tasks. */
   readonly user: string;
-  /** One of the objects that vCenter's services hang from. */
+  /** A managed object from vCenter's `ServiceContent`. */
   service(
     name:
       | 'eventManager'
@@ -25,8 +28,8 @@ export interface Login {
       | 'searchIndex'
       | 'sessionManager'
       | 'taskManager',
-  ): Ref;
-  send(call: Call): Promise<Answer>;
+  ): MoRef;
+  send(call: SoapCall): Promise<SoapResponse>;
 }
 
 /** One login, made when it is first needed and shared by all callers. */
@@ -44,13 +47,13 @@ export class Session {
   /** If the login has expired, `work` starts over under a new one, since page tokens end with it. */
   async run<T extends object>(work: (login: Login) => Promise<T>): Promise<T> {
     const used = this.login();
-    const result = await work(await used).catch(tolerate('NotAuthenticated'));
+    const result = await work(await used).catch(ignoreFault('NotAuthenticated'));
     if (result) return result;
     if (this.#current === used) this.#current = undefined;
     return work(await this.login());
   }
 
-  send(call: Call): Promise<Answer> {
+  send(call: SoapCall): Promise<SoapResponse> {
     return this.run((login) => login.send(call));
   }
 
@@ -66,7 +69,7 @@ export class Session {
   async close(): Promise<void> {
     const done = new AbortController();
     const logout = this.#current?.then((login) =>
-      login.send({ method: 'Logout', on: login.service('sessionManager'), doing: 'log out' }),
+      login.send({ method: 'Logout', on: login.service('sessionManager'), purpose: 'log out' }),
     );
     // A login that cannot be ended expires by itself.
     await Promise.race([Promise.allSettled([logout]), sleep(LOGOUT_MS, done.signal)]);
@@ -83,11 +86,11 @@ export class Session {
         method: 'Login',
         on: content.get('sessionManager').ref,
         with: { userName: username, password },
-        doing: 'open a session',
+        purpose: 'open a session',
       })
-      .catch(tolerate('InvalidLogin'));
+      .catch(ignoreFault('InvalidLogin'));
     if (!answer) {
-      this.#refusedUntil = Date.now() + REFUSAL_STANDS_MS;
+      this.#refusedUntil = Date.now() + LOGIN_COOLDOWN_MS;
       throw this.#refusal();
     }
     return {
@@ -97,12 +100,12 @@ export class Session {
     };
   }
 
-  async #content(): Promise<Data> {
-    const on = new Ref('ServiceInstance', 'ServiceInstance');
+  async #content(): Promise<SoapValue> {
+    const on = new MoRef('ServiceInstance', 'ServiceInstance');
     const { value } = await this.#endpoint.send({
       method: 'RetrieveServiceContent',
       on,
-      doing: 'list its services',
+      purpose: 'list its services',
     });
     if (value.get('about', 'apiType').text === 'HostAgent')
       throw new VimError("The connector's url leads to an ESXi host, which cannot clone. Name its vCenter.");

@@ -5,8 +5,8 @@ const VIM = 'urn:vim25';
 const XSD = 'http://www.w3.org/2001/XMLSchema';
 const XSI = `${XSD}-instance`;
 
-/** A managed object: a VM, a folder, a task. */
-export class Ref {
+/** A managed object reference: to a VM, a folder, a task. */
+export class MoRef {
   readonly type: string;
   readonly id: string;
 
@@ -17,37 +17,37 @@ export class Ref {
 }
 
 /** An array repeats its element, and `undefined` leaves it out. */
-export type Value = string | number | boolean | undefined | Ref | Fields | readonly Value[];
+export type FieldValue = string | number | boolean | undefined | MoRef | SoapFields | readonly FieldValue[];
 
 /** A data object. vCenter wants the fields in its schema's order, so the order in which they are written matters. */
-export interface Fields {
+export interface SoapFields {
   /** The `xsi:type`, where the schema allows several. */
   readonly $type?: string;
   /** In place of fields, for a plain value that needs a type. */
   readonly $text?: string | number;
-  readonly [field: string]: Value;
+  readonly [field: string]: FieldValue;
 }
 
-export function printCall(method: string, target: Ref, parameters: Fields): string {
+export function printCall(method: string, target: MoRef, parameters: SoapFields): string {
   const call = print(method, { _this: target, ...parameters });
   const namespaces = `xmlns:soap="${SOAP}" xmlns:xsd="${XSD}" xmlns:xsi="${XSI}"`;
   return `<?xml version="1.0" encoding="UTF-8"?><soap:Envelope ${namespaces}><soap:Body xmlns="${VIM}">${call}</soap:Body></soap:Envelope>`;
 }
 
-function print(name: string, value: Value): string {
+function print(name: string, value: FieldValue): string {
   if (value === undefined) return '';
   if (Array.isArray(value)) return value.map((item) => print(name, item)).join('');
-  if (value instanceof Ref)
+  if (value instanceof MoRef)
     return `<${name} type="${escapeXml(value.type)}">${escapeXml(value.id)}</${name}>`;
   if (typeof value !== 'object') return print(name, { $text: String(value) });
-  const { $type, $text = '', ...fields } = value as Fields;
+  const { $type, $text = '', ...fields } = value as SoapFields;
   const type = $type === undefined ? '' : ` xsi:type="${escapeXml($type)}"`;
   const content = Object.entries(fields).map(([field, inner]) => print(field, inner));
   return `<${name}${type}>${escapeXml(String($text))}${content.join('')}</${name}>`;
 }
 
 /** A value in a reply. Asking for a field that is not there gives an absent one, so paths need no checks. */
-export class Data {
+export class SoapValue {
   readonly #element: XmlElement | undefined;
 
   constructor(element?: XmlElement) {
@@ -71,27 +71,27 @@ export class Data {
     return this.#attribute(XSI, 'type')?.replace(/^.*:/, '');
   }
 
-  get ref(): Ref {
-    return new Ref(this.#attribute(undefined, 'type') ?? '', this.text);
+  get ref(): MoRef {
+    return new MoRef(this.#attribute(undefined, 'type') ?? '', this.text);
   }
 
   /** The entries of an array, or every field of an object. */
-  get items(): Data[] {
-    return this.#children().map((child) => new Data(child));
+  get items(): SoapValue[] {
+    return this.#children().map((child) => new SoapValue(child));
   }
 
-  get(...path: string[]): Data {
-    return path.reduce<Data>((data, field) => data.all(field)[0] ?? new Data(), this);
+  get(...path: string[]): SoapValue {
+    return path.reduce<SoapValue>((data, field) => data.all(field)[0] ?? new SoapValue(), this);
   }
 
-  all(field: string): Data[] {
+  all(field: string): SoapValue[] {
     return this.#children()
       .filter(({ name }) => name === field)
-      .map((child) => new Data(child));
+      .map((child) => new SoapValue(child));
   }
 
   /** The object as it would be sent back. */
-  toFields(): Fields {
+  toFields(): SoapFields {
     const names = new Set(this.#children().map(({ name }) => name));
     if (names.size === 0) return { $text: this.text };
     const fields = [...names].map((name) => [name, this.all(name).map((each) => each.toFields())]);

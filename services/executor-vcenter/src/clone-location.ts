@@ -1,14 +1,18 @@
 import { VimError, type VmBuild } from '@refit/executor';
 import { choose, type Datacenter, INTO_FOLDERS } from './inventory.ts';
 import { nameOf } from './names.ts';
-import type { Entity } from './soap/collector.ts';
-import type { Data, Fields, Ref } from './soap/xml.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import type { MoRef, SoapFields, SoapValue } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
 const DRS = 'configuration.drsConfig.enabled';
 
 /** Where a clone goes, as a `VirtualMachineRelocateSpec`. A host outside any cluster counts as a cluster of one. */
-export async function destinationOf(vcenter: Vcenter, datacenter: Datacenter, vm: VmBuild): Promise<Fields> {
+export async function cloneLocation(
+  vcenter: Vcenter,
+  datacenter: Datacenter,
+  vm: VmBuild,
+): Promise<SoapFields> {
   const { connector, collector } = vcenter;
   const found = await vcenter.list(datacenter.hostFolder, [INTO_FOLDERS, ['ComputeResource', 'host']], {
     ComputeResource: ['name', 'resourcePool', 'datastore'],
@@ -17,10 +21,11 @@ export async function destinationOf(vcenter: Vcenter, datacenter: Datacenter, vm
   });
   const hosts = found.filter(({ ref }) => ref.type === 'HostSystem');
   const clusters = found.filter(({ ref }) => ref.type !== 'HostSystem');
-  const hostsOf = ({ ref }: Entity): Entity[] => hosts.filter((host) => host.get('parent').text === ref.id);
+  const hostsOf = ({ ref }: ManagedObject): ManagedObject[] =>
+    hosts.filter((host) => host.get('parent').text === ref.id);
 
   const inDatacenter = `The datacenter "${datacenter.name}"`;
-  const chooseHost = (among: Entity[], within: string): Entity | undefined =>
+  const chooseHost = (among: ManagedObject[], within: string): ManagedObject | undefined =>
     vm.host === undefined
       ? undefined
       : choose(among, vm.host, { what: 'host', within, setting: 'placement/host' });
@@ -47,8 +52,16 @@ export async function destinationOf(vcenter: Vcenter, datacenter: Datacenter, vm
   return { datastore: datastore.ref, pool: cluster.get('resourcePool').ref, host: placed?.ref };
 }
 
-/** Without DRS, vCenter leaves the choice to us. Going by the mark spreads VMs that are cloned at the same time. */
-function anyHost(hosts: readonly Entity[], datastore: Entity, { mark }: VmBuild, within: string): Entity {
+/**
+ * Without DRS, the caller must pick a host. Picking by the VM's mark, a UUID, spreads VMs that are cloned at the same
+ * time.
+ */
+function anyHost(
+  hosts: readonly ManagedObject[],
+  datastore: ManagedObject,
+  { mark }: VmBuild,
+  within: string,
+): ManagedObject {
   const usable = hosts.filter(
     (host) =>
       host.get('runtime.connectionState').text === 'connected' &&
@@ -63,6 +76,6 @@ function anyHost(hosts: readonly Entity[], datastore: Entity, { mark }: VmBuild,
   );
 }
 
-function refsIn(array: Data): Ref[] {
+function refsIn(array: SoapValue): MoRef[] {
   return array.items.map(({ ref }) => ref);
 }

@@ -32,7 +32,7 @@ const serverSchema = z
   }));
 export type Server = z.infer<typeof serverSchema>;
 
-// Metadata says whose a server is. Members cannot search by it, so tags repeat it as an index.
+// Metadata decides who owns a server. Only administrators can search by it, so tags repeat it as an index.
 export const REFIT_TAG = 'refit';
 
 export function ownerTag({ owner }: Job): string {
@@ -60,13 +60,13 @@ export async function listServerIds(nova: Api, query: Record<string, string | un
 }
 
 /** Reads the metadata alone, which does not involve Neutron. */
-export async function carries(nova: Api, job: Job, id: string, mark: string): Promise<boolean> {
+export async function hasMark(nova: Api, job: Job, id: string, mark: string): Promise<boolean> {
   const call = { name: 'read the metadata of server', subject: id, path: ['servers', id, 'metadata'] };
   const reply = await unlessMissing(nova.get(call, serverSchema.in.pick({ metadata: true })));
   return reply?.metadata.refit_owner === job.owner && reply.metadata.refit_mark === mark;
 }
 
-export function act(
+export function serverAction(
   nova: Api,
   job: Job,
   { id, name }: Pick<Server, 'id' | 'name'>,

@@ -30,8 +30,8 @@ export function freshMac() {
   return `00:50:56:2a:${randomBytes(2).toString('hex').replace(/^../, '$&:')}`;
 }
 
-/** Drives a VIM as the executor does, and remembers whom to clear up after. */
-export class Bench {
+/** Calls a driver as the executor does, and remembers its jobs so that `clear` can remove what they created. */
+export class DriverHarness {
   readonly setup: Setup;
   readonly driver: Driver;
   readonly #jobs: Job[] = [];

@@ -23,7 +23,7 @@ export function crashingAfter(changes: number, job: Job): Job {
 }
 
 /** A job that is handed back whenever it would have to wait. */
-export function impatient(job: Job): Job {
+export function withoutWaiting(job: Job): Job {
   return {
     ...job,
     async until(waitingFor, look) {

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Job } from '@refit/executor';
 
-// Metadata can be added only afterwards, so the marks go in the fields that a creation itself sets.
+// A resource's owner and mark (the UUID that the plan gave it) go in its description or name. Metadata can be added
+// only after creation, so a crash in between would leave a resource that nobody owns.
 
-const LONGEST_NAME = 128;
+const MAX_NAME_LENGTH = 128;
 
 export function vappDescription({ owner }: Job): string {
   return `refit.owner=${owner}`;
@@ -18,7 +19,7 @@ export function isOwned(job: Job, description: string): boolean {
   return description.split(/\s+/).includes(vappDescription(job));
 }
 
-/** Nothing if the VM is somebody else's. */
+/** Undefined if the VM is somebody else's. */
 export function markIn(job: Job, description: string): string | undefined {
   return isOwned(job, description) ? /refit\.mark=(\S+)/.exec(description)?.[1] : undefined;
 }
@@ -30,7 +31,7 @@ export function rulePrefix({ owner }: Job): string {
 
 /** A name that is too long ends in a hash of the whole, so it stays distinct. */
 export function storedName(name: string): string {
-  if (name.length <= LONGEST_NAME) return name;
+  if (name.length <= MAX_NAME_LENGTH) return name;
   const ending = `-${createHash('sha256').update(name).digest('hex').slice(0, 8)}`;
-  return name.slice(0, LONGEST_NAME - ending.length).replace(/[\uD800-\uDBFF]$/, '') + ending;
+  return name.slice(0, MAX_NAME_LENGTH - ending.length).replace(/[\uD800-\uDBFF]$/, '') + ending;
 }

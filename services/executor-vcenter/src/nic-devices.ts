@@ -1,33 +1,35 @@
 import { VimError } from '@refit/executor';
 import type { NicSpec } from '@refit/messages';
 import type { PortGroup } from './port-groups.ts';
-import type { Data, Fields } from './soap/xml.ts';
+import type { SoapFields, SoapValue } from './soap/xml.ts';
 
-/** A VM's ten network cards have the unit numbers from this one on. Labels and list positions shift; these do not. */
+/**
+ * A VM's ten NICs have unit numbers from this one up. They identify a NIC, since labels and list positions can shift.
+ */
 const FIRST_UNIT = 7;
-const MOST_CARDS = 10;
+const MAX_NICS = 10;
 const PCI_CONTROLLER = 100;
 /** vSphere has no virtio. Its own paravirtual card stands in. */
 const MODELS = { e1000: 'VirtualE1000', vmxnet3: 'VirtualVmxnet3', virtio: 'VirtualVmxnet3' } as const;
 /** vCenter keeps this range for the addresses that it hands out, and a host may refuse one of them as `manual`. */
 const VCENTERS_OWN_MAC = /^00:50:56:[89ab]/i;
 
-/** A virtual network card. */
-export interface Card {
+/** A VM's `VirtualEthernetCard` device. */
+export interface NicDevice {
   readonly nicid: number;
   readonly mac: string;
-  readonly backing: Data;
-  readonly device: Data;
+  readonly backing: SoapValue;
+  readonly device: SoapValue;
 }
 
-export interface WantedCard {
+export interface WantedNic {
   readonly spec: NicSpec;
   readonly group: PortGroup;
   readonly mac?: string;
 }
 
 /** In nicid order. */
-export function cardsOf(devices: Data): Card[] {
+export function nicDevicesOf(devices: SoapValue): NicDevice[] {
   return devices.items
     .filter((device) => /^Virtual(E1000|Vmxnet|PCNet)/.test(device.type ?? ''))
     .map((device) => ({
@@ -39,18 +41,24 @@ export function cardsOf(devices: Data): Card[] {
     .sort((a, b) => a.nicid - b.nicid);
 }
 
-export function checkCard({ nicid, type = 'virtual' }: NicSpec): void {
-  if (nicid >= MOST_CARDS)
-    throw new VimError(`A VM on vCenter has no nicid ${nicid}. Use nicids from 0 to ${MOST_CARDS - 1}.`);
+export function checkNicSpec({ nicid, type = 'virtual' }: NicSpec): void {
+  if (nicid >= MAX_NICS)
+    throw new VimError(`A VM on vCenter has no nicid ${nicid}. Use nicids from 0 to ${MAX_NICS - 1}.`);
   if (type !== 'virtual')
     throw new VimError(
       `Refit makes only virtual interfaces on vCenter, and nicid ${nicid} is "${type}". Remove its type.`,
     );
 }
 
-/** Turns the cards that a clone got from its template into those wanted, keeping the ones that fit. */
-export function cardChanges(inherited: readonly Card[], wanted: readonly WantedCard[]): Fields[] {
-  const fits = (card: Card, { spec: { nicid, model } }: WantedCard): boolean =>
+/**
+ * The `deviceChange` entries that turn the NICs inherited from the template into the wanted ones. Those that fit are
+ * kept.
+ */
+export function nicDeviceChanges(
+  inherited: readonly NicDevice[],
+  wanted: readonly WantedNic[],
+): SoapFields[] {
+  const fits = (card: NicDevice, { spec: { nicid, model } }: WantedNic): boolean =>
     card.nicid === nicid && (model === undefined || MODELS[model] === card.device.type);
   const removals = inherited
     .filter((card) => !wanted.some((each) => fits(card, each)))
@@ -58,10 +66,10 @@ export function cardChanges(inherited: readonly Card[], wanted: readonly WantedC
       operation: 'remove',
       device: { $type: device.type, key: device.get('key').text },
     }));
-  const others = wanted.map((each): Fields => {
+  const others = wanted.map((each): SoapFields => {
     const { spec, group, mac } = each;
     const kept = inherited.find((card) => fits(card, each));
-    if (kept) return reconnection(kept, group, addressing(mac));
+    if (kept) return reconnectChange(kept, group, addressing(mac));
     const device = {
       // The template's guest has a driver for the kind of card that it came with.
       $type: spec.model ? MODELS[spec.model] : (inherited[0]?.device.type ?? MODELS.vmxnet3),
@@ -76,8 +84,15 @@ export function cardChanges(inherited: readonly Card[], wanted: readonly WantedC
   return [...removals, ...others];
 }
 
-/** An edit replaces the whole device, so all that is to stay, the MAC address above all, is sent again. */
-export function reconnection({ device }: Card, group: PortGroup, changes: Fields = {}): Fields {
+/**
+ * Connects a NIC to a port group. An edit replaces the whole device, so every field to keep is sent again, above all
+ * the MAC address.
+ */
+export function reconnectChange(
+  { device }: NicDevice,
+  group: PortGroup,
+  changes: SoapFields = {},
+): SoapFields {
   const order = [
     'key',
     'deviceInfo',
@@ -97,11 +112,11 @@ export function reconnection({ device }: Card, group: PortGroup, changes: Fields
   };
 }
 
-function connection({ backing }: PortGroup): Fields {
+function connection({ backing }: PortGroup): SoapFields {
   return { backing, connectable: { startConnected: true, allowGuestControl: true, connected: true } };
 }
 
-function addressing(macAddress: string | undefined): Fields {
+function addressing(macAddress: string | undefined): SoapFields {
   if (macAddress === undefined) return { addressType: 'generated', macAddress };
   return { addressType: VCENTERS_OWN_MAC.test(macAddress) ? 'assigned' : 'manual', macAddress };
 }

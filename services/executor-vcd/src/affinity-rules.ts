@@ -3,9 +3,9 @@ import type { Owned, PlacementSpec } from '@refit/messages';
 import { referenceOf, urn, uuidOf } from './api/references.ts';
 import { type Body, body, element, leaf, type Xml } from './api/xml.ts';
 import type { Vdc } from './director.ts';
-import { rulePrefix } from './marks.ts';
-import { type Turn, takeTurn } from './turn.ts';
-import { markedVm, type Vm } from './vapp.ts';
+import { rulePrefix } from './ownership.ts';
+import { findVmByMark, type Vm } from './vapp.ts';
+import { type VappLock, withVappLock } from './vapp-lock.ts';
 
 const POLARITY = { affinity: 'Affinity', anti_affinity: 'Anti-Affinity' } as const;
 
@@ -20,31 +20,31 @@ interface Rule {
 /** Cloud Director takes no rule of fewer than two VMs, so then there is none. */
 export function ensureRule(vdc: Vdc, job: Job, placement: PlacementSpec): Promise<string | undefined> {
   const { mark, name, members } = placement;
-  return takeTurn(vdc, job, { mark, id: members[0]?.id }, async (turn) => {
-    const vapp = await turn.idleVapp();
-    const vms = members.flatMap((member) => markedVm(vapp, member) ?? []);
-    const rules = await markedRules(turn, mark);
+  return withVappLock(vdc, job, { mark, id: members[0]?.id }, async (lock) => {
+    const vapp = await lock.waitForIdleVapp();
+    const vms = members.flatMap((member) => findVmByMark(vapp, member) ?? []);
+    const rules = await findRulesByMark(lock, mark);
     const rule = vms.length < 2 ? undefined : rules[0];
-    for (const spare of rules) if (spare !== rule) await deleteRule(turn, spare);
+    for (const duplicate of rules) if (duplicate !== rule) await deleteRule(lock, duplicate);
     if (vms.length < 2) return undefined;
     if (rule && isAsWanted(rule, placement, vms)) return rule.id;
 
-    await turn.change({
+    await lock.runTask({
       name: 'set rule',
-      doing: `set the affinity rule of the placement "${name}"`,
+      purpose: `set the affinity rule of the placement "${name}"`,
       method: rule ? 'PUT' : 'POST',
       url: rule?.href ?? (await newRuleHref(vdc)),
       body: ruleBody(job, placement, vms),
     });
-    return (rule ?? (await markedRules(turn, mark))[0])?.id;
+    return (rule ?? (await findRulesByMark(lock, mark))[0])?.id;
   });
 }
 
 export function removeRule(vdc: Vdc, job: Job, mark: string, onlyId?: string): Promise<void> {
-  return takeTurn(vdc, job, { mark }, async (turn) => {
-    await turn.idleVapp();
-    for (const rule of await markedRules(turn, mark))
-      if (onlyId === undefined || rule.id === onlyId) await deleteRule(turn, rule);
+  return withVappLock(vdc, job, { mark }, async (lock) => {
+    await lock.waitForIdleVapp();
+    for (const rule of await findRulesByMark(lock, mark))
+      if (onlyId === undefined || rule.id === onlyId) await deleteRule(lock, rule);
   });
 }
 
@@ -65,7 +65,7 @@ async function readRules({ session, href }: Vdc, job: Job): Promise<Rule[]> {
   });
 }
 
-async function markedRules({ vdc, job }: Turn, mark: string): Promise<Rule[]> {
+async function findRulesByMark({ vdc, job }: VappLock, mark: string): Promise<Rule[]> {
   return (await readRules(vdc, job)).filter((rule) => rule.mark === mark);
 }
 
@@ -101,7 +101,7 @@ function ruleBody(job: Job, { mark, type, strict }: PlacementSpec, vms: readonly
   );
 }
 
-function deleteRule(turn: Turn, { name, href }: Rule): Promise<void> {
-  const doing = `delete the affinity rule "${name}"`;
-  return turn.change({ name: 'delete rule', doing, method: 'DELETE', url: href });
+function deleteRule(lock: VappLock, { name, href }: Rule): Promise<void> {
+  const purpose = `delete the affinity rule "${name}"`;
+  return lock.runTask({ name: 'delete rule', purpose, method: 'DELETE', url: href });
 }

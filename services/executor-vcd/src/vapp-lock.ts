@@ -1,40 +1,42 @@
 import type { Job } from '@refit/executor';
 import type { Handle } from '@refit/messages';
-import { backoff } from '@refit/runtime';
-import { Busy } from './api/faults.ts';
+import { BusyError } from './api/errors.ts';
 import type { Call } from './api/session.ts';
 import { isRunning } from './api/tasks.ts';
 import type { Vdc } from './director.ts';
 import { findVapp, type Vapp, vappName } from './vapp.ts';
 
 const FIRST_PAUSE_MS = 200;
-const LONGEST_PAUSE_MS = 5000;
+const MAX_PAUSE_MS = 5000;
 
-/** A step's turn at its deployment's vApp, which takes one task at a time, its VMs' tasks included. */
-export interface Turn {
+/**
+ * What a step can do while it holds the lock on its deployment's vApp. Cloud Director runs only one task at a time on
+ * a vApp, counting the tasks of its VMs.
+ */
+export interface VappLock {
   readonly vdc: Vdc;
   readonly job: Job;
-  /** The vApp once nothing runs on it, whoever started that. Nothing if the deployment has none. */
-  idleVapp(): Promise<Vapp | undefined>;
-  /** Resolves once the change's task has succeeded. */
-  change(call: Call): Promise<void>;
+  /** Waits until the vApp has no running task, whoever started it. Undefined if the deployment has no vApp. */
+  waitForIdleVapp(): Promise<Vapp | undefined>;
+  /** Sends the call, and resolves once its task has succeeded. */
+  runTask(call: Call): Promise<void>;
 }
 
 /**
  * Runs `work` while no other executor works on the vApp. If Cloud Director is busy even so, `work` starts over after
  * a pause rather than repeating its last call, since whatever was in the way may have changed the vApp.
  */
-export async function takeTurn<T>(
+export async function withVappLock<T>(
   vdc: Vdc,
   job: Job,
   subject: Pick<Handle, 'mark' | 'id'>,
-  work: (turn: Turn) => Promise<T>,
+  work: (lock: VappLock) => Promise<T>,
 ): Promise<T> {
   const name = vappName(job);
-  const turn: Turn = {
+  const lock: VappLock = {
     vdc,
     job,
-    async idleVapp() {
+    async waitForIdleVapp() {
       const idle = await job.until(`another task on the vApp "${name}" to end`, async () => {
         const vapp = await findVapp(vdc, job, subject.id);
         const busy = vapp && [vapp, ...vapp.vms].some(({ tasks }) => tasks.some(isRunning));
@@ -42,22 +44,23 @@ export async function takeTurn<T>(
       });
       return idle.vapp;
     },
-    change: (call) => vdc.tasks.run(vdc.session, job, subject.mark, call),
+    runTask: (call) => vdc.tasks.run(vdc.session, job, subject.mark, call),
   };
   return job.exclusively(`vapp ${vdc.uuid} ${name}`, async () => {
-    for (let refusals = 1; ; refusals++) {
+    for (let busyCount = 1; ; busyCount++) {
       try {
-        return await work(turn);
+        return await work(lock);
       } catch (thrown) {
-        if (!(thrown instanceof Busy)) throw thrown;
+        if (!(thrown instanceof BusyError)) throw thrown;
         job.log.debug({ reason: thrown.message }, 'Cloud Director is busy');
-        await pause(job, backoff(refusals, FIRST_PAUSE_MS, LONGEST_PAUSE_MS));
+        // No jitter, unlike `backoff`: the lock already keeps other executors from retrying on this vApp.
+        await pause(job, Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 2 ** (busyCount - 1)));
       }
     }
   });
 }
 
-/** Through `until`, so that the step can be handed back meanwhile. */
+/** Sleeps through `job.until`, so that the executor can hand the step back during a long pause. */
 function pause(job: Job, ms: number): Promise<true> {
   const end = Date.now() + ms;
   const over = async (): Promise<true | undefined> => Date.now() >= end || undefined;

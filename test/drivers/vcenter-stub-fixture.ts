@@ -2,8 +2,8 @@ import type { VmBuild } from '@refit/executor';
 import type { NicSpec } from '@refit/messages';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { type Certificates, makeCertificates } from '../support/certificates.ts';
-import { Bench } from './contract-bench.ts';
-import { vcenterDriver } from './vcenter-bench.ts';
+import { DriverHarness } from './harness.ts';
+import { vcenterDriver } from './vcenter-helpers.ts';
 import { STUB_PASSWORD, VcenterStub } from './vcenter-stub.ts';
 
 let certificates: Certificates;
@@ -27,19 +27,25 @@ export async function start(settings = {}) {
     stub.close();
     expect(stub.violations).toEqual([]);
   });
-  const bench = new Bench({
+  const harness = new DriverHarness({
     driver,
     site: { vim: 'vc' },
     image: 'router',
     networks: ['mgmt', 'data', 'data'],
     freeAddresses: [],
   });
-  const job = bench.job();
-  const boot = (more: Partial<VmBuild> = {}, as = job) => bench.boot(as, [], more);
+  const job = harness.job();
+  const boot = (more: Partial<VmBuild> = {}, as = job) => harness.boot(as, [], more);
   const bootWith = async (nic: Partial<NicSpec>, more = {}) =>
-    bench.boot(job, [await bench.nic(job, 0, 'mgmt', nic)], more);
-  return { stub, driver, bench, job, boot, bootWith };
+    harness.boot(job, [await harness.nic(job, 0, 'mgmt', nic)], more);
+  return { stub, driver, harness, job, boot, bootWith };
 }
 
-export const lasting = (words: string) => ({ transient: false, message: expect.stringContaining(words) });
-export const passing = (words: string) => ({ transient: true, message: expect.stringContaining(words) });
+export const permanentError = (words: string) => ({
+  transient: false,
+  message: expect.stringContaining(words),
+});
+export const transientError = (words: string) => ({
+  transient: true,
+  message: expect.stringContaining(words),
+});

@@ -4,7 +4,7 @@ import type { NicSpec } from '@refit/messages';
 import type { VcdConnector } from '@refit/runtime';
 import { expect, onTestFinished } from 'vitest';
 import { startVcdServer, type VcdOptions, type VcdServer } from '../vcd-server/index.ts';
-import { named } from './contract-bench.ts';
+import { named } from './harness.ts';
 import { testHost, testJob } from './job.ts';
 
 export const EXTENSIONS = { VMWARE_VCD_PARAMS: { CATALOG_NAME: 'vnfs', VAPP_TEMPLATE_NAME: 'edge' } };
@@ -33,14 +33,14 @@ export function driverFor(server: VcdServer, more: Partial<VcdConnector> = {}, e
   return createDriver(host, host.config.vims[0] as VcdConnector, { ...env });
 }
 
-/** One that polls often, since the server's tasks are short. */
+/** A job that polls often, since the server's tasks are short. */
 export function vcdJob(overrides: Partial<Job> = {}): Job {
   const job = testJob({ site: SITE, extensions: EXTENSIONS });
   return { ...job, until: (what, look) => job.until(what, look, 5), ...overrides };
 }
 
 /** The same job, handed back as soon as it has to wait. */
-export function impatient(job: Job): Job {
+export function withoutWaiting(job: Job): Job {
   return {
     ...job,
     async until(what, look) {
@@ -63,10 +63,10 @@ export async function faultOf(call: Promise<unknown>): Promise<VimError> {
 }
 
 /** A server, a driver and a deployment that last for one test. */
-export async function vcdBench(options: VcdOptions = {}, connector: Partial<VcdConnector> = {}) {
+export async function vcdFixture(options: VcdOptions = {}, connector: Partial<VcdConnector> = {}) {
   const server = await startVcdServer({ taskMs: 6, ...options });
   onTestFinished(() => server.stop());
-  /** As another executor would have. */
+  /** A second driver with its own login, as another executor would have. */
   function anotherDriver(env?: object) {
     const made = driverFor(server, connector, env);
     onTestFinished(() => made.close());

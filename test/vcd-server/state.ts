@@ -3,8 +3,8 @@ import type { Options } from './options.ts';
 import { bad } from './protocol.ts';
 import type { Tasks } from './tasks.ts';
 
-/** All that a request is answered from. */
-export interface Cell {
+/** The state of the stand-in server. */
+export interface ServerState {
   options: Options;
   inventory: Inventory;
   tasks: Tasks;
@@ -30,10 +30,10 @@ export const PATHS = {
 };
 export type Kind = keyof typeof PATHS;
 
-export const hrefOf = ({ base }: Cell, kind: Kind, { id }: { id: string }) => base + PATHS[kind] + id;
+export const hrefOf = ({ base }: ServerState, kind: Kind, { id }: { id: string }) => base + PATHS[kind] + id;
 
 /** The id in a request's reference, which has to be spelt as this server spells it. */
-export function idIn({ base }: Cell, href: string | null | undefined, ...kinds: Kind[]) {
+export function idIn({ base }: ServerState, href: string | null | undefined, ...kinds: Kind[]) {
   const start = kinds.map((kind) => base + PATHS[kind]).find((each) => href?.startsWith(each));
   if (!start) throw bad(`"${href}" is not a reference to a ${kinds[0]}.`);
   return href.slice(start.length);

@@ -65,7 +65,7 @@ const FIELDS: Record<string, string> = {
 };
 
 /** What a real vCenter would refuse in a request and the simulator lets by: unknown, misplaced and missing fields. */
-export function misplaced(element: Element, parent = ''): string[] {
+export function fieldOrderErrors(element: Element, parent = ''): string[] {
   const name = element.localName ?? '';
   const fields = (FIELDS[typeOf(element)] ?? FIELDS[`${parent} ${name}`] ?? FIELDS[name] ?? '_this').split(
     ' ',
@@ -78,6 +78,6 @@ export function misplaced(element: Element, parent = ''): string[] {
   const sound = element.namespaceURI === 'urn:vim25' && inOrder.join() === written.join();
   return [
     ...(sound ? [] : [`${parent}/${name} has [${written}], not [${inOrder}]`]),
-    ...children(element).flatMap((child) => misplaced(child, name)),
+    ...children(element).flatMap((child) => fieldOrderErrors(child, name)),
   ];
 }

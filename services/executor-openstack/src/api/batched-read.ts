@@ -4,21 +4,21 @@ import { sleep } from '@refit/runtime';
 const KEYS_PER_CALL = 40;
 
 /**
- * Answers the concurrent questions of many jobs with one call. A question joins only a call that has yet to start,
- * so its answer is never older than itself. The answer holds what was found for all of that call's keys.
+ * Batches the lookups of concurrent jobs into one API call. A lookup joins only a call that has not started, so it
+ * never gets data from before it was made. Each caller gets the results for the whole batch, and must filter them.
  */
-export class SharedRead<T> {
+export class BatchedRead<T> {
   readonly #read: (keys: string[]) => Promise<T[]>;
   readonly #pauseMs: number;
   #next: { keys: Set<string>; answer: Promise<T[]> } | undefined;
 
-  /** A call gathers questions for `pauseMs` before it starts. */
+  /** A batch collects keys for `pauseMs` before its call starts. */
   constructor(pauseMs: number, read: (keys: string[]) => Promise<T[]>) {
     this.#read = read;
     this.#pauseMs = pauseMs;
   }
 
-  ask(key: string): Promise<T[]> {
+  get(key: string): Promise<T[]> {
     if (!this.#next || this.#next.keys.size >= KEYS_PER_CALL) {
       const keys = new Set<string>();
       const answer = sleep(this.#pauseMs).then(() => {

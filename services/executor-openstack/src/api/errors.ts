@@ -8,21 +8,21 @@ const MESSAGE_LENGTH = 600;
 /** Nova, Neutron and Keystone's middleware each wrap a message in one key of their own. */
 const wrappedSchema = z.record(z.string(), z.object({ message: z.string(), type: z.string().optional() }));
 
-/** A service's refusal. */
-export class Fault extends VimError {
+/** An error response from Nova, Neutron or Glance. */
+export class ApiError extends VimError {
   readonly status: number;
   /** Such as `itemNotFound` or `SubnetInUse`. Glance and proxies give none. */
   readonly kind: string | undefined;
-  /** The service itself says that there is no such thing, which a proxy's 404 does not. */
+  /** The service itself said that the resource does not exist. A proxy's 404 does not count. */
   readonly missing: boolean;
 
   constructor(service: ServiceType, action: string, { status, text }: VimReply, secrets: readonly string[]) {
     const { kind, message } = unwrap(text);
     const missing = status === 404 && (kind !== undefined || service === 'image');
-    const cause = sentence(conceal(message, secrets).slice(0, MESSAGE_LENGTH));
+    const cause = sentence(redact(message, secrets).slice(0, MESSAGE_LENGTH));
     super(`${SERVICES[service].title} could not ${action} (HTTP ${status}): ${cause}`, {
       transient:
-        mayPass(status) ||
+        isTransientStatus(status) ||
         status === 401 ||
         (status === 404 && !missing) ||
         (status === 409 && isBusy(kind, message)),
@@ -32,17 +32,20 @@ export class Fault extends VimError {
     this.missing = missing;
   }
 
-  /** The same fault, with what blocks the call or how to cure it. */
-  adding(advice: string): VimError {
+  /** The same error, followed by what blocks the call or how to fix it. */
+  withAdvice(advice: string): VimError {
     return new VimError(`${this.message} ${advice}`, { transient: this.transient });
   }
 }
 
-export function mayPass(status: number): boolean {
+export function isTransientStatus(status: number): boolean {
   return [408, 429].includes(status) || (status >= 500 && status !== 501);
 }
 
-/** Other conflicts last: a full quota, an empty subnet, a locked server. */
+/**
+ * Whether a 409 will clear by itself. Others are permanent: a full quota, a subnet with no free address, a locked
+ * server.
+ */
 function isBusy(kind: string | undefined, message: string): boolean {
   if (kind === 'conflictingRequest') return /in use|task_state|vm_state building|not ready/.test(message);
   return /InUse$|AlreadyAllocated$/.test(kind ?? '');
@@ -57,7 +60,7 @@ export function parseReply<T>(service: string, action: string, text: string, sch
   );
 }
 
-export function conceal(message: string, secrets: readonly string[]): string {
+export function redact(message: string, secrets: readonly string[]): string {
   return secrets.filter(Boolean).reduce((text, secret) => text.replaceAll(secret, '[hidden]'), message);
 }
 

@@ -3,8 +3,8 @@ import { VimError, type VmBuild } from '@refit/executor';
 import { escapeXml } from '@refit/model';
 import type { Document } from '@xmldom/xmldom';
 import { body, OVF, Xml } from './api/xml.ts';
-import type { Turn } from './turn.ts';
 import type { Vm } from './vapp.ts';
+import type { VappLock } from './vapp-lock.ts';
 
 const PREFIX = 'ovfProperty:';
 
@@ -29,10 +29,14 @@ export function propertiesOf({ name, day0 }: VmBuild): Map<string, string> {
 }
 
 /** The list is replaced whole, so all that the template brought is sent back with it. */
-export async function setProperties(turn: Turn, vm: Vm, wanted: ReadonlyMap<string, string>): Promise<void> {
+export async function setProperties(
+  lock: VappLock,
+  vm: Vm,
+  wanted: ReadonlyMap<string, string>,
+): Promise<void> {
   if (wanted.size === 0) return;
   const url = `${vm.href}/productSections`;
-  const list = await turn.vdc.session.read('OVF properties', url);
+  const list = await lock.vdc.session.read('OVF properties', url);
 
   let changed = false;
   for (const [key, value] of wanted) {
@@ -45,9 +49,9 @@ export async function setProperties(turn: Turn, vm: Vm, wanted: ReadonlyMap<stri
   if (!changed) return;
 
   const sections = list.all('ovf:ProductSection').map((section) => section.copy());
-  await turn.change({
+  await lock.runTask({
     name: 'set properties',
-    doing: `set the OVF properties ${[...wanted.keys()].join(', ')} of the VM "${vm.name}"`,
+    purpose: `set the OVF properties ${[...wanted.keys()].join(', ')} of the VM "${vm.name}"`,
     confidential: true,
     method: 'PUT',
     url,

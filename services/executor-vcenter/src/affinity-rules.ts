@@ -1,16 +1,19 @@
 import { type Job, VimError } from '@refit/executor';
 import type { Owned, PlacementSpec } from '@refit/messages';
 import { type Datacenter, datacenterOf, INTO_FOLDERS } from './inventory.ts';
-import type { Entity } from './soap/collector.ts';
-import type { Data, Fields, Ref } from './soap/xml.ts';
-import { runTask, settle } from './tasks.ts';
+import type { ManagedObject } from './soap/property-collector.ts';
+import type { MoRef, SoapFields, SoapValue } from './soap/xml.ts';
+import { runTask, waitForEarlierTasks } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
 import { searchVm, vmId } from './vms.ts';
 
 const CLUSTER = 'ClusterComputeResource';
 const TYPES = { affinity: 'ClusterAffinityRuleSpec', anti_affinity: 'ClusterAntiAffinityRuleSpec' } as const;
 
-/** A rule has nothing but its name to carry an owner and a mark, which leave no room in it for more. It is the id too. */
+/**
+ * A rule has no field for the owner and the mark but its name, which they fill. The name also serves as the rule's
+ * id.
+ */
 function ruleName({ owner }: Job, mark: string): string {
   return `refit-${owner}-${mark}`;
 }
@@ -23,7 +26,7 @@ export async function ensureRule(
 ): Promise<string | undefined> {
   const members = await membersByCluster(vcenter, job, placement);
   const name = ruleName(job, placement.mark);
-  let ruled = false;
+  let hasRule = false;
   await changeRules(
     vcenter,
     job,
@@ -32,10 +35,10 @@ export async function ensureRule(
     (cluster, rules) => {
       const vm = members.get(cluster.id) ?? [];
       if (vm.length < 2) return rules.map(removal);
-      ruled = true;
+      hasRule = true;
       const kept = rules.find(({ type }) => type === TYPES[placement.type]);
       const removals = rules.filter((rule) => rule !== kept).map(removal);
-      if (kept && says(kept, placement, vm)) return removals;
+      if (kept && ruleMatches(kept, placement, vm)) return removals;
       const info = {
         $type: TYPES[placement.type],
         key: kept?.get('key').text,
@@ -47,7 +50,7 @@ export async function ensureRule(
       return [...removals, { operation: kept ? 'edit' : 'add', info }];
     },
   );
-  return ruled ? name : undefined;
+  return hasRule ? name : undefined;
 }
 
 export async function removeRule(vcenter: Vcenter, job: Job, mark: string, onlyId?: string): Promise<void> {
@@ -69,11 +72,11 @@ async function changeRules(
   vcenter: Vcenter,
   job: Job,
   name: string,
-  doing: string,
-  changesFor: (cluster: Ref, rules: Data[]) => Fields[],
+  purpose: string,
+  changesFor: (cluster: MoRef, rules: SoapValue[]) => SoapFields[],
 ): Promise<void> {
   const refs = await clustersIn(vcenter, await datacenterOf(vcenter, job.site));
-  await settle(vcenter, job, refs, 'a cluster');
+  await waitForEarlierTasks(vcenter, job, refs, 'a cluster');
   for (const cluster of await vcenter.collector.read(refs, ['configurationEx'])) {
     const named = rulesOf(cluster).filter((rule) => rule.get('name').text === name);
     // One at a time, since a name is free only once its old rule has gone.
@@ -82,13 +85,13 @@ async function changeRules(
         method: 'ReconfigureComputeResource_Task',
         on: cluster.ref,
         with: { spec: { $type: 'ClusterConfigSpecEx', rulesSpec }, modify: true },
-        doing,
+        purpose,
       });
     }
   }
 }
 
-async function clustersIn(vcenter: Vcenter, { hostFolder }: Datacenter): Promise<Ref[]> {
+async function clustersIn(vcenter: Vcenter, { hostFolder }: Datacenter): Promise<MoRef[]> {
   return (await vcenter.list(hostFolder, [INTO_FOLDERS], { [CLUSTER]: ['name'] })).map(({ ref }) => ref);
 }
 
@@ -97,15 +100,15 @@ async function membersByCluster(
   vcenter: Vcenter,
   job: Job,
   placement: PlacementSpec,
-): Promise<Map<string, Ref[]>> {
-  const refs: Ref[] = [];
+): Promise<Map<string, MoRef[]>> {
+  const refs: MoRef[] = [];
   for (const { mark } of placement.members) {
     const ref = await searchVm(vcenter, vmId(job.owner, mark));
     if (ref) refs.push(ref);
   }
   const vms = await vcenter.collector.read(refs, ['runtime.host']);
   const hostRefs = new Map(vms.map((vm) => [vm.get('runtime.host').text, vm.get('runtime.host').ref]));
-  const members = new Map<string, Ref[]>();
+  const members = new Map<string, MoRef[]>();
   const refuse = (cause: string): void => {
     if (placement.strict)
       throw new VimError(
@@ -123,16 +126,16 @@ async function membersByCluster(
   return members;
 }
 
-function rulesOf(cluster: Entity): Data[] {
+function rulesOf(cluster: ManagedObject): SoapValue[] {
   return cluster.get('configurationEx').all('rule');
 }
 
-function says(rule: Data, { strict }: PlacementSpec, members: readonly Ref[]): boolean {
+function ruleMatches(rule: SoapValue, { strict }: PlacementSpec, members: readonly MoRef[]): boolean {
   const listed = new Set(rule.all('vm').map(({ text }) => text));
   const same = listed.size === members.length && members.every(({ id }) => listed.has(id));
   return same && rule.get('enabled').flag && rule.get('mandatory').flag === strict;
 }
 
-function removal(rule: Data): Fields {
+function removal(rule: SoapValue): SoapFields {
   return { operation: 'remove', removeKey: { $type: 'xsd:int', $text: rule.get('key').text } };
 }

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Element } from '@xmldom/xmldom';
-import { type Cell, idIn } from './cell.ts';
 import { byId, type Network, type Nic, type Vapp } from './inventory.ts';
 import { bad, checkOrder, child, children, textOf } from './protocol.ts';
+import { idIn, type ServerState } from './state.ts';
 
 /** The vApp's networks as a request gives them. They replace those that it had. */
-export function readNetworks(cell: Cell, section: Element): Vapp['networks'] {
+export function readNetworks(server: ServerState, section: Element): Vapp['networks'] {
   checkOrder(section, 'ovf:Info Link NetworkConfig');
   const networks: Vapp['networks'] = new Map();
   for (const config of children(section, 'NetworkConfig')) {
@@ -15,12 +15,16 @@ export function readNetworks(cell: Cell, section: Element): Vapp['networks'] {
     if (networks.has(name)) throw bad(`The vApp network "${name}" is given twice.`);
     if (textOf(configuration, 'FenceMode') !== 'bridged') throw bad('Only bridged networks are served.');
     const parent = child(configuration, 'ParentNetwork')?.getAttribute('href');
-    networks.set(name, byId(cell.inventory.networks, idIn(cell, parent, 'network', 'adminNetwork')));
+    networks.set(name, byId(server.inventory.networks, idIn(server, parent, 'network', 'adminNetwork')));
   }
   return networks;
 }
 
-export function readNics(cell: Cell, networks: Vapp['networks'], section: Element | undefined): Nic[] {
+export function readNics(
+  server: ServerState,
+  networks: Vapp['networks'],
+  section: Element | undefined,
+): Nic[] {
   if (!section) throw bad("The template VM's network does not exist in the vApp.");
   checkOrder(section, 'ovf:Info PrimaryNetworkConnectionIndex NetworkConnection');
   const nics: Nic[] = [];
@@ -41,7 +45,7 @@ export function readNics(cell: Cell, networks: Vapp['networks'], section: Elemen
     if (textOf(connection, 'IsConnected') !== 'true') throw bad('Only connected NICs are served.');
 
     const parent = networks.get(network);
-    const taken = new Set([...addressesOn(cell, parent), ...nics.map((nic) => nic.ip)]);
+    const taken = new Set([...addressesOn(server, parent), ...nics.map((nic) => nic.ip)]);
     const ip = allocate(parent, mode, textOf(connection, 'IpAddress'), taken);
     nics.push({ index, network, mode, ip, mac, adapter: textOf(connection, 'NetworkAdapterType') });
   }
@@ -52,7 +56,7 @@ export function readNics(cell: Cell, networks: Vapp['networks'], section: Elemen
 }
 
 /** Tasks that are still adding a VM have their addresses already. */
-function addressesOn({ inventory, reserved }: Cell, network: Network) {
+function addressesOn({ inventory, reserved }: ServerState, network: Network) {
   const inUse = inventory.vapps.flatMap(({ vms, networks }) =>
     vms.flatMap(({ nics }) => nics.filter((nic) => networks.get(nic.network) === network)),
   );

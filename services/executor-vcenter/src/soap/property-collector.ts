@@ -1,26 +1,26 @@
-import { Fault } from './fault.ts';
+import { SoapFault } from './fault.ts';
 import type { Session } from './session.ts';
-import { Data, type Fields, type Ref } from './xml.ts';
+import { type MoRef, type SoapFields, SoapValue } from './xml.ts';
 
 const PAGE = 1000;
 /** A VM's devices run to hundreds of elements, and a reply is parsed whole. */
 const REFS_PER_CALL = 100;
-const DOING = 'read its inventory';
+const READ_PURPOSE = 'read its inventory';
 
 /** A managed object, with the properties that were asked for. */
-export interface Entity {
-  readonly ref: Ref;
-  get(path: string): Data;
+export interface ManagedObject {
+  readonly ref: MoRef;
+  get(path: string): SoapValue;
 }
 
 /** The properties to read, by type of object. */
-export type Wanted = Readonly<Record<string, readonly string[]>>;
+export type PropertiesByType = Readonly<Record<string, readonly string[]>>;
 
-/** From an object of this type, on to those that this property refers to. */
-export type Hop = readonly [type: string, path: string];
+/** A `TraversalSpec`: from an object of this type to the objects that this property refers to. */
+export type Traversal = readonly [type: string, path: string];
 
 /** Reads properties. It walks the inventory inside the one call, so it leaves no view behind on the server. */
-export class Collector {
+export class PropertyCollector {
   readonly #session: Session;
 
   constructor(session: Session) {
@@ -28,8 +28,8 @@ export class Collector {
   }
 
   /** Leaves out objects that no longer exist. */
-  async read(refs: readonly Ref[], paths: readonly string[]): Promise<Entity[]> {
-    const entities: Entity[] = [];
+  async read(refs: readonly MoRef[], paths: readonly string[]): Promise<ManagedObject[]> {
+    const entities: ManagedObject[] = [];
     for (let from = 0; from < refs.length; from += REFS_PER_CALL) {
       const some = refs.slice(from, from + REFS_PER_CALL);
       const objects = await this.#retrieve({
@@ -39,22 +39,28 @@ export class Collector {
       });
       for (const object of objects) {
         const [fault] = faultsOf(object);
-        if (!fault) entities.push(entityOf(object));
+        if (!fault) entities.push(managedObjectOf(object));
         else if (fault.kind !== 'ManagedObjectNotFound') throw fault;
       }
     }
     return entities;
   }
 
-  /** Everything wanted that any series of these hops reaches. A property that cannot be read is absent. */
-  async walk(start: Ref, hops: readonly Hop[], wanted: Wanted): Promise<Entity[]> {
-    const onwards = hops.map((hop) => ({ name: hop.join('.') }));
+  /**
+   * Every object of a wanted type that these traversals reach from `start`. A property that cannot be read is absent.
+   */
+  async walk(
+    start: MoRef,
+    traversals: readonly Traversal[],
+    wanted: PropertiesByType,
+  ): Promise<ManagedObject[]> {
+    const onwards = traversals.map((traversal) => ({ name: traversal.join('.') }));
     const objects = await this.#retrieve({
       propSet: Object.entries(wanted).map(([type, pathSet]) => ({ type, pathSet })),
       objectSet: {
         obj: start,
         skip: true,
-        selectSet: hops.map(([type, path]) => ({
+        selectSet: traversals.map(([type, path]) => ({
           $type: 'TraversalSpec',
           name: `${type}.${path}`,
           type,
@@ -64,15 +70,15 @@ export class Collector {
         })),
       },
     });
-    return objects.map(entityOf);
+    return objects.map(managedObjectOf);
   }
 
-  /** Gives no folders. */
-  #retrieve(spec: Fields): Promise<Data[]> {
+  /** Reads every page. Folders are left out of the result, since the root folder is added as a login check. */
+  #retrieve(spec: SoapFields): Promise<SoapValue[]> {
     return this.#session.run(async (login) => {
-      const page = async (method: string, parameters: Fields): Promise<Data[]> => {
+      const page = async (method: string, parameters: SoapFields): Promise<SoapValue[]> => {
         const on = login.service('propertyCollector');
-        const { value } = await login.send({ method, on, with: parameters, doing: DOING });
+        const { value } = await login.send({ method, on, with: parameters, purpose: READ_PURPOSE });
         const objects = value.all('objects');
         // An expired login still gets its 200 here, with the fault in place of each property.
         const expired = objects.flatMap(faultsOf).find(({ kind }) => kind === 'NotAuthenticated');
@@ -80,11 +86,12 @@ export class Collector {
         const token = value.get('token').text;
         return token ? objects.concat(await page('ContinueRetrievePropertiesEx', { token })) : objects;
       };
-      // Without a login a walk may reach nothing, which would read as "all gone". The root's name always faults.
+      // With an expired login, a walk can return nothing and no fault, which would read as "every VM is gone". So
+      // each call also reads the root folder's name, which does fault without a login.
       const root = login.service('rootFolder');
-      const witness = { propSet: { type: root.type, pathSet: 'name' }, objectSet: { obj: root } };
+      const loginCheck = { propSet: { type: root.type, pathSet: 'name' }, objectSet: { obj: root } };
       const objects = await page('RetrievePropertiesEx', {
-        specSet: [spec, witness],
+        specSet: [spec, loginCheck],
         options: { maxObjects: PAGE },
       });
       return objects.filter((object) => object.get('obj').ref.type !== root.type);
@@ -92,11 +99,11 @@ export class Collector {
   }
 }
 
-function faultsOf(object: Data): Fault[] {
-  return object.all('missingSet').map((missing) => Fault.localized(DOING, missing.get('fault')));
+function faultsOf(object: SoapValue): SoapFault[] {
+  return object.all('missingSet').map((missing) => SoapFault.localized(READ_PURPOSE, missing.get('fault')));
 }
 
-function entityOf(object: Data): Entity {
+function managedObjectOf(object: SoapValue): ManagedObject {
   const properties = new Map(object.all('propSet').map((each) => [each.get('name').text, each.get('val')]));
-  return { ref: object.get('obj').ref, get: (path) => properties.get(path) ?? new Data() };
+  return { ref: object.get('obj').ref, get: (path) => properties.get(path) ?? new SoapValue() };
 }
