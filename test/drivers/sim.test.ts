@@ -33,7 +33,7 @@ describe.each(vims)('in one process, on $type', (connector) => {
     const harness = new DriverHarness({ driver, site: { vim: connector.id }, ...CATALOG });
     const job = harness.job();
     const [nic, vm] = [await harness.nic(job, 0, 'mgmt'), named('vm')];
-    return { cloud, harness, boot: (nics = [nic]) => harness.boot(job, nics, vm) };
+    return { cloud, harness, job, boot: (nics = [nic]) => harness.boot(job, nics, vm) };
   }
 
   test('adopts a VM whose creation was not answered', async () => {
@@ -44,6 +44,18 @@ describe.each(vims)('in one process, on $type', (connector) => {
     expect(cloud.inventory().vms).toMatchObject([
       { id: instance.id, power: 'on', interfaces: [{ network: 'mgmt' }] },
     ]);
+  });
+
+  test('checks a VM against the quota, without counting the one that it replaces', async () => {
+    const { cloud, harness, job, boot } = await arrange();
+    const { build, handle } = await boot();
+    cloud.setQuota({ vms: 1, ports: 1 });
+    cloud.inject({ call: 'create_vm', effect: 'refuse' });
+    await harness.driver.checkVm(job, build, handle);
+    await expect(harness.driver.checkVm(job, build, undefined)).rejects.toMatchObject({
+      transient: false,
+      message: expect.stringContaining('Quota exceeded'),
+    });
   });
 
   test('keeps one of two VMs that overlapping attempts made', async () => {

@@ -34,6 +34,10 @@ export function simDriver({ type }: Pick<Connector, 'type'>, transport: Transpor
         ids.map((id, index): [string, PowerState] => [id, states[index] ?? 'unknown']),
       );
     },
+    async checkVm({ site, owner }, { nics, day0: _, ...rest }, replaces) {
+      const spec = { ...rest, nics: nics.map((nic) => nic.spec), replaces };
+      await api.read(site, 'check_vm', { owner, spec }, z.unknown());
+    },
     async remove(job, kind, { mark }, onlyId) {
       for (const found of await api.marked(job, kind, mark))
         if ((onlyId ?? found.id) === found.id) await api.delete(job, found);
@@ -63,6 +67,15 @@ export function simDriver({ type }: Pick<Connector, 'type'>, transport: Transpor
       (await ensure(api, job, 'port', nic, ({ vmId }) => vmId !== undefined)).nic,
     ensureVm: (job, vm) => ensureVm(api, job, vm, { portIds: vm.nics.map(({ port }) => port.port_id) }),
     ensurePlacement: async (job, placement) => (await ensure(api, job, 'placement', placement)).id,
+    async updatePort(job, spec) {
+      const found = await api.marked(job, 'port', spec.mark);
+      const port = found.find(({ vmId }) => vmId !== undefined) ?? found[0];
+      if (!port)
+        throw new VimError(
+          `The port ${spec.name} does not exist. Run "refit drift --repair" to make it again.`,
+        );
+      return api.changeFor(job, 'update_port', { id: port.id, spec }, nicSchema);
+    },
     attachPort: async (job, vm, port) => attachMissing(api, job, await builtVm(api, job, vm), [port.port_id]),
     async detachPort(job, vm, port) {
       const ids = (await api.marked(job, 'vm', vm.mark)).map(({ id }) => id);

@@ -11,7 +11,16 @@ import {
 } from '@refit/messages';
 import { z } from 'zod';
 import { createNetwork, createSubnet, deleteNetwork, deleteSubnet } from './networks.ts';
-import { attach, checkAttachable, createPort, deletePort, detach, movePort, nicOf } from './ports.ts';
+import {
+  attach,
+  checkAttachable,
+  createPort,
+  deletePort,
+  detach,
+  movePort,
+  nicOf,
+  updatePort,
+} from './ports.ts';
 import type { Kind, Of, Resource, Stamp } from './records.ts';
 import { Refusal } from './refusal.ts';
 import * as vms from './vms.ts';
@@ -41,10 +50,13 @@ function creation<Spec extends { mark: string; name: string }>(
   return {
     schema: caller.extend({ owner, spec }),
     run(world, call: Caller & { owner: string; spec: Spec }) {
-      const stamp = { site: call.site, owner: call.owner, mark: call.spec.mark, name: call.spec.name };
-      return viewOf(create(world, stamp, call.spec));
+      return viewOf(create(world, stampOf(call), call.spec));
     },
   };
+}
+
+function stampOf(call: Caller & { owner: string; spec: { mark: string; name: string } }): Stamp {
+  return { site: call.site, owner: call.owner, mark: call.spec.mark, name: call.spec.name };
 }
 
 /** Gives false if it was already gone. */
@@ -74,13 +86,20 @@ export const HANDLERS = {
     ids.map((each): PowerState => {
       const vm = world.find('vm', each, site);
       if (!vm) return 'gone';
+      if (vm.held) return 'busy';
       return vms.isAlive(vm) ? 'up' : 'down';
     }),
+  ),
+  check_vm: handler({ owner, spec: vms.vmCheckSchema }, (world, call) =>
+    vms.checkVm(world, stampOf(call), call.spec, call.type === 'OPENSTACK'),
   ),
 
   create_network: creation(networkSpecSchema, createNetwork),
   create_subnet: creation(subnetSpecSchema, createSubnet),
-  create_port: creation(nicSpecSchema, createPort),
+  create_port: creation(nicSpecSchema, (world, stamp, spec) => {
+    world.quotas.checkRoom(stamp, 'port', 1);
+    return createPort(world, stamp, spec);
+  }),
   create_vm: creation(vms.vmOrderSchema, vms.createVm),
   create_placement: creation(placementSpecSchema.omit({ members: true }), vms.createPlacement),
 
@@ -93,6 +112,11 @@ export const HANDLERS = {
   power: handler({ id, action: z.enum(['start', 'stop', 'reboot']) }, (world, call) =>
     vms.switchPower(world, world.get('vm', call.id, call.site), call.action),
   ),
+  update_port: handler({ id, spec: nicSpecSchema }, (world, call) => {
+    const port = world.get('port', call.id, call.site);
+    updatePort(world, port, call.spec);
+    return nicOf(port);
+  }),
   attach_port: handler({ id, portId: id }, (world, call) => {
     const port = world.get('port', call.portId, call.site);
     checkAttachable(port);
@@ -132,6 +156,9 @@ export const callSchema = caller.extend({
   spec: z.object({ name: z.string().optional() }).optional(),
 });
 export type Call = z.infer<typeof callSchema>;
+
+/** A call with all its fields. Which it has depends on `call`. */
+export type WholeCall = Call & { owner?: string; spec?: Record<string, unknown> } & Record<string, unknown>;
 
 export type Reply =
   | { status: 'done'; result?: unknown }

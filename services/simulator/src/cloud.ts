@@ -2,10 +2,12 @@ import { type Lookup, lookupSchema, siteSchema } from '@refit/messages';
 import { canonicalIp, canonicalMac } from '@refit/model';
 import { describeIssues, sleep } from '@refit/runtime';
 import { z } from 'zod';
-import { type Call, callSchema, HANDLERS, type Reply } from './calls.ts';
+import { type Call, callSchema, HANDLERS, type Reply, type WholeCall } from './calls.ts';
 import { type Fault, Faults, type FaultView, faultSchema } from './faults.ts';
-import { type Filter, filterSchema, type Inventory, inventoryOf } from './inventory.ts';
+import { type Inventory, inventoryOf } from './inventory.ts';
 import { createPort, deletePort, detach, movePort } from './ports.ts';
+import { type Quota, quotaSchema } from './quotas.ts';
+import { type Filter, filterSchema } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
 import { deleteVm, portAt } from './vms.ts';
 import { type Timing, timingSchema, World } from './world.ts';
@@ -32,6 +34,7 @@ export class Cloud {
   readonly #world: World;
   readonly #faults = new Faults();
   readonly #calls = new Map<Call['call'], number>();
+  readonly #listeners = new Set<(call: WholeCall) => void>();
 
   /** Two clouds with one seed hand out the same ids. */
   constructor({ seed = '', ...timing }: Partial<Timing> & { seed?: string | number } = {}) {
@@ -55,12 +58,20 @@ export class Cloud {
     return this.#faults.around({ call: call.call, vim: call.site.vim, name }, () => {
       try {
         const { schema, run } = HANDLERS[call.call];
-        return { status: 'done', result: run(world, read(schema, json)) };
+        const fields = read(schema, json);
+        for (const listener of this.#listeners) listener(json as WholeCall);
+        return { status: 'done', result: run(world, fields) };
       } catch (thrown) {
         if (!(thrown instanceof Refusal)) throw thrown;
         return { status: thrown instanceof Busy ? 'busy' : 'refused', message: thrown.message };
       }
     });
+  }
+
+  /** The listener hears each call that no fault stopped, just before it takes effect. Gives a function that removes it. */
+  onCall(listener: (call: WholeCall) => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
   }
 
   inventory(filter: Filter = {}): Inventory {
@@ -80,6 +91,31 @@ export class Cloud {
 
   recover(vmId: string): void {
     this.#world.get('vm', vmId).failed = undefined;
+  }
+
+  /** Someone begins or ends a migration of the VM. */
+  hold(vmId: string, held: boolean): void {
+    this.#world.get('vm', vmId).held = held;
+  }
+
+  /** The filter says what is counted and limited. An empty quota removes the one that the filter had. */
+  setQuota(quota: Quota, filter: Filter = {}): void {
+    this.#world.quotas.set(read(quotaSchema, quota), read(filterSchema, filter));
+  }
+
+  /** The VMs that were made from it run on. */
+  removeImage(name: string): void {
+    this.#world.removeImage(name);
+  }
+
+  /** It comes back with the id that it had. */
+  restoreImage(name: string): void {
+    this.#world.restoreImage(name);
+  }
+
+  /** The name gets a new id, which this gives, and the old id is gone. */
+  reuploadImage(name: string): string {
+    return this.#world.reuploadImage(name);
   }
 
   deleteVm(id: string): void {

@@ -1,13 +1,18 @@
 import type { Site } from '@refit/messages';
-import { z } from 'zod';
-import type { Kind, Network, Of, Placement, Port, Resource, Subnet, Vm } from './records.ts';
+import {
+  type Filter,
+  type Kind,
+  matches,
+  type Network,
+  type Of,
+  type Placement,
+  type Port,
+  type Resource,
+  type Subnet,
+  type Vm,
+} from './records.ts';
 import { isAlive, portsOf, powerOf } from './vms.ts';
 import type { World } from './world.ts';
-
-export const filterSchema = z
-  .strictObject({ vim: z.string(), project: z.string(), owner: z.string() })
-  .partial();
-export type Filter = z.infer<typeof filterSchema>;
 
 interface Listed extends Site {
   id: string;
@@ -65,10 +70,7 @@ export interface Inventory {
 type Entry<List extends keyof Inventory> = Inventory[List][number];
 
 export function inventoryOf(world: World, filter: Filter): Inventory {
-  const matching = world.records.all().filter(({ site, owner }) => {
-    const { vim = site.vim, project = site.project } = filter;
-    return vim === site.vim && project === site.project && (filter.owner ?? owner) === owner;
-  });
+  const matching = world.records.all().filter((each) => matches(filter, each));
   const all = <K extends Kind>(kind: K): Of<K>[] =>
     matching.filter((each): each is Of<K> => each.kind === kind);
   return {

@@ -10,16 +10,7 @@ const MAC_PREFIX = { port: 'fa:16:3e', card: '00:50:56' };
 
 export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = false): Port {
   const segment = world.segmentOf(stamp.site, spec.networkId);
-  const securityGroups = (spec.security_groups?.security_group ?? []).map((id) =>
-    world.nameOf('security_group', id),
-  );
-  const pairs = pairsOf(world, stamp, spec);
-  const portSecurity = spec.port_security_enabled ?? true;
-  if (!portSecurity && securityGroups.length + pairs.length > 0)
-    throw new Refusal(
-      'A port without port security can have neither security groups nor allowed address pairs.',
-    );
-
+  const security = securityOf(world, stamp, spec);
   const { previous } = spec;
   const formerIp =
     previous?.network === (isCard ? segment.name : segment.id) ? previous.ip_address : undefined;
@@ -36,14 +27,34 @@ export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = f
     nicid: spec.nicid,
     type: isCard ? 'virtual' : spec.type,
     mac,
-    pairs,
-    securityGroups,
-    portSecurity,
+    ...security,
     segment,
     addresses,
   };
   segment.join(port);
   return isCard ? port : world.records.add(port);
+}
+
+export function updatePort(world: World, port: Port, spec: NicSpec): void {
+  Object.assign(port, securityOf(world, port, spec), { name: spec.name });
+}
+
+/** Throws if the spec names something that does not exist, or asks for a combination that Neutron refuses. */
+export function securityOf(
+  world: World,
+  stamp: Stamp,
+  spec: NicSpec,
+): Pick<Port, 'securityGroups' | 'pairs' | 'portSecurity'> {
+  const securityGroups = (spec.security_groups?.security_group ?? []).map((id) =>
+    world.nameOf('security_group', id),
+  );
+  const pairs = pairsOf(world, stamp, spec);
+  const portSecurity = spec.port_security_enabled ?? true;
+  if (!portSecurity && securityGroups.length + pairs.length > 0)
+    throw new Refusal(
+      'A port without port security can have neither security groups nor allowed address pairs.',
+    );
+  return { securityGroups, pairs, portSecurity };
 }
 
 /** As on Neutron, even an attached port can be deleted. */

@@ -1,4 +1,5 @@
 import { type PlacementSpec, type Site, siteKey } from '@refit/messages';
+import { z } from 'zod';
 import type { Address, Segment } from './segment.ts';
 import type { Span } from './spans.ts';
 
@@ -8,6 +9,16 @@ export interface Stamp {
   readonly owner?: string;
   readonly mark: string;
   readonly name: string;
+}
+
+export const filterSchema = z
+  .strictObject({ vim: z.string(), project: z.string(), owner: z.string() })
+  .partial();
+export type Filter = z.infer<typeof filterSchema>;
+
+export function matches(filter: Filter, { site, owner }: Stamp): boolean {
+  const { vim = site.vim, project = site.project } = filter;
+  return vim === site.vim && project === site.project && (filter.owner ?? owner) === owner;
 }
 
 interface Stamped<Kind extends string> extends Stamp {
@@ -35,9 +46,10 @@ export interface Port extends Stamped<'port'> {
   readonly nicid: number;
   readonly type?: string;
   readonly mac: string;
-  readonly pairs: readonly string[];
-  readonly securityGroups: readonly string[];
-  readonly portSecurity: boolean;
+  name: string;
+  pairs: readonly string[];
+  securityGroups: readonly string[];
+  portSecurity: boolean;
   segment: Segment;
   /** The first is the one that events show. */
   addresses: readonly Address[];
@@ -54,7 +66,11 @@ export interface Vm extends Stamped<'vm'> {
   readonly ports: Set<Port>;
   readonly placements: Set<Placement>;
   readonly builtAt: number;
+  /** Its image, flavor or day-0 text is one with which no guest comes alive. */
+  readonly neverBoots: boolean;
   aliveAt: number;
+  /** Someone is migrating it. */
+  held: boolean;
   on: boolean;
   failed?: 'until_reboot' | 'for_ever';
   reboots: number;

@@ -5,7 +5,8 @@ import { type FastifyError, type FastifyInstance, fastify } from 'fastify';
 import { z } from 'zod';
 import { Cloud, type ForeignPort, read } from './cloud.ts';
 import type { Fault } from './faults.ts';
-import type { Filter } from './inventory.ts';
+import type { Quota } from './quotas.ts';
+import type { Filter } from './records.ts';
 import { Absent, Refusal } from './refusal.ts';
 import type { Timing } from './world.ts';
 
@@ -76,6 +77,8 @@ function addControls(app: FastifyInstance, cloud: Cloud): void {
     cloud.fail(id, { forEver: read(failSchema, query).for === 'ever' }),
   );
   act('POST', '/vms/:id/recover', (id) => cloud.recover(id));
+  act('POST', '/vms/:id/hold', (id) => cloud.hold(id, true));
+  act('DELETE', '/vms/:id/hold', (id) => cloud.hold(id, false));
   act('POST', '/vms/:id/move-nic', (id, body) => {
     const { nicid, network } = read(moveSchema, body);
     cloud.moveNic(id, nicid, network);
@@ -83,6 +86,9 @@ function addControls(app: FastifyInstance, cloud: Cloud): void {
   act('DELETE', '/vms/:id', (id) => cloud.deleteVm(id));
   act('POST', '/ports/:id/detach', (id) => cloud.detachPort(id));
   act('DELETE', '/ports/:id', (id) => cloud.deletePort(id));
+  act('POST', '/quota', (_, body, query) => cloud.setQuota(body as Quota, query as Filter));
+  act('DELETE', '/images/:id', (name) => cloud.removeImage(name));
+  act('POST', '/images/:id/restore', (name) => cloud.restoreImage(name));
   act('DELETE', '/faults/:id?', (id) => cloud.lift(id));
 
   app.get<{ Querystring: Filter }>('/inventory', async ({ query }) => cloud.inventory(query));
@@ -90,6 +96,9 @@ function addControls(app: FastifyInstance, cloud: Cloud): void {
   app.get('/faults', async () => cloud.faults());
   app.post<{ Body: Fault }>('/faults', async ({ body }) => ({ id: cloud.inject(body) }));
   app.post<{ Body: ForeignPort }>('/ports', async ({ body }) => ({ id: cloud.addForeignPort(body) }));
+  app.post<{ Params: { id: string } }>('/images/:id/reupload', async ({ params }) => ({
+    id: cloud.reuploadImage(params.id),
+  }));
   app.post<{ Body: Lookup }>('/namesakes', async ({ body }) => ({ id: cloud.addNamesake(body) }));
   app.post<{ Body: Partial<Timing> }>('/timing', async ({ body }) => cloud.setTiming(body));
 }

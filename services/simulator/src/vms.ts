@@ -1,7 +1,7 @@
-import { nicSpecSchema, type PlacementSpec, vmSpecSchema } from '@refit/messages';
+import { handleSchema, nicSpecSchema, type PlacementSpec, vmSpecSchema } from '@refit/messages';
 import { z } from 'zod';
-import { attach, checkAttachable, createPort, deletePort, detach } from './ports.ts';
-import type { Placement, Port, Stamp, Vm } from './records.ts';
+import { attach, checkAttachable, createPort, deletePort, detach, securityOf } from './ports.ts';
+import type { Placement, Port, Resource, Stamp, Vm } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
 import type { World } from './world.ts';
 
@@ -12,10 +12,38 @@ export const vmOrderSchema = vmSpecSchema.omit({ nics: true, day0: true }).exten
   day0: z.array(z.object({ dst: z.string(), base64: z.base64() })).default([]),
 });
 
+export const vmCheckSchema = vmSpecSchema.omit({ day0: true }).extend({ replaces: handleSchema.optional() });
+
+/** Throws if the VM could not be made once `replaces` is deleted, as far as a cloud can tell without trying. */
+export function checkVm(
+  world: World,
+  stamp: Stamp,
+  order: z.infer<typeof vmCheckSchema>,
+  hasPorts: boolean,
+): void {
+  const { imageId, flavorId, placementId, nics, replaces } = order;
+  const marked = (mark: string): Resource[] => world.records.owned(stamp.site, stamp.owner ?? '', mark);
+  const old = replaces && marked(replaces.mark).find((each) => each.kind === 'vm');
+  if (old) checkNotHeld(old);
+  world.nameOf('image', imageId);
+  if (flavorId) world.nameOf('flavor', flavorId);
+  if (placementId !== undefined) world.get('placement', placementId, stamp.site);
+  for (const nic of nics) {
+    world.segmentOf(stamp.site, nic.networkId);
+    securityOf(world, stamp, nic);
+  }
+  world.quotas.checkRoom(stamp, 'vm', 1, old);
+  if (hasPorts)
+    world.quotas.checkRoom(stamp, 'port', nics.filter(({ mark }) => marked(mark).length === 0).length);
+}
+
 export function createVm(world: World, stamp: Stamp, order: z.infer<typeof vmOrderSchema>): Vm {
   const { imageId, flavorId, placementId, zone, datastore, day0 } = order;
   const image = { id: imageId, name: world.nameOf('image', imageId) };
   const flavor = flavorId && world.nameOf('flavor', flavorId);
+  if (flavor?.includes('toosmall'))
+    throw new Refusal(`The flavor ${flavor} is too small for the image ${image.name}.`);
+  world.quotas.checkRoom(stamp, 'vm', 1);
   const placement = placementId === undefined ? undefined : world.get('placement', placementId, stamp.site);
   const ports = order.portIds.map((id) => world.get('port', id, stamp.site));
   for (const port of ports) checkAttachable(port);
@@ -38,6 +66,8 @@ export function createVm(world: World, stamp: Stamp, order: z.infer<typeof vmOrd
     placements: new Set(placement && [placement]),
     builtAt: Date.now() + buildMs,
     aliveAt: Date.now() + Math.max(buildMs, bootMs),
+    neverBoots: [image.name, flavor ?? '', ...day0.map(({ base64 }) => atob(base64))].some(saysNoBoot),
+    held: false,
     on: true,
     reboots: 0,
   };
@@ -68,7 +98,7 @@ export function deleteVm(world: World, vm: Vm): void {
 }
 
 export function switchPower(world: World, vm: Vm, action: 'start' | 'stop' | 'reboot'): void {
-  checkBuilt(vm);
+  checkNotHeld(checkBuilt(vm));
   if (action === (vm.on ? 'start' : 'stop'))
     throw new Refusal(`The VM ${vm.name} is already powered ${vm.on ? 'on' : 'off'}.`);
   vm.on = action !== 'stop';
@@ -82,13 +112,25 @@ export function checkBuilt(vm: Vm): Vm {
   return vm;
 }
 
-export function powerOf({ builtAt, on }: Vm): 'building' | 'on' | 'off' {
+function checkNotHeld({ held, name }: Vm): void {
+  if (held) throw new Refusal(`The VM ${name} is being migrated. Try again when that has ended.`);
+}
+
+export function powerOf({ builtAt, held, on }: Vm): 'building' | 'busy' | 'on' | 'off' {
   if (Date.now() < builtAt) return 'building';
+  if (held) return 'busy';
   return on ? 'on' : 'off';
 }
 
-export function isAlive({ on, failed, aliveAt, image }: Vm): boolean {
-  return on && !failed && Date.now() >= aliveAt && !image.name.includes('noboot');
+export function isAlive({ on, failed, held, aliveAt, neverBoots, ports }: Vm): boolean {
+  if (!on || failed || held || neverBoots || Date.now() < aliveAt) return false;
+  return ![...ports].some(({ segment, securityGroups }) =>
+    [segment.name, ...securityGroups].some(saysNoBoot),
+  );
+}
+
+function saysNoBoot(text: string): boolean {
+  return text.includes('noboot');
 }
 
 export function portsOf(vm: Vm): Port[] {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type Lookup, type Site, siteKey } from '@refit/messages';
 import { z } from 'zod';
+import { Quotas } from './quotas.ts';
 import { type Kind, type Network, type Of, Records } from './records.ts';
 import { Absent, Refusal } from './refusal.ts';
 import { Segment } from './segment.ts';
@@ -26,6 +27,7 @@ export type Timing = z.infer<typeof timingSchema>;
 /** The cloud's state: what has been made, and what is taken to have been there all along. */
 export class World {
   readonly records = new Records();
+  readonly quotas = new Quotas(this.records);
   /** Set aside for benchmarks by RFC 2544. Open networks share it, so a NIC that moves meets no twin. */
   readonly automatic = new Span('198.18.0.0/15');
   timing: Timing;
@@ -36,6 +38,9 @@ export class World {
   readonly #namesakes = new Map<string, string[]>();
   /** Kept after deletion, so that an old id is not taken for the name of an open network. */
   readonly #networkIds = new Set<string>();
+  readonly #removedImages = new Set<string>();
+  /** The ids that images had before they were uploaded again. */
+  readonly #formerImageIds = new Set<string>();
 
   constructor(timing: Timing, seed: string) {
     this.timing = timing;
@@ -71,7 +76,34 @@ export class World {
   }
 
   /** The ids of all that has this name or id. Every name exists, unless it says that it is missing. */
-  lookUp(site: Site, { kind, name }: Lookup): string[] {
+  lookUp(site: Site, lookup: Lookup): string[] {
+    return this.#idsEverOf(site, lookup).filter((id) => lookup.kind !== 'image' || !this.#isImageGone(id));
+  }
+
+  removeImage(name: string): void {
+    // The id is entered now, so that it is known as this image's even if nobody has looked it up yet.
+    this.#enter('image', uuidOf(`image ${name}`), name);
+    this.#removedImages.add(name);
+  }
+
+  restoreImage(name: string): void {
+    this.#removedImages.delete(name);
+  }
+
+  /** Gives the new id. */
+  reuploadImage(name: string): string {
+    const key = `image ${name}`;
+    for (const id of [this.#enter('image', uuidOf(key), name), ...(this.#namesakes.get(key) ?? [])])
+      this.#formerImageIds.add(id);
+    this.restoreImage(name);
+    return this.addNamesake({ kind: 'image', name });
+  }
+
+  #isImageGone(id: string): boolean {
+    return this.#formerImageIds.has(id) || this.#removedImages.has(this.#names.get(`image ${id}`) ?? id);
+  }
+
+  #idsEverOf(site: Site, { kind, name }: Lookup): string[] {
     const key = `${kind} ${name}`;
     const namesakes = this.#namesakes.get(key) ?? [];
     if (kind === 'network') {
@@ -96,7 +128,8 @@ export class World {
   /** The name of an image, a flavor, a security group or an open network. Throws if there is none. */
   nameOf(kind: Lookup['kind'], id: string): string {
     const name = this.#names.get(`${kind} ${id}`);
-    if (name === undefined && (id.includes('missing') || this.#networkIds.has(id)))
+    const isUnknown = name === undefined && (id.includes('missing') || this.#networkIds.has(id));
+    if (isUnknown || (kind === 'image' && this.#isImageGone(id)))
       throw new Refusal(`There is no ${kind.replace('_', ' ')} ${id}.`);
     return name ?? id;
   }

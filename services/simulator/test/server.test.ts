@@ -119,3 +119,23 @@ test.each([
 ])('says what is wrong with %s %j', async (path, body, status, cause) => {
   expect((await http('POST', path, body, status)).message).toContain(cause);
 });
+
+test('sets quotas, holds VMs and changes images', async () => {
+  const { id } = await sim.vm();
+  await http('POST', `/vms/${id}/hold`);
+  expect(await sim.state(id)).toBe('busy');
+  await http('DELETE', `/vms/${id}/hold`);
+  expect(await sim.state(id)).toBe('up');
+
+  await http('POST', '/quota?vim=sim', { vms: 1 });
+  expect(await sim.tryMake('vm', { imageId: 'cirros' })).toMatchObject({ status: 'refused' });
+  expect((await http('POST', '/quota', { cores: 1 }, 400)).message).toContain('cores');
+
+  const find = () => sim.done('find', { kind: 'image', name: 'my image' });
+  await http('DELETE', '/images/my%20image');
+  expect(await find()).toEqual([]);
+  await http('POST', '/images/my%20image/restore');
+  expect(await find()).toHaveLength(1);
+  const uploaded = await http('POST', '/images/my%20image/reupload');
+  expect(await find()).toEqual([uploaded.id]);
+});
