@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { keptSecret, loadConfig, messageOf, readSettings, sleep } from '../packages/runtime/src/index.ts';
 import { countServices } from './local/counts.ts';
-import { occupy } from './local/folder.ts';
+import { lockFolder } from './local/lock-folder.ts';
 import { Replica } from './local/replica.ts';
 import { freePort, type Server, startRabbit, startRedis } from './servers/index.ts';
 
@@ -19,7 +19,7 @@ async function start(): Promise<void> {
   const settings = readSettings(process.env);
   const counts = countServices(loadConfig(settings.REFIT_CONFIG), scale);
   const folder = resolve(settings.REFIT_STATE_DIR, 'local');
-  occupy(folder);
+  lockFolder(folder);
 
   console.log('Starting RabbitMQ and Redis.');
   const urls = {
@@ -76,7 +76,7 @@ function hostOf(host: string): string {
   return host.includes(':') ? `[${host}]` : host;
 }
 
-async function restartTheDead(): Promise<void> {
+async function restartExited(): Promise<void> {
   // Starting a server that runs does nothing.
   for (const server of servers) await server.start().catch((err) => console.error(messageOf(err)));
   for (const replica of replicas.filter((one) => one.pid === undefined)) {
@@ -89,7 +89,7 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => s
 try {
   await start();
   while (!stopping.signal.aborted) {
-    await restartTheDead();
+    await restartExited();
     await sleep(WATCH_MS, stopping.signal);
   }
   console.log('Stopping.');

@@ -16,7 +16,7 @@ export class Replica extends Daemon {
     super({ ...options, ready: /^/ });
   }
 
-  /** Throws if it ends first, as that is a fault of its settings which no restart would mend. */
+  /** Waits for `/readyz`. Throws if the process exits first: its settings are wrong, and a restart would not help. */
   async untilReady(stop: AbortSignal): Promise<void> {
     const { label, logFile, healthUrl } = this.options;
     while (!stop.aborted) {

@@ -7,16 +7,16 @@ const START_MS = 120_000;
 const STOP_MS = 30_000;
 
 /**
- * Runs its arguments beside a watcher that kills their process group once standard input closes. That happens when the
- * server ends and when we do, even by SIGKILL, so nothing is ever left behind.
+ * A shell script that runs its arguments, and kills their process group once standard input closes. That happens when
+ * the server exits and when this process does, even by SIGKILL, so no server is left behind.
  */
-const TETHER = 'exec 3<&0; (read -r _ <&3; kill -s KILL 0) & exec "$@" </dev/null 3<&-';
+const KILL_WITH_PARENT = 'exec 3<&0; (read -r _ <&3; kill -s KILL 0) & exec "$@" </dev/null 3<&-';
 
-export interface Launch {
+export interface DaemonOptions {
   readonly command: readonly [string, ...string[]];
   readonly env?: NodeJS.ProcessEnv;
   readonly logFile: string;
-  /** What it prints once it serves. */
+  /** Matches what it prints once it is ready. */
   readonly ready: RegExp;
 }
 
@@ -24,7 +24,7 @@ export interface Launch {
 export class Daemon {
   private child?: ChildProcess;
 
-  constructor(private readonly launch: Launch) {}
+  constructor(private readonly launch: DaemonOptions) {}
 
   get pid(): number | undefined {
     return this.child?.pid;
@@ -35,7 +35,7 @@ export class Daemon {
     const { command, env, logFile, ready } = this.launch;
     const log = openSync(logFile, 'a', 0o600);
     const earlier = fstatSync(log).size;
-    const child = spawn('sh', ['-c', TETHER, 'sh', ...command], {
+    const child = spawn('sh', ['-c', KILL_WITH_PARENT, 'sh', ...command], {
       env: { PATH: process.env.PATH, ...env },
       stdio: ['pipe', log, log],
       detached: true,
@@ -58,10 +58,10 @@ export class Daemon {
   async stop(): Promise<void> {
     const { child } = this;
     if (!child) return;
-    const impatience = setTimeout(() => void this.kill(), STOP_MS);
+    const killTimer = setTimeout(() => void this.kill(), STOP_MS);
     child.kill('SIGTERM');
     await once(child, 'exit');
-    clearTimeout(impatience);
+    clearTimeout(killTimer);
   }
 
   async kill(): Promise<void> {

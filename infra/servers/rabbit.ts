@@ -22,7 +22,7 @@ export const RABBIT_READY = /Server startup complete/;
 /** The account, if there is a password. Without one it is RabbitMQ's `guest`. */
 export const RABBIT_USER = 'refit';
 
-/** A folder keeps the password that it was first started with. */
+/** The password is stored in the data folder at the first start, and a different one later has no effect. */
 export interface RabbitOptions extends ServerOptions {
   /** Settings of the `rabbit` application that rabbitmq.conf has no key for, as Erlang terms. */
   readonly advanced?: Readonly<Record<string, string | number>>;
@@ -156,21 +156,21 @@ async function prepareCluster(): Promise<Cluster> {
     ready: /^/,
   });
   const running = new Set<Daemon>();
-  let turn = Promise.resolve();
-  const follow = (): Promise<void> => {
-    turn = turn.then(() => (running.size > 0 ? epmd.start() : epmd.kill()));
-    return turn;
+  let pending = Promise.resolve();
+  const syncEpmd = (): Promise<void> => {
+    pending = pending.then(() => (running.size > 0 ? epmd.start() : epmd.kill()));
+    return pending;
   };
   return {
     epmdPort,
     cookie: randomBytes(24).toString('hex'),
     join(node): Promise<void> {
       running.add(node);
-      return follow();
+      return syncEpmd();
     },
     leave(node): Promise<void> {
       running.delete(node);
-      return follow();
+      return syncEpmd();
     },
   };
 }

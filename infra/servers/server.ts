@@ -40,7 +40,7 @@ export interface Server {
   stop(): Promise<void>;
   /** SIGKILL. */
   kill(): Promise<void>;
-  /** Kills it for good. To keep the data in a given folder tidy, `stop` first. */
+  /** Kills it, and removes its folder if that is temporary. To leave a given folder's data clean, `stop` first. */
   dispose(): Promise<void>;
 }
 

@@ -2,12 +2,12 @@
 import { messageOf, SetupError } from '@refit/runtime';
 import { Command } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
-import { Refusal } from './client/gateway.ts';
+import { GatewayError } from './client/gateway.ts';
 import { addAdminCommands } from './commands/admin.ts';
 import { addChangeCommands } from './commands/change.ts';
 import { addReadCommands } from './commands/read.ts';
 import { addServeCommands } from './commands/serve.ts';
-import { plain } from './show/text.ts';
+import { escapeControls } from './show/text.ts';
 
 const program = new Command('refit')
   .description('A VNF manager that changes running deployments safely.')
@@ -24,7 +24,7 @@ process.stdout.on('error', (err: NodeJS.ErrnoException) =>
 try {
   await program.parseAsync();
 } catch (thrown) {
-  const expected = thrown instanceof SetupError || thrown instanceof Refusal;
-  console.error(expected ? `refit: ${plain(messageOf(thrown))}` : thrown);
+  const expected = thrown instanceof SetupError || thrown instanceof GatewayError;
+  console.error(expected ? `refit: ${escapeControls(messageOf(thrown))}` : thrown);
   process.exit(1);
 }

@@ -1,5 +1,5 @@
 import type { Event, Result } from '@refit/messages';
-import { Link } from './link.ts';
+import { Connection } from './connection.ts';
 import { type Edit, Producer, type SendOptions } from './producer.ts';
 import { type Subscription, type SubscriptionOptions, subscribe } from './subscriber.ts';
 
@@ -8,16 +8,19 @@ export interface ConnectOptions {
   readonly namespace?: string;
   /** For `amqps`: the authorities to trust, as PEM. */
   readonly ca?: string;
-  /** Hears of lost connections and of handlers that throw. The client carries on after both. */
+  /** Called for a lost connection and for a handler that throws. The client carries on after both. */
   readonly onError?: (error: unknown) => void;
 }
 
 export interface Client {
   /** Resolves with the request's id once the broker has it. If it throws, send it again under the same id. */
   submit(edit: Edit, options?: SendOptions): Promise<string>;
-  /** Resolves with the final Result, whatever its status. It outlasts a lost connection. */
+  /** Resolves with the final Result, whatever its status. It survives a reconnection. */
   request(edit: Edit, options?: SendOptions & { readonly signal?: AbortSignal }): Promise<Result>;
-  /** Hands over events one at a time, in order and without repeats. One whose handler throws is handed over again. */
+  /**
+   * Delivers events one at a time, in order and without repeats. If the handler throws, that event is delivered
+   * again.
+   */
   subscribe(
     options: SubscriptionOptions,
     handle: (event: Event) => void | Promise<void>,
@@ -30,15 +33,19 @@ export async function connect(
   url: string,
   { namespace = 'refit', ca, onError = () => {} }: ConnectOptions = {},
 ): Promise<Client> {
-  const link = await Link.open(url, ca, onError);
-  const producer = await Producer.open(link, namespace, decodeURIComponent(new URL(url).username) || 'guest');
+  const connection = await Connection.open(url, ca, onError);
+  const producer = await Producer.open(
+    connection,
+    namespace,
+    decodeURIComponent(new URL(url).username) || 'guest',
+  );
   return {
     submit: (edit, options) => producer.submit(edit, options),
     request: (edit, options) => producer.request(edit, options),
-    subscribe: (options, handle) => subscribe(link, namespace, options, handle),
+    subscribe: (options, handle) => subscribe(connection, namespace, options, handle),
     async close(): Promise<void> {
-      producer.abandon();
-      await link.close();
+      producer.rejectPending();
+      await connection.close();
     },
   };
 }

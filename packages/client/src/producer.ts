@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { RequestOptions, Result } from '@refit/messages';
 import type { ConfirmChannel, ConsumeMessage } from 'amqplib';
-import type { Link } from './link.ts';
+import type { Connection } from './connection.ts';
 
 /** XML or JSON as text or bytes, or an object to be sent as JSON. */
 export type Edit = string | Uint8Array | object;
@@ -17,7 +17,7 @@ interface Outgoing {
   readonly headers: RequestOptions;
 }
 
-interface Awaited extends Outgoing {
+interface PendingRequest extends Outgoing {
   resolve(result: Result): void;
   reject(error: unknown): void;
 }
@@ -26,7 +26,7 @@ export class Producer {
   readonly #queue: string;
   readonly #account: string;
   /** By correlation id. */
-  readonly #awaited = new Map<string, Awaited>();
+  readonly #pending = new Map<string, PendingRequest>();
   readonly #returned = new Set<string>();
   #open: { readonly channel: ConfirmChannel; readonly replyTo: string } | undefined;
 
@@ -35,9 +35,9 @@ export class Producer {
     this.#account = account;
   }
 
-  static async open(link: Link, namespace: string, account: string): Promise<Producer> {
+  static async open(connection: Connection, namespace: string, account: string): Promise<Producer> {
     const producer = new Producer(namespace, account);
-    await link.keep((channel) => producer.#setUp(channel));
+    await connection.openChannel((channel) => producer.#setUp(channel));
     return producer;
   }
 
@@ -52,21 +52,21 @@ export class Producer {
     { signal, ...options }: SendOptions & { readonly signal?: AbortSignal } = {},
   ): Promise<Result> {
     const correlationId = randomUUID();
-    const abort = (): void => this.#awaited.get(correlationId)?.reject(signal?.reason);
+    const abort = (): void => this.#pending.get(correlationId)?.reject(signal?.reason);
     return new Promise<Result>((resolve, reject) => {
       signal?.throwIfAborted();
       signal?.addEventListener('abort', abort);
-      const awaited = { ...prepare(edit, options), resolve, reject };
-      this.#awaited.set(correlationId, awaited);
-      this.#ask(correlationId, awaited);
+      const pending = { ...prepare(edit, options), resolve, reject };
+      this.#pending.set(correlationId, pending);
+      this.#sendPending(correlationId, pending);
     }).finally(() => {
-      this.#awaited.delete(correlationId);
+      this.#pending.delete(correlationId);
       signal?.removeEventListener('abort', abort);
     });
   }
 
-  abandon(): void {
-    for (const { id, reject } of this.#awaited.values())
+  rejectPending(): void {
+    for (const { id, reject } of this.#pending.values())
       reject(new Error(`The client was closed before request ${id} ended.`));
   }
 
@@ -74,7 +74,7 @@ export class Producer {
     const { queue: replyTo } = await channel.assertQueue('', { exclusive: true, autoDelete: true });
     const onReply = (reply: ConsumeMessage | null): void => {
       if (reply)
-        this.#awaited.get(reply.properties.correlationId)?.resolve(JSON.parse(reply.content.toString()));
+        this.#pending.get(reply.properties.correlationId)?.resolve(JSON.parse(reply.content.toString()));
     };
     await channel.consume(replyTo, onReply, { noAck: true });
     channel.setMaxListeners(0).on('return', ({ properties }) => this.#returned.add(properties.correlationId));
@@ -82,15 +82,19 @@ export class Producer {
       this.#open = undefined;
     });
     this.#open = { channel, replyTo };
-    // The old reply queue went with the old channel. Refit takes a repeat as a request for the Result.
-    for (const [correlationId, awaited] of this.#awaited) this.#ask(correlationId, awaited);
+    // The old reply queue was deleted with its channel, so pending requests are sent again. Refit does not run a
+    // repeated id: it only replies with the Result.
+    for (const [correlationId, pending] of this.#pending) this.#sendPending(correlationId, pending);
   }
 
-  #ask(correlationId: string, awaited: Awaited): void {
-    this.#publish(awaited, correlationId, true).catch(awaited.reject);
+  #sendPending(correlationId: string, pending: PendingRequest): void {
+    this.#publish(pending, correlationId, true).catch(pending.reject);
   }
 
-  /** `lost` if the channel went first. A refusal by the broker throws. */
+  /**
+   * Resolves with `lost` if the channel closed before the broker confirmed. Rejects if the broker refused the
+   * message.
+   */
   #publish(
     { id, body, headers }: Outgoing,
     correlationId: string,

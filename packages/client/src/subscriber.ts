@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type EscEvent, type Event, type EventType, escapeWord } from '@refit/messages';
 import type { ConfirmChannel, ConsumeMessage } from 'amqplib';
-import type { Link } from './link.ts';
+import type { Connection } from './connection.ts';
 
 export interface SubscriptionOptions {
   /** A durable queue of this name holds events while the subscriber is away. Without one, those are missed. */
@@ -16,12 +16,12 @@ export interface Subscription {
   close(): Promise<void>;
 }
 
-/** Far more than Refit sends again after a crash. */
+/** How many event ids are kept to drop repeats. Far more than Refit sends again after a crash. */
 const IDS_REMEMBERED = 20_000;
 const RETRY_MS = 1000;
 
 export async function subscribe(
-  link: Link,
+  connection: Connection,
   namespace: string,
   { queue: name, type, status, tenant, deployment }: SubscriptionOptions,
   handle: (event: Event) => void | Promise<void>,
@@ -30,7 +30,7 @@ export async function subscribe(
     .map((word) => (word === undefined ? '*' : escapeWord(word)))
     .join('.');
   const seen = new Set<string>();
-  let line = Promise.resolve();
+  let deliveries = Promise.resolve();
 
   async function deliver(channel: ConfirmChannel, message: ConsumeMessage, lost: AbortSignal): Promise<void> {
     while (!lost.aborted) {
@@ -42,13 +42,13 @@ export async function subscribe(
         if (!lost.aborted) channel.ack(message);
         return;
       } catch (error) {
-        link.report(error);
+        connection.onError(error);
         await sleep(RETRY_MS, undefined, { signal: lost }).catch(() => {});
       }
     }
   }
 
-  return link.keep(async (channel) => {
+  return connection.openChannel(async (channel) => {
     const lost = new AbortController();
     channel.once('close', () => lost.abort());
     // With one consumer at a time, a second subscriber on the queue is a standby, and order holds.
@@ -64,8 +64,8 @@ export async function subscribe(
     await channel.prefetch(100);
     await channel.consume(queue, (message) => {
       // The broker has cancelled the consumer. Closing the channel has it set up again.
-      if (!message) channel.close().catch(link.report);
-      else line = line.then(() => deliver(channel, message, lost.signal));
+      if (!message) channel.close().catch(connection.onError);
+      else deliveries = deliveries.then(() => deliver(channel, message, lost.signal));
     });
   });
 }

@@ -13,7 +13,7 @@ export class ApiError extends Error {
   }
 }
 
-export function routeOf({ tenant, name }: DeploymentRef): string {
+export function apiPathOf({ tenant, name }: DeploymentRef): string {
   return `v1/deployments/${encodeURIComponent(tenant)}/${encodeURIComponent(name)}`;
 }
 
@@ -24,11 +24,11 @@ export function basic(user: string, password: string): string {
 /** The public API, under one login. Paths are relative, so that the console also works behind a prefix. */
 export class Api {
   readonly #authorization: string;
-  readonly #onRefused: () => void;
+  readonly #onUnauthorized: () => void;
 
-  constructor(authorization: string, onRefused: () => void) {
+  constructor(authorization: string, onUnauthorized: () => void) {
     this.#authorization = authorization;
-    this.#onRefused = onRefused;
+    this.#onUnauthorized = onUnauthorized;
   }
 
   async get<T>(path: string, query: Query = {}, signal?: AbortSignal): Promise<T> {
@@ -39,7 +39,7 @@ export class Api {
     return (await this.#fetch(path, {}, { headers: { accept: 'application/xml' } })).text();
   }
 
-  /** A rejection is a Result too, and so is given rather than thrown. */
+  /** A rejected request has a Result too, so it is returned and not thrown. */
   async post<T>(path: string, body: string | object, query: Query = {}): Promise<T> {
     const init =
       typeof body === 'string'
@@ -71,13 +71,13 @@ export class Api {
     const given = Object.entries(query).flatMap(([name, value]) =>
       value === undefined ? [] : [[name, String(value)]],
     );
-    // The second header keeps the browser's own login box away.
+    // With `x-requested-with`, a 401 does not open the browser's own login dialog.
     const headers = { authorization: this.#authorization, 'x-requested-with': 'console', ...init.headers };
     const reply = await fetch(`${path}?${new URLSearchParams(given)}`, { ...init, headers }).catch(() => {
       throw new ApiError(0, 'Refit does not answer. Check that the gateway runs.');
     });
     if (reply.ok) return reply;
-    if (reply.status === 401) this.#onRefused();
+    if (reply.status === 401) this.#onUnauthorized();
     const body = (await reply
       .clone()
       .json()

@@ -2,13 +2,13 @@ import type { DeploymentSummary, Principal } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { Api } from './api.ts';
-import { useLoaded } from './hooks.ts';
+import { usePolled } from './hooks.ts';
 import { DeploymentPage } from './pages/deployment.tsx';
 import { Editor } from './pages/editor.tsx';
 import { Home } from './pages/home.tsx';
 import { Login } from './pages/login.tsx';
 import { Sidebar } from './parts/sidebar.tsx';
-import { linkTo, usePlace } from './places.ts';
+import { linkTo, useRoute } from './routes.ts';
 
 /** The login lasts as long as the tab. */
 const LOGIN = 'refit.login';
@@ -22,21 +22,25 @@ export function App(): JSX.Element {
   const [session, setSession] = useState<Session | undefined>(
     () => JSON.parse(sessionStorage.getItem(LOGIN) ?? 'null') ?? undefined,
   );
-  const keep = (next: Session | undefined): void => {
+  const saveSession = (next: Session | undefined): void => {
     if (next) sessionStorage.setItem(LOGIN, JSON.stringify(next));
     else sessionStorage.removeItem(LOGIN);
     setSession(next);
   };
-  return session ? <Workspace session={session} logOut={() => keep(undefined)} /> : <Login onLogin={keep} />;
+  return session ? (
+    <Workspace session={session} logOut={() => saveSession(undefined)} />
+  ) : (
+    <Login onLogin={saveSession} />
+  );
 }
 
 function Workspace({ session, logOut }: { session: Session; logOut(): void }): JSX.Element {
   const api = useMemo(() => new Api(session.authorization, logOut), [session]);
-  const place = usePlace();
-  const list = useLoaded<{ deployments: DeploymentSummary[] }>(api, 'v1/deployments', () => 2000);
-  const deployment = place.page === 'home' ? undefined : place.deployment;
+  const route = useRoute();
+  const list = usePolled<{ deployments: DeploymentSummary[] }>(api, 'v1/deployments', () => 2000);
+  const deployment = route.page === 'home' ? undefined : route.deployment;
   const key = JSON.stringify(deployment);
-  const operates = session.user.role === 'operator';
+  const isOperator = session.user.role === 'operator';
   return (
     <div class="workspace">
       <header class="top">
@@ -60,16 +64,18 @@ function Workspace({ session, logOut }: { session: Session; logOut(): void }): J
             {list.error.message} What you see may be out of date.
           </p>
         )}
-        {place.page === 'home' && <Home deployments={list.value?.deployments} />}
-        {place.page === 'edit' && <Editor key={key} api={api} deployment={deployment} operates={operates} />}
-        {place.page === 'deployment' && (
+        {route.page === 'home' && <Home deployments={list.value?.deployments} />}
+        {route.page === 'edit' && (
+          <Editor key={key} api={api} deployment={deployment} isOperator={isOperator} />
+        )}
+        {route.page === 'deployment' && (
           <DeploymentPage
             key={key}
             api={api}
-            deployment={place.deployment}
-            request={place.request}
-            operates={operates}
-            onNews={list.reload}
+            deployment={route.deployment}
+            request={route.request}
+            isOperator={isOperator}
+            onStateChange={list.reload}
           />
         )}
       </main>

@@ -2,25 +2,29 @@ import type { DeploymentRef, Event } from '@refit/messages';
 import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
 import type { Api, ApiError } from './api.ts';
 
-export interface Loaded<T> {
-  /** The last good answer, which stays through an outage. */
+export interface Polled<T> {
+  /** The last successful response. It is kept during an outage. */
   readonly value?: T;
   readonly error?: ApiError;
   reload(): void;
 }
 
 /** However many events arrive, one thing is fetched no more often than this. */
-const FASTEST_MS = 300;
+const MIN_INTERVAL_MS = 300;
 const EVENTS_KEPT = 200;
 
 export const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Fetches a path now, after `restMs`, and whenever `reload` is called. */
-export function useLoaded<T>(api: Api, path: string, restMs: (value: T | undefined) => number): Loaded<T> {
+/** Fetches a path now, then every `intervalMs`, and whenever `reload` is called. */
+export function usePolled<T>(
+  api: Api,
+  path: string,
+  intervalMs: (value: T | undefined) => number,
+): Polled<T> {
   const [state, setState] = useState<{ path?: string; value?: T; error?: ApiError }>({});
   const wake = useRef(() => {});
-  const rest = useRef(restMs);
-  rest.current = restMs;
+  const interval = useRef(intervalMs);
+  interval.current = intervalMs;
 
   useEffect(() => {
     const stop = new AbortController();
@@ -38,7 +42,7 @@ export function useLoaded<T>(api: Api, path: string, restMs: (value: T | undefin
           if (error.status === 404 || error.status === 403) value = undefined;
         }
         if (!stop.signal.aborted) setState({ path, value, error });
-        await Promise.all([pause(FASTEST_MS), Promise.race([woken, pause(rest.current(value))])]);
+        await Promise.all([pause(MIN_INTERVAL_MS), Promise.race([woken, pause(interval.current(value))])]);
       }
     })();
     return () => stop.abort();
@@ -61,7 +65,7 @@ export function useEvents(api: Api, { tenant, name }: DeploymentRef, lastSeq: nu
     };
     void (async () => {
       while (!stop.signal.aborted) {
-        // The page's own polling tells of an outage.
+        // Errors are ignored here, because the page's polling already reports an outage.
         await api.stream({ tenant, deployment: name, after }, stop.signal, add).catch(() => {});
         await pause(1000);
       }
@@ -71,8 +75,8 @@ export function useEvents(api: Api, { tenant, name }: DeploymentRef, lastSeq: nu
   return events;
 }
 
-/** Runs one thing at a time for a button, and keeps its error to show. */
-export function useTask(): { busy: boolean; error?: string; run(work: () => Promise<void>): void } {
+/** Runs a button's action, ignoring clicks while it runs, and keeps its error to show. */
+export function useAction(): { busy: boolean; error?: string; run(work: () => Promise<void>): void } {
   const [state, setState] = useState<{ busy: boolean; error?: string }>({ busy: false });
   const run = (work: () => Promise<void>): void => {
     if (state.busy) return;

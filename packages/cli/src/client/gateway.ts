@@ -4,14 +4,14 @@ import type { DeploymentRef, DeploymentView, Event } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import { messageOf, readSettings, type Settings, SetupError } from '@refit/runtime';
 
-/** The gateway would not do it, or could not be reached. */
-export class Refusal extends Error {
-  /** Asking again may help. */
-  readonly passing: boolean;
+/** The gateway refused a call, or could not be reached. */
+export class GatewayError extends Error {
+  /** Whether a retry may succeed. */
+  readonly transient: boolean;
 
-  constructor(message: string, passing = false) {
+  constructor(message: string, transient = false) {
     super(message);
-    this.passing = passing;
+    this.transient = transient;
   }
 }
 
@@ -46,7 +46,7 @@ export class Gateway {
       | { id?: string; problems?: Problem[] }
       | undefined;
     if (body && (reply.ok || (body.id !== undefined && reply.status < 500))) return body as Answer;
-    throw this.#refusal(reply, body?.problems);
+    throw this.#errorFor(reply, body?.problems);
   }
 
   view(deployment: DeploymentRef): Promise<DeploymentView> {
@@ -59,8 +59,11 @@ export class Gateway {
       headers: { accept: 'text/event-stream' },
       signal,
     });
-    if (reply.ok && reply.body) return eventsIn(reply.body);
-    throw this.#refusal(reply, ((await reply.json().catch(() => ({}))) as { problems?: Problem[] }).problems);
+    if (reply.ok && reply.body) return parseEventStream(reply.body);
+    throw this.#errorFor(
+      reply,
+      ((await reply.json().catch(() => ({}))) as { problems?: Problem[] }).problems,
+    );
   }
 
   async #fetch(path: string, query: Query, init: RequestInit): Promise<Response> {
@@ -72,18 +75,18 @@ export class Gateway {
       return await fetch(`${this.#url}${path}?${new URLSearchParams(given)}`, { ...init, headers });
     } catch (thrown) {
       const cause = messageOf((thrown as Error).cause ?? thrown);
-      throw new Refusal(
+      throw new GatewayError(
         `Refit does not answer at ${this.#url} (${cause}). Start it with "refit up", or set REFIT_URL.`,
         true,
       );
     }
   }
 
-  #refusal({ status, ok }: Response, problems: readonly Problem[] | undefined): Refusal {
+  #errorFor({ status, ok }: Response, problems: readonly Problem[] | undefined): GatewayError {
     if (status === 401)
-      return new Refusal(`${this.#url} refused the login. Check REFIT_USER and REFIT_PASSWORD.`);
+      return new GatewayError(`${this.#url} refused the login. Check REFIT_USER and REFIT_PASSWORD.`);
     const message = problems?.map((problem) => problem.message).join(' ');
-    return new Refusal(
+    return new GatewayError(
       message || `${this.#url} gave an answer that is not Refit's (HTTP ${status}).`,
       ok || status >= 500,
     );
@@ -102,7 +105,7 @@ function adminPassword({ REFIT_ADMIN_PASSWORD, REFIT_STATE_DIR }: Settings): str
   }
 }
 
-async function* eventsIn(stream: ReadableStream<Uint8Array>): AsyncGenerator<Event> {
+async function* parseEventStream(stream: ReadableStream<Uint8Array>): AsyncGenerator<Event> {
   let partial = '';
   try {
     for await (const text of stream.pipeThrough(new TextDecoderStream())) {

@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { hashPassword, newToken, SetupError } from '@refit/runtime';
 import type { Command } from 'commander';
-import { count, paint, plain, print, printJson, table } from '../show/text.ts';
+import { count, escapeControls, print, printJson, styled, table } from '../show/text.ts';
 import { clientCommand, wholeNumber } from './arguments.ts';
 
 const STYLES = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
@@ -17,9 +17,9 @@ export function addAdminCommands(program: Command): void {
           ...table(
             [],
             checks.map(({ name, status, message }) => [
-              paint(STYLES[status], status),
-              plain(name),
-              plain(message),
+              styled(STYLES[status], status),
+              escapeControls(name),
+              escapeControls(message),
             ]),
           ),
         );
@@ -31,7 +31,7 @@ export function addAdminCommands(program: Command): void {
     .option('--limit <n>', 'how many to list', wholeNumber, 100)
     .option('--resend <ids...>', 'put these back on their queues, or "all"')
     .action(async ({ json, limit, resend }: { json?: boolean; limit: number; resend?: string[] }) => {
-      const dead = await import('../serve/dead.ts');
+      const dead = await import('../serve/dead-letters.ts');
       const parked = await (resend ? dead.resend(resend) : dead.list(limit));
       // Bodies can hold day-0 text, so they are not shown.
       const messages = parked.map(({ message, ...about }) => ({
@@ -40,7 +40,7 @@ export function addAdminCommands(program: Command): void {
         bytes: message.body.length,
       }));
       const rows = messages.map(({ id, queue = '', parkedAt = '', reason }) =>
-        [id, queue, parkedAt, reason].map(plain),
+        [id, queue, parkedAt, reason].map(escapeControls),
       );
       if (json) printJson({ messages });
       else if (resend) print(`${count(messages.length, 'message')} resent.`);

@@ -1,8 +1,8 @@
 import type { DeploymentRef, Result } from '@refit/messages';
 import { Argument, type Command, Option } from 'commander';
-import { Gateway, Refusal } from '../client/gateway.ts';
-import { awaitEnd, editIn, type Sending, sendAndShow } from '../client/sending.ts';
-import { showEnding } from '../show/results.ts';
+import { Gateway, GatewayError } from '../client/gateway.ts';
+import { readEdit, type SendOptions, sendAndShow, waitForResult } from '../client/send-request.ts';
+import { showOutcome } from '../show/results.ts';
 import { print, printJson } from '../show/text.ts';
 import { clientCommand, deploymentArgument, wholeNumber } from './arguments.ts';
 
@@ -13,7 +13,7 @@ const ACTIONS = {
   recover: ['RECOVER', 'recover'],
 } as const;
 
-function planning(command: Command): Command {
+function withPlanOptions(command: Command): Command {
   return command
     .option('--rollout <n>', 'replace out-of-date VMs, this many at a time')
     .option('--remove <vms>', 'the VMs that a scale-in removes: names or ids, separated by commas')
@@ -21,14 +21,14 @@ function planning(command: Command): Command {
     .addOption(new Option('--on-failure <what>', 'what to do if a step fails').choices(['stop', 'rollback']));
 }
 
-function running(command: Command): Command {
+function withRunOptions(command: Command): Command {
   return command
     .option('--dry-run', 'only show the plan')
     .option('--no-wait', 'return once the request is queued')
     .option('--id <id>', "the request's id; sending it again does nothing twice");
 }
 
-async function send(request: Buffer | object, options: Sending): Promise<Result> {
+async function send(request: Buffer | object, options: SendOptions): Promise<Result> {
   return sendAndShow(new Gateway(process.env), request, options);
 }
 
@@ -36,21 +36,28 @@ export function addChangeCommands(program: Command): void {
   program.commandsGroup('Change deployments:');
   const command = (usage: string, description: string): Command => clientCommand(program, usage, description);
   const onDeployment = (name: string, description: string): Command =>
-    running(command(name, description)).argument('<tenant/name>', 'the deployment', deploymentArgument);
-  const naming = ({ tenant, name }: DeploymentRef): object => ({ tenantName: tenant, depName: name });
+    withRunOptions(command(name, description)).argument(
+      '<tenant/name>',
+      'the deployment',
+      deploymentArgument,
+    );
+  const deploymentFields = ({ tenant, name }: DeploymentRef): object => ({
+    tenantName: tenant,
+    depName: name,
+  });
 
-  planning(command('plan <file>', 'show what an edit would change; "-" reads standard input')).action(
-    async (file: string, options: Sending) => {
-      await send(await editIn(file), { ...options, dryRun: true });
+  withPlanOptions(command('plan <file>', 'show what an edit would change; "-" reads standard input')).action(
+    async (file: string, options: SendOptions) => {
+      await send(await readEdit(file), { ...options, dryRun: true });
     },
   );
-  running(planning(command('apply <file>', 'deploy, update or undeploy, with live progress'))).action(
-    async (file: string, options: Sending) => {
-      await send(await editIn(file), options);
-    },
-  );
+  withRunOptions(
+    withPlanOptions(command('apply <file>', 'deploy, update or undeploy, with live progress')),
+  ).action(async (file: string, options: SendOptions) => {
+    await send(await readEdit(file), options);
+  });
   onDeployment('undeploy', 'delete a deployment and all that it has on the VIM').action(
-    async ({ tenant, name }: DeploymentRef, options: Sending) => {
+    async ({ tenant, name }: DeploymentRef, options: SendOptions) => {
       const deployment = { '@operation': 'delete', name };
       await send(
         { esc_datamodel: { tenants: { tenant: { name: tenant, deployments: { deployment } } } } },
@@ -58,33 +65,36 @@ export function addChangeCommands(program: Command): void {
       );
     },
   );
-  planning(onDeployment('revert', "plan and apply an earlier revision's configuration"))
+  withPlanOptions(onDeployment('revert', "plan and apply an earlier revision's configuration"))
     .argument('<revision>', 'from "refit history"', wholeNumber)
-    .action(async (deployment: DeploymentRef, revision: number, options: Sending) => {
-      await send({ revert: { ...naming(deployment), revision } }, options);
+    .action(async (deployment: DeploymentRef, revision: number, options: SendOptions) => {
+      await send({ revert: { ...deploymentFields(deployment), revision } }, options);
     });
   onDeployment('drift', 'compare the VIM with the record; exits with 2 if they differ')
     .option('--repair', 'make the VIM agree with the record')
     .action(
-      async (deployment: DeploymentRef, { repair = false, ...options }: Sending & { repair?: boolean }) => {
-        const { drift = [] } = await send({ drift: { ...naming(deployment), repair } }, options);
+      async (
+        deployment: DeploymentRef,
+        { repair = false, ...options }: SendOptions & { repair?: boolean },
+      ) => {
+        const { drift = [] } = await send({ drift: { ...deploymentFields(deployment), repair } }, options);
         if (!repair && drift.length > 0) process.exitCode ??= 2;
       },
     );
-  running(
-    planning(command('retry <request>', 'take up a failed or cancelled request where it stopped')),
-  ).action(async (requestId: string, options: Sending) => {
+  withRunOptions(
+    withPlanOptions(command('retry <request>', 'take up a failed or cancelled request where it stopped')),
+  ).action(async (requestId: string, options: SendOptions) => {
     await send({ retry: { requestId } }, options);
   });
   command('cancel <request>', 'cancel a queued or running request').action(
-    async (id: string, { json }: Sending) => {
+    async (id: string, { json }: SendOptions) => {
       const gateway = new Gateway(process.env);
-      const result = await awaitEnd(
+      const result = await waitForResult(
         gateway,
         await gateway.call<Result>(`/v1/requests/${encodeURIComponent(id)}/cancel`, {}, { method: 'POST' }),
       );
       if (json) printJson(result);
-      else print(...showEnding(result));
+      else print(...showOutcome(result));
       if (result.status !== 'cancelled') process.exitCode = 1;
     },
   );
@@ -94,12 +104,13 @@ export function addChangeCommands(program: Command): void {
     actionType: string,
     deployment: DeploymentRef,
     vm: string | undefined,
-    options: Sending & { force?: boolean },
+    options: SendOptions & { force?: boolean },
   ): Promise<void> => {
-    if (vm === undefined) await send({ serviceAction: { actionType, ...naming(deployment) } }, options);
+    if (vm === undefined)
+      await send({ serviceAction: { actionType, ...deploymentFields(deployment) } }, options);
     else
       await send(
-        { vmAction: { actionType, vmName: await vmNamed(deployment, vm), force: options.force } },
+        { vmAction: { actionType, vmName: await resolveVmName(deployment, vm), force: options.force } },
         options,
       );
   };
@@ -108,25 +119,25 @@ export function addChangeCommands(program: Command): void {
     const action = onDeployment(name, description).argument(...VM);
     if (name === 'stop' || name === 'reboot')
       action.option('--force', 'even if the group falls below min_active');
-    action.action((deployment: DeploymentRef, vm: string | undefined, options: Sending) =>
+    action.action((deployment: DeploymentRef, vm: string | undefined, options: SendOptions) =>
       act(actionType, deployment, vm, options),
     );
   }
-  running(command('monitor', 'turn monitoring off or on'))
+  withRunOptions(command('monitor', 'turn monitoring off or on'))
     .addArgument(new Argument('<state>').choices(['off', 'on']))
     .argument('<tenant/name>', 'the deployment', deploymentArgument)
     .argument(...VM)
-    .action((state: string, deployment: DeploymentRef, vm: string | undefined, options: Sending) =>
+    .action((state: string, deployment: DeploymentRef, vm: string | undefined, options: SendOptions) =>
       act(state === 'on' ? 'ENABLE_MONITOR' : 'DISABLE_MONITOR', deployment, vm, options),
     );
 }
 
-/** A vmAction goes by the VM's name alone, so this makes sure that the VM is in the deployment that the user named. */
-async function vmNamed(deployment: DeploymentRef, nameOrId: string): Promise<string> {
+/** A vmAction names only the VM, so this checks that the VM is in the deployment that the user named. */
+async function resolveVmName(deployment: DeploymentRef, nameOrId: string): Promise<string> {
   const { vms } = await new Gateway(process.env).view(deployment);
   const vm = vms.find(({ name, vm_id }) => name === nameOrId || vm_id === nameOrId);
   if (!vm)
-    throw new Refusal(
+    throw new GatewayError(
       `${deployment.tenant}/${deployment.name} has no VM ${nameOrId}. "refit status" with its name lists them.`,
     );
   return vm.name;

@@ -1,19 +1,19 @@
 import type { Change, DeploymentRef, DeploymentSummary, Event, Result, Revision } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import type { Command } from 'commander';
-import { Gateway, type Query, Refusal, routeOf } from '../client/gateway.ts';
-import { awaitEnd } from '../client/sending.ts';
+import { Gateway, GatewayError, type Query, routeOf } from '../client/gateway.ts';
+import { waitForResult } from '../client/send-request.ts';
 import { showDeployment, showDeployments, showHistory } from '../show/deployments.ts';
 import { showEvent } from '../show/events.ts';
-import { showChanges, showEnding } from '../show/results.ts';
+import { showChanges, showOutcome } from '../show/results.ts';
 import { print, printJson } from '../show/text.ts';
 import { clientCommand, deploymentArgument, wholeNumber } from './arguments.ts';
 
-interface Reading {
+interface OutputOptions {
   readonly json?: boolean;
 }
 
-function output<T>({ json }: Reading, value: T, show: (value: T) => string[]): void {
+function output<T>({ json }: OutputOptions, value: T, show: (value: T) => string[]): void {
   if (json) printJson(value);
   else print(...show(value));
 }
@@ -24,7 +24,7 @@ export function addReadCommands(program: Command): void {
 
   clientCommand(program, 'status', 'list the deployments, or show one with its VMs')
     .argument('[tenant/name]', 'the deployment', deploymentArgument)
-    .action(async (deployment: DeploymentRef | undefined, options: Reading) => {
+    .action(async (deployment: DeploymentRef | undefined, options: OutputOptions) => {
       if (deployment) return output(options, await gateway().view(deployment), showDeployment);
       const list = await gateway().call<{ deployments: DeploymentSummary[] }>('/v1/deployments');
       output(options, list, ({ deployments }) => showDeployments(deployments));
@@ -37,7 +37,7 @@ export function addReadCommands(program: Command): void {
     .action(
       async (
         deployment: DeploymentRef | undefined,
-        options: Reading & { after?: string; follow?: boolean },
+        options: OutputOptions & { after?: string; follow?: boolean },
       ) => {
         const query = { tenant: deployment?.tenant, deployment: deployment?.name, after: options.after };
         if (options.follow)
@@ -52,18 +52,18 @@ export function addReadCommands(program: Command): void {
 
   clientCommand(program, 'result <request>', "show a request's Result")
     .option('--wait', 'wait for it to end')
-    .action(async (id: string, options: Reading & { wait?: boolean }) => {
+    .action(async (id: string, options: OutputOptions & { wait?: boolean }) => {
       const now = await gateway().call<Result>(`/v1/requests/${encodeURIComponent(id)}`);
-      output(options, options.wait ? await awaitEnd(gateway(), now) : now, (result) => [
+      output(options, options.wait ? await waitForResult(gateway(), now) : now, (result) => [
         ...showChanges(result.changes),
         ...result.events.map((event) => showEvent(event)),
-        ...showEnding(result),
+        ...showOutcome(result),
       ]);
     });
 
   clientCommand(program, 'history', 'list who changed a deployment, and when')
     .argument('<tenant/name>', 'the deployment', deploymentArgument)
-    .action(async (deployment: DeploymentRef, options: Reading) => {
+    .action(async (deployment: DeploymentRef, options: OutputOptions) => {
       const history = await gateway().call<{ revisions: Revision[] }>(`${routeOf(deployment)}/revisions`);
       output(options, history, ({ revisions }) => showHistory(revisions));
     });
@@ -77,7 +77,7 @@ export function addReadCommands(program: Command): void {
         deployment: DeploymentRef,
         from: number | undefined,
         to: number | undefined,
-        options: Reading,
+        options: OutputOptions,
       ) => {
         const diff = await gateway().call<{ from: number; to: number; changes: Change[] }>(
           `${routeOf(deployment)}/diff`,
@@ -104,7 +104,10 @@ async function allEvents(gateway: Gateway, query: Query): Promise<Event[]> {
   }
 }
 
-/** Once it has connected it outlasts a gateway's restart, and resumes after the last event. */
+/**
+ * Streams events. After the first successful connection it survives a gateway's restart, and resumes after the last
+ * event.
+ */
 async function follow(gateway: Gateway, query: Query, show: (event: Event) => string): Promise<void> {
   let { after } = query;
   for (let connected = false; ; await sleep(1000)) {
@@ -116,7 +119,7 @@ async function follow(gateway: Gateway, query: Query, show: (event: Event) => st
         after = event.id;
       }
     } catch (thrown) {
-      if (!(connected && thrown instanceof Refusal && thrown.passing)) throw thrown;
+      if (!(connected && thrown instanceof GatewayError && thrown.transient)) throw thrown;
     }
   }
 }

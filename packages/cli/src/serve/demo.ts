@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { readSettings } from '@refit/runtime';
 import { Gateway } from '../client/gateway.ts';
-import { editIn, sendAndShow } from '../client/sending.ts';
+import { readEdit, sendAndShow } from '../client/send-request.ts';
 import { showDeployment } from '../show/deployments.ts';
-import { paint, print } from '../show/text.ts';
+import { print, styled } from '../show/text.ts';
 import { runProcess } from './process.ts';
 
 const EXAMPLES = 'docs/examples';
@@ -35,19 +35,19 @@ export async function demo(given: NodeJS.ProcessEnv): Promise<void> {
     ['plan', 'add-group.xml'],
     ['apply', 'add-group.xml'],
   ] as const) {
-    print('', paint('bold', `$ refit ${verb} ${shown(file)}`));
-    await sendAndShow(gateway, await editIn(pathOf(file)), { dryRun: verb === 'plan' });
+    print('', styled('bold', `$ refit ${verb} ${shown(file)}`));
+    await sendAndShow(gateway, await readEdit(pathOf(file)), { dryRun: verb === 'plan' });
   }
   print(
     '',
-    paint('bold', '$ refit status demo/edge'),
+    styled('bold', '$ refit status demo/edge'),
     ...showDeployment(await gateway.view({ tenant: 'demo', name: 'edge' })),
   );
 
   const { REFIT_STATE_DIR, REFIT_ADMIN_PASSWORD } = readSettings(env);
   print(
     '',
-    paint('bold', 'Refit stays up until Ctrl-C. In another terminal, try:'),
+    styled('bold', 'Refit stays up until Ctrl-C. In another terminal, try:'),
     `  ${refit} plan ${shown('scale-out.xml')}`,
     `  ${refit} apply ${shown('scale-out.xml')}`,
     `  ${refit} events --follow`,

@@ -11,31 +11,31 @@ import {
 } from '@refit/runtime';
 import { Ledger } from '@refit/store';
 import { Registry } from 'prom-client';
-import { becomes, connectBus, connectStore } from './backbone.ts';
+import { connectBus, connectStore, waitUntil } from './connections.ts';
 import { driverFor } from './services.ts';
 
 export interface Check {
   readonly name: string;
   readonly status: 'ok' | 'warning' | 'failed';
-  /** For a warning or a failure, the cause and the cure. */
+  /** For a warning or a failure, the cause and how to fix it. */
   readonly message: string;
 }
 
-type Finding = Omit<Check, 'name'>;
+type CheckResult = Omit<Check, 'name'>;
 
 const CONNECT_MS = 4000;
 
-async function examine(name: string, look: () => Promise<Finding>): Promise<Check> {
+async function runCheck(name: string, check: () => Promise<CheckResult>): Promise<Check> {
   return {
     name,
-    ...(await look().catch((thrown): Finding => ({ status: 'failed', message: messageOf(thrown) }))),
+    ...(await check().catch((thrown): CheckResult => ({ status: 'failed', message: messageOf(thrown) }))),
   };
 }
 
 /** Checks all that Refit depends on, with this environment's settings. */
 export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
   let host: Host | undefined;
-  const setup = await examine('configuration', async () => {
+  const setup = await runCheck('configuration', async () => {
     const settings = readSettings(env);
     const config = loadConfig(settings.REFIT_CONFIG);
     host = { settings, config, log: createLog('silent'), metrics: new Registry() };
@@ -49,16 +49,16 @@ export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
   const { settings, config } = known;
   const embedded =
     !settings.REFIT_AMQP_URL && !settings.REFIT_REDIS_URL && config.vims.every(({ simulated }) => simulated);
-  const unset = async (): Promise<Finding> => ({
+  const unset = async (): Promise<CheckResult> => ({
     status: 'warning',
     message:
       '"refit up" runs embedded and keeps nothing. For real use, set REFIT_AMQP_URL and REFIT_REDIS_URL.',
   });
   const others = await Promise.all([
-    examine('broker', embedded ? unset : () => checkBroker(settings)),
-    examine('Redis', embedded ? unset : () => checkRedis(settings, config)),
+    runCheck('broker', embedded ? unset : () => checkBroker(settings)),
+    runCheck('Redis', embedded ? unset : () => checkRedis(settings, config)),
     ...config.vims.map((connector) =>
-      examine(`VIM ${connector.id}`, async () => {
+      runCheck(`VIM ${connector.id}`, async () => {
         const driver = await driverFor(known, connector, env);
         try {
           return {
@@ -80,28 +80,28 @@ export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
   return [setup, ...others];
 }
 
-/** A connection only logs why it fails, so this log remembers that. */
-function listeningLog(): { log: Logger; fault(): string } {
-  let fault = 'no answer';
+/** A connection does not throw when it fails, it only logs. This logger keeps the last reason, for the report. */
+function capturingLog(): { log: Logger; lastError(): string } {
+  let lastError = 'no answer';
   const write = (line: string): void => {
     const { err, reason, msg } = JSON.parse(line) as {
       err?: { message: string };
       reason?: string;
       msg: string;
     };
-    fault = err?.message ?? reason ?? msg;
+    lastError = err?.message ?? reason ?? msg;
   };
-  return { log: createLog('warn', { write }), fault: () => fault };
+  return { log: createLog('warn', { write }), lastError: () => lastError };
 }
 
-async function checkBroker(settings: Settings): Promise<Finding> {
-  const { log, fault } = listeningLog();
+async function checkBroker(settings: Settings): Promise<CheckResult> {
+  const { log, lastError } = capturingLog();
   const bus = connectBus(settings, log, 'refit doctor');
   try {
-    if (!(await becomes(() => bus.ready(), AbortSignal.timeout(CONNECT_MS)))) {
-      const cure =
+    if (!(await waitUntil(() => bus.ready(), AbortSignal.timeout(CONNECT_MS)))) {
+      const advice =
         'Check that RabbitMQ runs, and the address, account and password in REFIT_AMQP_URL; for TLS, REFIT_AMQP_CA_FILE.';
-      return { status: 'failed', message: `It cannot be used (${fault()}). ${cure}` };
+      return { status: 'failed', message: `It cannot be used (${lastError()}). ${advice}` };
     }
     const parked = await bus.depth(deadQueue);
     if (parked > 0)
@@ -112,14 +112,14 @@ async function checkBroker(settings: Settings): Promise<Finding> {
   }
 }
 
-async function checkRedis(settings: Settings, config: Config): Promise<Finding> {
-  const { log, fault } = listeningLog();
+async function checkRedis(settings: Settings, config: Config): Promise<CheckResult> {
+  const { log, lastError } = capturingLog();
   const store = connectStore(settings, log);
   try {
-    if (!(await becomes(() => store.ready(), AbortSignal.timeout(CONNECT_MS)))) {
-      const cure =
+    if (!(await waitUntil(() => store.ready(), AbortSignal.timeout(CONNECT_MS)))) {
+      const advice =
         'Check that Redis runs, and the address and password in REFIT_REDIS_URL; for TLS, REFIT_REDIS_CA_FILE.';
-      return { status: 'failed', message: `It cannot be used (${fault()}). ${cure}` };
+      return { status: 'failed', message: `It cannot be used (${lastError()}). ${advice}` };
     }
     await new Ledger(store, config.limits).checkFormat();
     const unsafe = await store.unsafeSettings();

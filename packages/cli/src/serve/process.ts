@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { type Config, createLog, type Host, loadConfig, readSettings, type Service } from '@refit/runtime';
 import { collectDefaultMetrics, Registry } from 'prom-client';
-import { type Backbone, becomes, checkStore, connectBackbone } from './backbone.ts';
+import { type Connections, checkStore, openConnections, waitUntil } from './connections.ts';
 import { serveHealth } from './health.ts';
 import { executorOf, type Running, SERVICES, type ServiceName } from './services.ts';
 
@@ -11,9 +11,9 @@ export interface Started {
   readonly embedded: boolean;
 }
 
-/** Longer than a call to a VIM usually takes. Whatever is cut off after it is repeated by another process. */
+/** How long shutdown may take: longer than most calls to a VIM. Work that is cut off is repeated by another process. */
 const STOP_MS = 25_000;
-/** The gateway starts without its servers after this long, to answer 503. */
+/** After this long the gateway starts even without the broker and Redis, so that it can answer 503. */
 const CONNECT_MS = 3000;
 
 /** Runs one service, or all, until SIGTERM or SIGINT. Resolves once they have started, unless it is told to stop first. */
@@ -29,13 +29,13 @@ export async function runProcess(
   const hostFor = (service: string): Host => ({ settings, config, metrics, log: log.child({ service }) });
 
   const ownLog = hostFor(which).log;
-  const backbone =
+  const connections =
     which === 'simulator'
       ? undefined
-      : connectBackbone(settings, config, ownLog, `refit ${which}`, which === 'all');
+      : openConnections(settings, config, ownLog, `refit ${which}`, which === 'all');
   const started: Service[] = [];
-  const stopping = stopOnSignals(ownLog, started, backbone);
-  const keep = async <T extends Service>(starting: Promise<T>): Promise<T> => {
+  const stopping = stopOnSignals(ownLog, started, connections);
+  const track = async <T extends Service>(starting: Promise<T>): Promise<T> => {
     const service = await starting;
     started.push(service);
     return service;
@@ -43,34 +43,34 @@ export async function runProcess(
 
   let serving = false;
   const { REFIT_HOST, REFIT_METRICS_PORT } = settings;
-  const ready = (): boolean => serving && (backbone?.ready() ?? true);
+  const ready = (): boolean => serving && (connections?.ready() ?? true);
   if (REFIT_METRICS_PORT !== undefined)
-    await keep(serveHealth(REFIT_HOST, REFIT_METRICS_PORT, metrics, ready));
+    await track(serveHealth(REFIT_HOST, REFIT_METRICS_PORT, metrics, ready));
 
   const simulates =
     which === 'all' && !settings.REFIT_SIM_URL && config.vims.some(({ simulated }) => simulated);
   if (which === 'simulator' || simulates) {
     const { startSimulator } = await import('@refit/simulator');
-    settings = { ...settings, REFIT_SIM_URL: (await keep(startSimulator(hostFor('simulator')))).url };
+    settings = { ...settings, REFIT_SIM_URL: (await track(startSimulator(hostFor('simulator')))).url };
   }
 
   let gateway: Running | undefined;
-  if (backbone && which !== 'simulator') {
-    const { bus, ledger } = backbone;
+  if (connections && which !== 'simulator') {
+    const { bus, ledger } = connections;
     const consoleDir = fileURLToPath(new URL('./console', import.meta.url));
     const start = (name: ServiceName): Promise<Running> =>
-      keep(SERVICES[name]({ host: hostFor(name), bus, ledger, env, consoleDir }));
+      track(SERVICES[name]({ host: hostFor(name), bus, ledger, env, consoleDir }));
     if (which === 'all' || which === 'gateway') {
-      await becomes(backbone.ready, AbortSignal.timeout(CONNECT_MS));
+      await waitUntil(connections.ready, AbortSignal.timeout(CONNECT_MS));
       gateway = await start('gateway');
     }
-    await checkStore(backbone, ownLog, stopping);
+    await checkStore(connections, ownLog, stopping);
     for (const name of workersFor(which, config)) if (!stopping.aborted) await start(name);
   }
   if (stopping.aborted) return undefined;
   serving = true;
-  ownLog.info({ embedded: backbone?.embedded }, 'started');
-  return { gateway, simulatorUrl: settings.REFIT_SIM_URL, embedded: backbone?.embedded ?? false };
+  ownLog.info({ embedded: connections?.embedded }, 'started');
+  return { gateway, simulatorUrl: settings.REFIT_SIM_URL, embedded: connections?.embedded ?? false };
 }
 
 function workersFor(which: ServiceName | 'all', { vims }: Config): ServiceName[] {
@@ -82,11 +82,11 @@ function workersFor(which: ServiceName | 'all', { vims }: Config): ServiceName[]
 function stopOnSignals(
   log: Host['log'],
   started: readonly Service[],
-  backbone: Backbone | undefined,
+  connections: Connections | undefined,
 ): AbortSignal {
   const stopping = new AbortController();
   async function stop(signal: string): Promise<void> {
-    // A terminal and npm both pass on one Ctrl-C.
+    // One Ctrl-C can arrive twice: from the terminal, and forwarded by npm.
     if (stopping.signal.aborted) return;
     stopping.abort();
     log.info({ signal }, 'stopping');
@@ -96,7 +96,7 @@ function stopOnSignals(
     }, STOP_MS);
     for (const service of started.toReversed())
       await service.stop().catch((err) => log.warn({ err }, 'a service did not stop cleanly'));
-    await backbone?.close();
+    await connections?.close();
     log.info('stopped');
     process.exit(0);
   }

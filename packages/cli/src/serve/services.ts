@@ -3,7 +3,7 @@ import type { Driver } from '@refit/executor';
 import type { Connector, Host, Service } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
 
-export interface Wiring {
+export interface ServiceDeps {
   readonly host: Host;
   readonly bus: Bus;
   readonly ledger: Ledger;
@@ -43,29 +43,29 @@ export async function driverFor(host: Host, connector: Connector, env: NodeJS.Pr
   }
 }
 
-function executor(name: ExecutorName): (wiring: Wiring) => Promise<Running> {
-  return async (wiring) => {
-    const { host, env } = wiring;
+function executor(name: ExecutorName): (deps: ServiceDeps) => Promise<Running> {
+  return async (deps) => {
+    const { host, env } = deps;
     const connectors = host.config.vims.filter((connector) => executorOf(connector) === name);
     if (connectors.length === 0)
       host.log.warn('the configuration has no VIM for this executor, so it has nothing to do');
     const vims = await Promise.all(
       connectors.map(async (connector) => ({ connector, driver: await driverFor(host, connector, env) })),
     );
-    return (await import('@refit/executor')).startExecutor(wiring, vims);
+    return (await import('@refit/executor')).startExecutor(deps, vims);
   };
 }
 
 /** The services that work through the broker and the store. Each is loaded when needed, so a process holds only its own. */
 export const SERVICES = {
-  gateway: async (wiring) => (await import('@refit/gateway')).startGateway(wiring),
-  planner: async (wiring) => (await import('@refit/planner')).startPlanner(wiring),
-  monitor: async (wiring) => (await import('@refit/monitor')).startMonitor(wiring),
-  notifier: async (wiring) => (await import('@refit/notifier')).startNotifier(wiring),
+  gateway: async (deps) => (await import('@refit/gateway')).startGateway(deps),
+  planner: async (deps) => (await import('@refit/planner')).startPlanner(deps),
+  monitor: async (deps) => (await import('@refit/monitor')).startMonitor(deps),
+  notifier: async (deps) => (await import('@refit/notifier')).startNotifier(deps),
   'executor-sim': executor('executor-sim'),
   'executor-openstack': executor('executor-openstack'),
   'executor-vcenter': executor('executor-vcenter'),
   'executor-vcd': executor('executor-vcd'),
-} satisfies Record<string, (wiring: Wiring) => Promise<Running>>;
+} satisfies Record<string, (deps: ServiceDeps) => Promise<Running>>;
 
 export type ServiceName = keyof typeof SERVICES;

@@ -1,9 +1,9 @@
 import type { DeploymentSummary, DeploymentView, Revision, ServiceState, VmState } from '@refit/messages';
-import { count, paint, plain, table } from './text.ts';
+import { count, escapeControls, styled, table } from './text.ts';
 
 export function showState(state: ServiceState | VmState): string {
-  if (state.includes('ERROR')) return paint('red', state);
-  return paint(state === 'VM_ALIVE_STATE' || state === 'SERVICE_ACTIVE_STATE' ? 'green' : 'yellow', state);
+  if (state.includes('ERROR')) return styled('red', state);
+  return styled(state === 'VM_ALIVE_STATE' || state === 'SERVICE_ACTIVE_STATE' ? 'green' : 'yellow', state);
 }
 
 export function showDeployments(deployments: readonly DeploymentSummary[]): string[] {
@@ -11,10 +11,10 @@ export function showDeployments(deployments: readonly DeploymentSummary[]): stri
   return table(
     ['DEPLOYMENT', 'STATE', 'REVISION', 'RUNNING'],
     deployments.map(({ tenant, name, state, revision, running = '' }) => [
-      plain(`${tenant}/${name}`),
+      escapeControls(`${tenant}/${name}`),
       showState(state),
       String(revision),
-      plain(running),
+      escapeControls(running),
     ]),
   );
 }
@@ -31,17 +31,17 @@ export function showDeployment({
 }: DeploymentView): string[] {
   const done = plan?.steps.filter(({ status }) => status === 'done').length;
   return [
-    `${paint('bold', `${tenant}/${name}`)}  ${showState(state)}  revision ${revision}`,
+    `${styled('bold', `${tenant}/${name}`)}  ${showState(state)}  revision ${revision}`,
     ...(plan
       ? [
-          plain(
+          escapeControls(
             `Request ${plan.requestId} is ${plan.phase}: ${done} of ${count(plan.steps.length, 'step')} done.`,
           ),
         ]
       : []),
-    ...(queued.length > 0 ? [plain(`Waiting: ${queued.join(', ')}`)] : []),
+    ...(queued.length > 0 ? [escapeControls(`Waiting: ${queued.join(', ')}`)] : []),
     ...(retryable
-      ? [plain(`Request ${retryable} did not finish. "refit retry" with that id takes it up again.`)]
+      ? [escapeControls(`Request ${retryable} did not finish. "refit retry" with that id takes it up again.`)]
       : []),
     ...table(
       [
@@ -53,16 +53,16 @@ export function showDeployment({
         vms.some((vm) => vm.out_of_date.length > 0) ? 'OUT OF DATE' : '',
       ],
       vms.map((vm) => [
-        plain(vm.name),
-        plain(vm.vm_group),
+        escapeControls(vm.name),
+        escapeControls(vm.vm_group),
         showState(vm.state),
-        plain(vm.image),
-        plain(
+        escapeControls(vm.image),
+        escapeControls(
           vm.interfaces
             .map(({ network, ip_address }) => (ip_address ? `${network}=${ip_address}` : network))
             .join(' '),
         ),
-        paint('yellow', vm.out_of_date.join(', ')),
+        styled('yellow', vm.out_of_date.join(', ')),
       ]),
     ),
   ];
@@ -74,10 +74,10 @@ export function showHistory(revisions: readonly Revision[]): string[] {
     revisions.map(({ revision, time, user, status, changes, requestId }) => [
       String(revision),
       time,
-      plain(user),
-      paint(status === 'succeeded' ? 'green' : 'red', status),
+      escapeControls(user),
+      styled(status === 'succeeded' ? 'green' : 'red', status),
       String(changes.length),
-      plain(requestId),
+      escapeControls(requestId),
     ]),
   );
 }

@@ -1,6 +1,6 @@
 import type { Change, PlannedStep, Result } from '@refit/messages';
 import type { Problem } from '@refit/model';
-import { count, paint, plain, type Style } from './text.ts';
+import { count, escapeControls, type Style, styled } from './text.ts';
 
 const SIGNS = {
   add: ['+', 'green'],
@@ -12,11 +12,11 @@ const SIGNS = {
 } as const satisfies Record<string, readonly [string, Style]>;
 
 function sign(kind: keyof typeof SIGNS | undefined): string {
-  return kind ? paint(SIGNS[kind][1], SIGNS[kind][0]) : ' ';
+  return kind ? styled(SIGNS[kind][1], SIGNS[kind][0]) : ' ';
 }
 
 /** Drops the part of a path that only names the deployment. */
-function within(path: string): string {
+function relativePath(path: string): string {
   const literal = `(?:'[^']*'|"[^"]*")`;
   const root = new RegExp(
     `^/esc_datamodel/tenants/tenant\\[name=${literal}\\]/deployments/(deployment\\[name=${literal}\\]/)?`,
@@ -28,7 +28,7 @@ function valueText(value: unknown): string {
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 
-/** A whole entry that comes or goes, as indented `name: value` lines. */
+/** An added list entry, as indented `name: value` lines. */
 function outline(value: unknown, indent: string): string[] {
   return Object.entries(value as object).flatMap(([name, inner]) => {
     const entries: unknown[] = Array.isArray(inner) && typeof inner[0] === 'object' ? inner : [inner];
@@ -54,14 +54,17 @@ export function showChanges(
     const entry = op !== 'update' && typeof value === 'object' && !Array.isArray(value);
     const values =
       op === 'update' ? `: ${valueText(old)} -> ${valueText(current)}` : entry ? '' : `: ${valueText(value)}`;
-    const later = effect === 'redeploy' ? paint('cyan', '  (at the next redeploy or scale-out)') : '';
-    const details = entry && op === 'add' ? outline(value, '      ').map((line) => paint('dim', line)) : [];
-    return [`  ${sign(op)} ${plain((wholePaths ? path : within(path)) + values)}${later}`, ...details];
+    const later = effect === 'redeploy' ? styled('cyan', '  (at the next redeploy or scale-out)') : '';
+    const details = entry && op === 'add' ? outline(value, '      ').map((line) => styled('dim', line)) : [];
+    return [
+      `  ${sign(op)} ${escapeControls((wholePaths ? path : relativePath(path)) + values)}${later}`,
+      ...details,
+    ];
   });
 }
 
 function showStep({ impact, summary, irreversible }: PlannedStep): string {
-  return `  ${sign(impact)} ${plain(summary)}${irreversible ? paint('red', '  (cannot be undone)') : ''}`;
+  return `  ${sign(impact)} ${escapeControls(summary)}${irreversible ? styled('red', '  (cannot be undone)') : ''}`;
 }
 
 function showProblems(label: string, style: Style, problems: readonly Problem[]): string[] {
@@ -70,8 +73,8 @@ function showProblems(label: string, style: Style, problems: readonly Problem[])
       line === undefined || message.includes(`ine ${line}`) ? [] : [`line ${line}, column ${column}`];
     const place = [...position, ...(path === '/' || path === '' ? [] : [path])].join(', ');
     return [
-      `${paint(style, `${label}:`)} ${plain(message)}`,
-      ...(place ? [paint('dim', `  at ${place}`)] : []),
+      `${styled(style, `${label}:`)} ${escapeControls(message)}`,
+      ...(place ? [styled('dim', `  at ${place}`)] : []),
     ];
   });
 }
@@ -79,7 +82,9 @@ function showProblems(label: string, style: Style, problems: readonly Problem[])
 function showDrift({ drift }: Result): string[] {
   if (!drift) return [];
   if (drift.length === 0) return ['No drift: the VIM agrees with the record.'];
-  return drift.map(({ finding, message }) => `${paint('yellow', finding.padEnd(9))}  ${plain(message)}`);
+  return drift.map(
+    ({ finding, message }) => `${styled('yellow', finding.padEnd(9))}  ${escapeControls(message)}`,
+  );
 }
 
 export function showPlan(result: Result): string[] {
@@ -91,7 +96,7 @@ export function showPlan(result: Result): string[] {
   const guard =
     revision === undefined ? '' : ` To apply only while this plan holds, add --if-revision ${revision}.`;
   return [
-    paint('bold', `Plan for ${names}`),
+    styled('bold', `Plan for ${names}`),
     ...showDrift(result),
     ...(changes.length > 0 ? ['Changes:', ...showChanges(changes, deployments.length > 1)] : []),
     ...(steps.length > 0 ? ['Steps:', ...steps.map(showStep)] : []),
@@ -100,7 +105,7 @@ export function showPlan(result: Result): string[] {
   ];
 }
 
-export function showEnding(result: Result): string[] {
+export function showOutcome(result: Result): string[] {
   const { id, status, problems, warnings, revision, changes, steps, drift } = result;
   const idle =
     status === 'succeeded' && changes.length + steps.length === 0 && !drift && revision !== undefined;
@@ -109,7 +114,7 @@ export function showEnding(result: Result): string[] {
     ...showDrift(result),
     ...showProblems('warning', 'yellow', warnings),
     ...showProblems('error', 'red', problems),
-    paint(
+    styled(
       problems.length > 0 ? 'red' : 'bold',
       `Request ${id} ${status}${at}.${idle ? ' Nothing had to change.' : ''}`,
     ),

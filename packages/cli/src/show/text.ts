@@ -2,13 +2,17 @@ import { stripVTControlCharacters, styleText } from 'node:util';
 
 export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
-/** Names and messages come from other users, so they must not be able to steer the terminal. */
-export function plain(text: string): string {
+/**
+ * Names and messages come from other users, so control characters are escaped to keep them from driving the terminal.
+ */
+export function escapeControls(text: string): string {
   return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
-export function paint(style: Style | undefined, text: string): string {
-  return style && process.stdout.isTTY && !process.env.NO_COLOR ? styleText(style, plain(text)) : plain(text);
+export function styled(style: Style | undefined, text: string): string {
+  return style && process.stdout.isTTY && !process.env.NO_COLOR
+    ? styleText(style, escapeControls(text))
+    : escapeControls(text);
 }
 
 export function print(...lines: readonly string[]): void {
@@ -23,9 +27,9 @@ export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
 
-/** Aligns cells that have been through `paint` or `plain`. */
+/** Aligns cells that have been through `styled` or `escapeControls`. */
 export function table(headings: readonly string[], rows: readonly (readonly string[])[]): string[] {
-  const all = [headings.map((heading) => paint('dim', heading)), ...rows].filter((row) => row.length > 0);
+  const all = [headings.map((heading) => styled('dim', heading)), ...rows].filter((row) => row.length > 0);
   const width = (cell = ''): number => stripVTControlCharacters(cell).length;
   const widths = (all[0] ?? []).map((_, column) =>
     all.reduce((most, row) => Math.max(most, width(row[column])), 0),

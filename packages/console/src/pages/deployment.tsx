@@ -1,35 +1,35 @@
 import type { DeploymentRef, DeploymentView } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { type Api, routeOf } from '../api.ts';
-import { type Loaded, useEvents, useLoaded } from '../hooks.ts';
+import { type Api, apiPathOf } from '../api.ts';
+import { type Polled, useEvents, usePolled } from '../hooks.ts';
 import { EventList } from '../parts/events.tsx';
 import { History } from '../parts/history.tsx';
+import { type DraftRequest, PlanPreview } from '../parts/plan-preview.tsx';
 import { Outcome, Progress } from '../parts/progress.tsx';
-import { type Ask, Proposal } from '../parts/proposal.tsx';
 import { StateBadge } from '../parts/state.tsx';
 import { Topology } from '../parts/topology.tsx';
-import { linkTo } from '../places.ts';
+import { linkTo } from '../routes.ts';
 
 interface Props {
   readonly api: Api;
   readonly deployment: DeploymentRef;
   readonly request?: string;
-  readonly operates: boolean;
-  onNews(): void;
+  readonly isOperator: boolean;
+  onStateChange(): void;
 }
 
-export function DeploymentPage({ api, deployment, request, operates, onNews }: Props): JSX.Element {
-  const loaded = useLoaded<DeploymentView>(api, routeOf(deployment), (value) =>
+export function DeploymentPage({ api, deployment, request, isOperator, onStateChange }: Props): JSX.Element {
+  const polled = usePolled<DeploymentView>(api, apiPathOf(deployment), (value) =>
     value && !value.running ? 3000 : 500,
   );
-  const view = loaded.value;
-  const [ask, setAsk] = useState<Ask>();
+  const view = polled.value;
+  const [draft, setDraft] = useState<DraftRequest>();
   useEffect(() => {
-    setAsk(undefined);
-    loaded.reload();
+    setDraft(undefined);
+    polled.reload();
   }, [request]);
-  useEffect(onNews, [view?.state, view?.running]);
+  useEffect(onStateChange, [view?.state, view?.running]);
 
   return (
     <>
@@ -40,51 +40,53 @@ export function DeploymentPage({ api, deployment, request, operates, onNews }: P
         </h1>
         {view && <StateBadge state={view.state} />}
         {view && <span class="quiet">revision {view.revision}</span>}
-        {view && <Actions view={view} operates={operates} propose={setAsk} />}
+        {view && <Actions view={view} isOperator={isOperator} preview={setDraft} />}
       </div>
-      {request !== undefined && <Outcome key={request} api={api} id={request} onEnd={loaded.reload} />}
-      {ask && <Proposal api={api} ask={ask} operates={operates} onClose={() => setAsk(undefined)} />}
+      {request !== undefined && <Outcome key={request} api={api} id={request} onEnd={polled.reload} />}
+      {draft && (
+        <PlanPreview api={api} draft={draft} isOperator={isOperator} onClose={() => setDraft(undefined)} />
+      )}
       {view ? (
-        <Details api={api} view={view} reload={loaded.reload} operates={operates} propose={setAsk} />
+        <Details api={api} view={view} reload={polled.reload} isOperator={isOperator} preview={setDraft} />
       ) : (
-        <Absent {...loaded} />
+        <Placeholder {...polled} />
       )}
     </>
   );
 }
 
-function Absent({ error }: Loaded<DeploymentView>): JSX.Element {
+function Placeholder({ error }: Polled<DeploymentView>): JSX.Element {
   if (!error) return <p class="empty">Loading…</p>;
   return (
     <p class="card empty">{error.status === 404 ? 'Nothing is deployed under this name.' : error.message}</p>
   );
 }
 
-interface Part {
+interface SectionProps {
   readonly view: DeploymentView;
-  readonly operates: boolean;
-  propose(ask: Ask): void;
+  readonly isOperator: boolean;
+  preview(draft: DraftRequest): void;
 }
 
-function Actions({ view, operates, propose }: Part): JSX.Element {
-  const route = routeOf(view);
-  const ailing =
+function Actions({ view, isOperator, preview }: SectionProps): JSX.Element {
+  const apiPath = apiPathOf(view);
+  const needsRecovery =
     view.state === 'SERVICE_ERROR_STATE' ||
     (!view.running && view.vms.some(({ state }) => state === 'VM_INERT_STATE'));
-  const asks: Ask[] = [
-    ...(operates && ailing
-      ? [{ title: 'Recover', path: `${route}/actions`, body: { action: 'RECOVER' } }]
+  const drafts: DraftRequest[] = [
+    ...(isOperator && needsRecovery
+      ? [{ title: 'Recover', path: `${apiPath}/actions`, body: { action: 'RECOVER' } }]
       : []),
-    ...(operates && view.retryable
+    ...(isOperator && view.retryable
       ? [{ title: 'Retry', path: `v1/requests/${encodeURIComponent(view.retryable)}/retry`, body: '' }]
       : []),
-    { title: 'Check for drift', path: `${route}/drift`, body: { repair: true } },
+    { title: 'Check for drift', path: `${apiPath}/drift`, body: { repair: true } },
   ];
   return (
     <div class="actions">
-      {asks.map((ask) => (
-        <button key={ask.title} type="button" onClick={() => propose({ ...ask })}>
-          {ask.title}
+      {drafts.map((draft) => (
+        <button key={draft.title} type="button" onClick={() => preview({ ...draft })}>
+          {draft.title}
         </button>
       ))}
       <a class="button primary" href={linkTo({ page: 'edit', deployment: view })}>
@@ -94,25 +96,31 @@ function Actions({ view, operates, propose }: Part): JSX.Element {
   );
 }
 
-function Details({ api, view, reload, operates, propose }: Part & { api: Api; reload(): void }): JSX.Element {
+function Details({
+  api,
+  view,
+  reload,
+  isOperator,
+  preview,
+}: SectionProps & { api: Api; reload(): void }): JSX.Element {
   const events = useEvents(api, view, view.seq);
   useEffect(reload, [events]);
-  const route = routeOf(view);
+  const apiPath = apiPathOf(view);
   const recover = (vm: string): void =>
-    propose({
+    preview({
       title: 'Recover the VM',
-      path: `${route}/vms/${encodeURIComponent(vm)}/actions`,
+      path: `${apiPath}/vms/${encodeURIComponent(vm)}/actions`,
       body: { action: 'RECOVER' },
     });
   const revert = (revision: number): void =>
-    propose({ title: `Revert to revision ${revision}`, path: `${route}/revert`, body: { revision } });
+    preview({ title: `Revert to revision ${revision}`, path: `${apiPath}/revert`, body: { revision } });
   return (
     <>
-      <Topology view={view} onRecover={operates ? recover : undefined} />
-      {view.plan && <Progress api={api} plan={view.plan} queued={view.queued} operates={operates} />}
+      <Topology view={view} onRecover={isOperator ? recover : undefined} />
+      {view.plan && <Progress api={api} plan={view.plan} queued={view.queued} isOperator={isOperator} />}
       <div class="columns wide-left">
         <EventList events={events} />
-        <History api={api} view={view} onRevert={operates ? revert : undefined} />
+        <History api={api} view={view} onRevert={isOperator ? revert : undefined} />
       </div>
     </>
   );

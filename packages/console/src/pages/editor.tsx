@@ -1,25 +1,25 @@
 import type { DeploymentRef } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { type Api, routeOf } from '../api.ts';
-import { Fault } from '../parts/problems.tsx';
-import { type Ask, Proposal } from '../parts/proposal.tsx';
+import { type Api, apiPathOf } from '../api.ts';
+import { type DraftRequest, PlanPreview } from '../parts/plan-preview.tsx';
+import { ErrorNotice } from '../parts/problems.tsx';
 
 interface Props {
   readonly api: Api;
   /** The deployment whose configuration the text starts from. */
   readonly deployment?: DeploymentRef;
-  readonly operates: boolean;
+  readonly isOperator: boolean;
 }
 
-export function Editor({ api, deployment, operates }: Props): JSX.Element {
+export function Editor({ api, deployment, isOperator }: Props): JSX.Element {
   const form = useRef<HTMLFormElement>(null);
   const [text, setText] = useState('');
-  const [fault, setFault] = useState<string>();
-  const [ask, setAsk] = useState<Ask>();
+  const [error, setError] = useState<string>();
+  const [draft, setDraft] = useState<DraftRequest>();
 
   useEffect(() => {
-    if (deployment) api.xml(routeOf(deployment)).then(setText, (thrown: Error) => setFault(thrown.message));
+    if (deployment) api.xml(apiPathOf(deployment)).then(setText, (thrown: Error) => setError(thrown.message));
   }, [api]);
 
   function plan(fields: FormData): void {
@@ -28,19 +28,19 @@ export function Editor({ api, deployment, operates }: Props): JSX.Element {
       on_failure: fields.has('rollback') ? 'rollback' : undefined,
       default_operation: fields.has('replace') ? 'replace' : undefined,
     };
-    setAsk({ title: 'Plan', path: 'v1/requests', body: text, query });
+    setDraft({ title: 'Plan', path: 'v1/requests', body: text, query });
   }
 
   return (
     <>
       <h1>{deployment ? `Edit ${deployment.name}` : 'New request'}</h1>
-      <Fault message={fault} />
+      <ErrorNotice message={error} />
       <div class="columns">
         <form
           ref={form}
           class="card editor"
-          // A plan speaks only for the text and the options that it was made from.
-          onInput={() => setAsk(undefined)}
+          // The plan on show is valid only for the text and options that it was made from.
+          onInput={() => setDraft(undefined)}
           onSubmit={(event) => {
             event.preventDefault();
             plan(new FormData(event.currentTarget));
@@ -76,8 +76,8 @@ export function Editor({ api, deployment, operates }: Props): JSX.Element {
             <span class="quiet">Ctrl+Enter. It changes nothing.</span>
           </div>
         </form>
-        {ask ? (
-          <Proposal api={api} ask={ask} operates={operates} />
+        {draft ? (
+          <PlanPreview api={api} draft={draft} isOperator={isOperator} />
         ) : (
           <p class="card empty">The plan will be shown here, before anything changes.</p>
         )}

@@ -1,7 +1,7 @@
 import type { DeploymentSummary } from '@refit/messages';
 import type { JSX } from 'preact';
 import { StateBadge } from '../parts/state.tsx';
-import { linkTo } from '../places.ts';
+import { linkTo } from '../routes.ts';
 
 export function Home({ deployments }: { deployments?: readonly DeploymentSummary[] }): JSX.Element {
   if (!deployments) return <p class="empty">Loading…</p>;

@@ -2,11 +2,11 @@ import type { Principal } from '@refit/messages';
 import type { JSX } from 'preact';
 import { Api, type ApiError, basic } from '../api.ts';
 import type { Session } from '../app.tsx';
-import { useTask } from '../hooks.ts';
-import { Fault } from '../parts/problems.tsx';
+import { useAction } from '../hooks.ts';
+import { ErrorNotice } from '../parts/problems.tsx';
 
 export function Login({ onLogin }: { onLogin(session: Session): void }): JSX.Element {
-  const { busy, error, run } = useTask();
+  const { busy, error, run } = useAction();
   async function logIn(form: FormData): Promise<void> {
     const authorization = basic(String(form.get('user')), String(form.get('password')));
     const user = await new Api(authorization, () => {}).get<Principal>('v1/me').catch((thrown: ApiError) => {
@@ -33,7 +33,7 @@ export function Login({ onLogin }: { onLogin(session: Session): void }): JSX.Ele
           Password or token
           <input name="password" type="password" autocomplete="current-password" required />
         </label>
-        <Fault message={error} />
+        <ErrorNotice message={error} />
         <button type="submit" class="primary" aria-busy={busy}>
           Log in
         </button>

@@ -1,6 +1,6 @@
 import type { Event } from '@refit/messages';
 import type { JSX } from 'preact';
-import { Brief } from './brief.tsx';
+import { ShortNames } from './short-names.tsx';
 
 export function EventList({ events }: { events: readonly Event[] }): JSX.Element {
   return (
@@ -17,7 +17,7 @@ export function EventList({ events }: { events: readonly Event[] }): JSX.Element
               {event.type}
               {status === 'FAILURE' && ' FAILURE'}
             </code>
-            <Brief text={status_message} />
+            <ShortNames text={status_message} />
           </li>
         ))}
       </ol>

@@ -1,8 +1,8 @@
 import type { DeploymentView, Revision } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { type Api, routeOf } from '../api.ts';
-import { useLoaded } from '../hooks.ts';
+import { type Api, apiPathOf } from '../api.ts';
+import { usePolled } from '../hooks.ts';
 import { Diff } from './diff.tsx';
 
 interface Props {
@@ -12,9 +12,9 @@ interface Props {
 }
 
 export function History({ api, view, onRevert }: Props): JSX.Element {
-  const { value, reload } = useLoaded<{ revisions: Revision[] }>(
+  const { value, reload } = usePolled<{ revisions: Revision[] }>(
     api,
-    `${routeOf(view)}/revisions`,
+    `${apiPathOf(view)}/revisions`,
     () => 60_000,
   );
   const [open, setOpen] = useState<number>();

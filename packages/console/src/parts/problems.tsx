@@ -1,7 +1,7 @@
 import type { Problem } from '@refit/model';
 import type { JSX } from 'preact';
 
-export function Fault({ message }: { message?: string }): JSX.Element | null {
+export function ErrorNotice({ message }: { message?: string }): JSX.Element | null {
   if (message === undefined) return null;
   return (
     <p class="notice bad" role="alert">

@@ -2,8 +2,8 @@ import type { DeploymentView, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Api, ApiError } from '../api.ts';
-import { useTask } from '../hooks.ts';
-import { Fault, Problems } from './problems.tsx';
+import { useAction } from '../hooks.ts';
+import { ErrorNotice, Problems } from './problems.tsx';
 import { Steps } from './steps.tsx';
 
 const TITLES = { checking: 'Checking with the VIM', working: 'Applying', undoing: 'Undoing' } as const;
@@ -12,14 +12,14 @@ interface Props {
   readonly api: Api;
   readonly plan: NonNullable<DeploymentView['plan']>;
   readonly queued: readonly string[];
-  readonly operates: boolean;
+  readonly isOperator: boolean;
 }
 
 /** The plan that is running, whoever asked for it. */
-export function Progress({ api, plan: { requestId, phase, steps }, queued, operates }: Props): JSX.Element {
-  const { busy, error, run } = useTask();
+export function Progress({ api, plan: { requestId, phase, steps }, queued, isOperator }: Props): JSX.Element {
+  const { busy, error, run } = useAction();
   const done = steps.filter(({ status }) => status !== 'waiting' && status !== 'running').length;
-  const own = requestId.startsWith('auto-');
+  const automatic = requestId.startsWith('auto-');
   const cancel = async (): Promise<void> => {
     const { status, problems } = await api.post<Result>(
       `v1/requests/${encodeURIComponent(requestId)}/cancel`,
@@ -30,20 +30,20 @@ export function Progress({ api, plan: { requestId, phase, steps }, queued, opera
   return (
     <section class="card" aria-label="Progress">
       <div class="heading">
-        <h2>{own && phase === 'working' ? 'Acting on a rule' : TITLES[phase]}</h2>
+        <h2>{automatic && phase === 'working' ? 'Acting on a rule' : TITLES[phase]}</h2>
         <progress value={done} max={steps.length || 1} />
         <span class="quiet">
           {done} of {steps.length} steps{queued.length > 0 && `, ${queued.length} more waiting`}
         </span>
         <div class="actions">
-          {operates && !own && phase !== 'undoing' && (
+          {isOperator && !automatic && phase !== 'undoing' && (
             <button type="button" aria-busy={busy} onClick={() => run(cancel)}>
               Cancel
             </button>
           )}
         </div>
       </div>
-      <Fault message={error} />
+      <ErrorNotice message={error} />
       <Steps steps={steps} />
     </section>
   );

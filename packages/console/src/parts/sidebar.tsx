@@ -1,11 +1,11 @@
 import type { DeploymentRef, DeploymentSummary } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { linkTo } from '../places.ts';
-import { toneOf, wordsFor } from './state.tsx';
+import { linkTo } from '../routes.ts';
+import { stateLabel, toneOf } from './state.tsx';
 
-const LISTED = 100;
-const WORTH_FILTERING = 8;
+const MAX_LISTED = 100;
+const FILTER_THRESHOLD = 8;
 
 export function Sidebar({
   deployments = [],
@@ -23,7 +23,7 @@ export function Sidebar({
       <a class="button" href={linkTo({ page: 'edit' })}>
         New request
       </a>
-      {(deployments.length > WORTH_FILTERING || filter) && (
+      {(deployments.length > FILTER_THRESHOLD || filter) && (
         <input
           type="search"
           aria-label="Filter the deployments"
@@ -32,7 +32,7 @@ export function Sidebar({
         />
       )}
       <ul>
-        {matching.slice(0, LISTED).map((deployment) => {
+        {matching.slice(0, MAX_LISTED).map((deployment) => {
           const { id, tenant, name, state, running } = deployment;
           return (
             <li key={id}>
@@ -43,14 +43,14 @@ export function Sidebar({
                 <span class={`dot ${running ? 'busy' : toneOf(state)}`} />
                 <span class="name">{name}</span>
                 <span class="quiet">
-                  {tenant} · {running ? 'working' : wordsFor(state)}
+                  {tenant} · {running ? 'working' : stateLabel(state)}
                 </span>
               </a>
             </li>
           );
         })}
       </ul>
-      {matching.length > LISTED && <p class="quiet">and {matching.length - LISTED} more</p>}
+      {matching.length > MAX_LISTED && <p class="quiet">and {matching.length - MAX_LISTED} more</p>}
     </nav>
   );
 }

@@ -9,7 +9,7 @@ export function toneOf(state: State): 'good' | 'bad' | 'off' | 'busy' {
   return /STOPPED|SHUTOFF|DISABLED/.test(state) ? 'off' : 'busy';
 }
 
-export function wordsFor(state: State): string {
+export function stateLabel(state: State): string {
   return state
     .replace(/^(SERVICE|VM)_|_STATE$/g, '')
     .replaceAll('_', ' ')
@@ -19,7 +19,7 @@ export function wordsFor(state: State): string {
 export function StateBadge({ state }: { state: State }): JSX.Element {
   return (
     <span class={`badge ${toneOf(state)}`} title={state}>
-      {wordsFor(state)}
+      {stateLabel(state)}
     </span>
   );
 }

@@ -1,8 +1,8 @@
 import type { PlannedStep, StepStatus } from '@refit/messages';
 import type { JSX } from 'preact';
-import { Brief } from './brief.tsx';
+import { ShortNames } from './short-names.tsx';
 
-const LISTED = 50;
+const MAX_LISTED = 50;
 const IMPACT_TONES = { creates: 'good', interrupts: 'busy', removes: 'bad' } as const;
 const STATUS_TONES = {
   running: 'busy',
@@ -11,15 +11,17 @@ const STATUS_TONES = {
   skipped: 'off',
   done: 'good',
 } as const;
-const URGENCY = Object.keys(STATUS_TONES);
+const DISPLAY_ORDER = Object.keys(STATUS_TONES);
 
 type Step = PlannedStep & { readonly status?: StepStatus };
 
-/** A plan's steps, before it runs or while it does. Of a long running one, those under way come first. */
+/** A plan's steps, before it runs or while it does. If there are too many to list, running steps come first. */
 export function Steps({ steps }: { steps: readonly Step[] }): JSX.Element {
-  const urgency = ({ status = 'waiting' }: Step): number => URGENCY.indexOf(status);
+  const displayRank = ({ status = 'waiting' }: Step): number => DISPLAY_ORDER.indexOf(status);
   const listed =
-    steps.length > LISTED ? steps.toSorted((a, b) => urgency(a) - urgency(b)).slice(0, LISTED) : steps;
+    steps.length > MAX_LISTED
+      ? steps.toSorted((a, b) => displayRank(a) - displayRank(b)).slice(0, MAX_LISTED)
+      : steps;
   return (
     <ol class="steps" aria-label="Steps">
       {listed.map(({ summary, status, impact, irreversible }) => (
@@ -29,7 +31,7 @@ export function Steps({ steps }: { steps: readonly Step[] }): JSX.Element {
           ) : (
             <span class={`badge ${impact ? IMPACT_TONES[impact] : 'off'}`}>{impact ?? 'step'}</span>
           )}
-          <Brief text={summary} />
+          <ShortNames text={summary} />
           {irreversible && !status && <strong class="irreversible">cannot be undone</strong>}
         </li>
       ))}

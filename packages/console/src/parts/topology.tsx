@@ -10,7 +10,7 @@ const COLOURS = 6;
 
 const railAt = (index: number): number => 60 + index * RAIL_GAP;
 
-/** Groups run down the page and networks are rails beside them, with a wire for each interface. */
+/** Draws each group as a row and each network as a vertical line (a rail), joined by a wire for each interface. */
 export function Topology({
   view,
   onRecover,

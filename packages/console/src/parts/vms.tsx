@@ -1,9 +1,9 @@
 import type { VmView } from '@refit/messages';
 import type { JSX } from 'preact';
-import { StateBadge, toneOf, wordsFor } from './state.tsx';
+import { StateBadge, stateLabel, toneOf } from './state.tsx';
 
 /** A larger group is drawn as plain squares. */
-const LABELLED = 16;
+const MAX_LABELLED = 16;
 const MOVES: Readonly<Record<string, number>> = {
   ArrowRight: 1,
   ArrowDown: 1,
@@ -34,7 +34,7 @@ export function VmTiles({
   onSelect(name: string): void;
 }): JSX.Element {
   if (vms.length === 0) return <p class="quiet">No VMs.</p>;
-  const labelled = vms.length <= LABELLED;
+  const labelled = vms.length <= MAX_LABELLED;
   return (
     <div class={labelled ? 'tiles' : 'tiles dense'} role="toolbar" aria-label="VMs" onKeyDown={moveFocus}>
       {vms.map(({ name, state, interfaces, out_of_date }, at) => (
@@ -42,13 +42,13 @@ export function VmTiles({
           key={name}
           type="button"
           class={`tile ${toneOf(state)}${out_of_date.length > 0 ? ' stale' : ''}`}
-          title={`${name}: ${wordsFor(state)}`}
-          aria-label={`${name}: ${wordsFor(state)}`}
+          title={`${name}: ${stateLabel(state)}`}
+          aria-label={`${name}: ${stateLabel(state)}`}
           aria-pressed={name === selected}
           tabIndex={name === selected || (selected === undefined && at === 0) ? 0 : -1}
           onClick={() => onSelect(name)}
         >
-          {labelled && <strong>{wordsFor(state)}</strong>}
+          {labelled && <strong>{stateLabel(state)}</strong>}
           {labelled && <small>{interfaces[0]?.ip_address ?? 'no address'}</small>}
         </button>
       ))}

@@ -1,27 +1,27 @@
 import type { DeploymentRef } from '@refit/messages';
 import { useEffect, useState } from 'preact/hooks';
 
-export type Place =
+export type Route =
   | { readonly page: 'home' }
   | { readonly page: 'edit'; readonly deployment?: DeploymentRef }
   /** `request` is the one whose progress the page follows. */
   | { readonly page: 'deployment'; readonly deployment: DeploymentRef; readonly request?: string };
 
-export function linkTo(place: Place): string {
+export function linkTo(route: Route): string {
   const query = new URLSearchParams();
-  if (place.page !== 'home' && place.deployment) {
-    query.set('tenant', place.deployment.tenant);
-    query.set('name', place.deployment.name);
+  if (route.page !== 'home' && route.deployment) {
+    query.set('tenant', route.deployment.tenant);
+    query.set('name', route.deployment.name);
   }
-  if (place.page === 'deployment' && place.request !== undefined) query.set('request', place.request);
-  return `#${place.page}?${query}`;
+  if (route.page === 'deployment' && route.request !== undefined) query.set('request', route.request);
+  return `#${route.page}?${query}`;
 }
 
-export function goTo(place: Place): void {
-  location.hash = linkTo(place);
+export function goTo(route: Route): void {
+  location.hash = linkTo(route);
 }
 
-function here(): Place {
+function currentRoute(): Route {
   const [page, search] = location.hash.slice(1).split('?');
   const query = new URLSearchParams(search);
   const [tenant, name] = [query.get('tenant'), query.get('name')];
@@ -32,12 +32,12 @@ function here(): Place {
     : { page: 'home' };
 }
 
-export function usePlace(): Place {
-  const [place, setPlace] = useState(here);
+export function useRoute(): Route {
+  const [route, setRoute] = useState(currentRoute);
   useEffect(() => {
-    const moved = (): void => setPlace(here());
+    const moved = (): void => setRoute(currentRoute());
     addEventListener('hashchange', moved);
     return () => removeEventListener('hashchange', moved);
   }, []);
-  return place;
+  return route;
 }

@@ -2,14 +2,14 @@ import type { PlannedStep, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Api, Query } from '../api.ts';
-import { pause, useTask } from '../hooks.ts';
-import { goTo } from '../places.ts';
+import { pause, useAction } from '../hooks.ts';
+import { goTo } from '../routes.ts';
 import { Diff } from './diff.tsx';
-import { Fault, Problems } from './problems.tsx';
+import { ErrorNotice, Problems } from './problems.tsx';
 import { Steps } from './steps.tsx';
 
-/** A request that the user is thinking of. */
-export interface Ask {
+/** A request that has not been applied yet. */
+export interface DraftRequest {
   readonly title: string;
   readonly path: string;
   readonly body: string | object;
@@ -18,32 +18,35 @@ export interface Ask {
 
 interface Props {
   readonly api: Api;
-  readonly ask: Ask;
-  readonly operates: boolean;
+  readonly draft: DraftRequest;
+  readonly isOperator: boolean;
   onClose?(): void;
 }
 
-/** Every change goes through here: its plan is shown first, and it is applied only to the revision that was planned. */
-export function Proposal({ api, ask, operates, onClose }: Props): JSX.Element {
+/**
+ * Every change in the console goes through this. It shows a dry run first, and applies the request only to the
+ * revision that was planned.
+ */
+export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Element {
   const card = useRef<HTMLElement>(null);
-  const [{ plan, fault }, setState] = useState<{ plan?: Result; fault?: string }>({});
-  const applying = useTask();
+  const [{ plan, error }, setState] = useState<{ plan?: Result; error?: string }>({});
+  const applying = useAction();
 
   useEffect(() => {
     let current = true;
     setState({});
     card.current?.focus();
-    api.post<Result>(ask.path, ask.body, { ...ask.query, dry_run: true }).then(
+    api.post<Result>(draft.path, draft.body, { ...draft.query, dry_run: true }).then(
       (result) => current && setState({ plan: result }),
-      (thrown: Error) => current && setState({ fault: thrown.message }),
+      (thrown: Error) => current && setState({ error: thrown.message }),
     );
     return () => {
       current = false;
     };
-  }, [api, ask]);
+  }, [api, draft]);
 
   async function apply({ revision, deployments: [deployment] }: Result): Promise<void> {
-    let result = await api.post<Result>(ask.path, ask.body, { ...ask.query, if_revision: revision });
+    let result = await api.post<Result>(draft.path, draft.body, { ...draft.query, if_revision: revision });
     // The page is left only once the request is accepted, so that a refusal does not cost the user their text.
     while (!result.accepted && (result.status === 'queued' || result.status === 'running')) {
       await pause(150);
@@ -58,16 +61,16 @@ export function Proposal({ api, ask, operates, onClose }: Props): JSX.Element {
     <section
       ref={card}
       class="card proposal"
-      aria-label={ask.title}
+      aria-label={draft.title}
       tabIndex={-1}
       onKeyDown={({ key }) => key === 'Escape' && onClose?.()}
     >
-      <h2>{ask.title}</h2>
-      {!plan && !fault && <p class="quiet">Planning, and checking with the VIM…</p>}
+      <h2>{draft.title}</h2>
+      {!plan && !error && <p class="quiet">Planning, and checking with the VIM…</p>}
       {plan && <PlanBody plan={plan} />}
-      <Fault message={fault ?? applying.error} />
+      <ErrorNotice message={error ?? applying.error} />
       <div class="actions">
-        {applicable && operates && (
+        {applicable && isOperator && (
           <button
             type="button"
             class="primary"
@@ -82,7 +85,7 @@ export function Proposal({ api, ask, operates, onClose }: Props): JSX.Element {
             Close
           </button>
         )}
-        {applicable && <span class="quiet">{tally(plan.steps)}</span>}
+        {applicable && <span class="quiet">{impactSummary(plan.steps)}</span>}
       </div>
     </section>
   );
@@ -112,7 +115,7 @@ function PlanBody({
   );
 }
 
-function tally(steps: readonly PlannedStep[]): string {
+function impactSummary(steps: readonly PlannedStep[]): string {
   const vms = (impact: PlannedStep['impact']): number =>
     steps.filter((step) => step.vm && step.impact === impact).length;
   return `VMs: ${vms('creates')} to create, ${vms('interrupts')} to interrupt, ${vms('removes')} to delete`;

@@ -2,8 +2,8 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SetupError } from '../../packages/runtime/src/index.ts';
 
-/** Takes the folder until this process ends. Two servers on the same files would ruin them. */
-export function occupy(folder: string): void {
+/** Locks the folder with a pid file until this process ends. Two servers on the same files would corrupt them. */
+export function lockFolder(folder: string): void {
   mkdirSync(join(folder, 'logs'), { recursive: true, mode: 0o700 });
   const file = join(folder, 'pid');
   try {
@@ -11,7 +11,7 @@ export function occupy(folder: string): void {
   } catch (err) {
     if ((err as NodeJS.ErrnoException).code !== 'EEXIST') throw err;
     const owner = Number(readFileSync(file, 'utf8'));
-    if (owner !== process.pid && lives(owner)) {
+    if (owner !== process.pid && isRunning(owner)) {
       throw new SetupError(
         `Process ${owner} is using ${folder}. Stop it, or choose another REFIT_STATE_DIR. If it is not Refit, delete ${file}.`,
       );
@@ -21,7 +21,7 @@ export function occupy(folder: string): void {
   process.on('exit', () => rmSync(file, { force: true }));
 }
 
-function lives(pid: number): boolean {
+function isRunning(pid: number): boolean {
   try {
     return pid > 0 && process.kill(pid, 0);
   } catch {

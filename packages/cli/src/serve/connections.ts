@@ -1,9 +1,9 @@
 import { type Bus, connectRabbit, MemoryBroker } from '@refit/bus';
-import { type Config, type Logger, type Settings, SetupError, sleep } from '@refit/runtime';
+import { type Config, type Logger, retry, type Settings, SetupError, sleep } from '@refit/runtime';
 import { Ledger, MemoryStore, RedisStore, StoreUnavailable } from '@refit/store';
 
 /** The broker and the store, which the services in a process share. */
-export interface Backbone {
+export interface Connections {
   readonly bus: Bus;
   readonly ledger: Ledger;
   readonly embedded: boolean;
@@ -40,13 +40,13 @@ export function connectStore(settings: Settings, log: Logger): RedisStore {
   });
 }
 
-export function connectBackbone(
+export function openConnections(
   settings: Settings,
   config: Config,
   log: Logger,
   name: string,
   mayEmbed: boolean,
-): Backbone {
+): Connections {
   const embedded = mayEmbed && !settings.REFIT_AMQP_URL && !settings.REFIT_REDIS_URL;
   const real = config.vims.find(({ simulated }) => !simulated);
   if (embedded && real) {
@@ -69,25 +69,29 @@ export function connectBackbone(
   };
 }
 
-/** Gives false if `stop` aborts first. */
-export async function becomes(condition: () => boolean, stop: AbortSignal): Promise<boolean> {
+/** Polls until `condition` holds. Returns false if `stop` aborts first. */
+export async function waitUntil(condition: () => boolean, stop: AbortSignal): Promise<boolean> {
   while (!condition() && !stop.aborted) await sleep(20, stop);
   return condition();
 }
 
-/** Waits for the store, makes sure that this release can read it, and warns of settings that could lose it. */
-export async function checkStore({ ledger }: Backbone, log: Logger, stop: AbortSignal): Promise<void> {
+/**
+ * Waits for the store, checks that this release can read its format, and warns of Redis settings that could lose
+ * data.
+ */
+export async function checkStore({ ledger }: Connections, log: Logger, stop: AbortSignal): Promise<void> {
   const { store } = ledger;
-  while (await becomes(() => store.ready(), stop)) {
-    try {
-      await ledger.checkFormat();
-      if (store instanceof RedisStore) for (const warning of await store.unsafeSettings()) log.warn(warning);
-      return;
-    } catch (err) {
-      if (!(err instanceof StoreUnavailable)) throw err;
-      if (stop.aborted) return;
-      log.warn({ err }, 'waiting for Redis');
-      await sleep(1000, stop);
-    }
-  }
+  const check = async (): Promise<void> => {
+    if (!(await waitUntil(() => store.ready(), stop))) return;
+    await ledger.checkFormat();
+    if (store instanceof RedisStore) for (const warning of await store.unsafeSettings()) log.warn(warning);
+  };
+  const isOutage = (err: unknown): boolean => err instanceof StoreUnavailable;
+  const onFailure = (err: unknown): void => {
+    if (isOutage(err) && !stop.aborted) log.warn({ err }, 'waiting for Redis');
+  };
+  await retry(check, { stop, firstMs: 1000, mostMs: 1000, retryIf: isOutage, onFailure }).catch((err) => {
+    // An outage is final only when the process is stopping, and is then no error.
+    if (!isOutage(err)) throw err;
+  });
 }

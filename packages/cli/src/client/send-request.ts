@@ -3,14 +3,14 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { isFinal, type Result } from '@refit/messages';
 import { messageOf, SetupError, sleep } from '@refit/runtime';
-import { Board } from '../show/board.ts';
 import { showEvent } from '../show/events.ts';
-import { showEnding, showPlan } from '../show/results.ts';
+import { ProgressDisplay } from '../show/progress.ts';
+import { showOutcome, showPlan } from '../show/results.ts';
 import { print, printJson } from '../show/text.ts';
-import { type Gateway, Refusal } from './gateway.ts';
+import { type Gateway, GatewayError } from './gateway.ts';
 
 /** A request's options, as the command line names them. */
-export interface Sending {
+export interface SendOptions {
   readonly json?: boolean;
   readonly dryRun?: boolean;
   /** False returns as soon as the request is queued. */
@@ -22,12 +22,12 @@ export interface Sending {
   readonly id?: string;
 }
 
-/** How long a gateway may be away before the command gives up waiting. The request goes on regardless. */
-const PATIENCE_MS = 120_000;
-const BOARD_MS = 250;
+/** How long the gateway may be unreachable before the command stops waiting. The request itself keeps running. */
+const MAX_OUTAGE_MS = 120_000;
+const REDRAW_MS = 250;
 
-/** The bytes as they are: the reader works out their encoding. */
-export async function editIn(file: string): Promise<Buffer> {
+/** Reads a file, or standard input for `-`. It stays bytes, because the server detects the encoding. */
+export async function readEdit(file: string): Promise<Buffer> {
   try {
     return await (file === '-' ? buffer(process.stdin) : readFile(file));
   } catch (thrown) {
@@ -39,20 +39,20 @@ export async function editIn(file: string): Promise<Buffer> {
 export async function sendAndShow(
   gateway: Gateway,
   request: Buffer | object,
-  options: Sending,
+  options: SendOptions,
 ): Promise<Result> {
   const { json, dryRun, wait = true, id = randomUUID() } = options;
   const live = wait && !json && !dryRun;
   const ended = new AbortController();
-  // The Result has every event, so progress is only a courtesy.
+  // Live progress is optional: the final Result has every event, so a stream that fails to open loses nothing.
   const stream = live ? await gateway.events({}, ended.signal).catch(() => undefined) : undefined;
-  const board = new Board();
+  const progress = new ProgressDisplay();
   const shown = new Set<string>();
   const following = (async () => {
     for await (const event of stream ?? []) {
       if (event.requestId !== id || ended.signal.aborted) continue;
       shown.add(event.id);
-      board.printAbove(showEvent(event));
+      progress.printAbove(showEvent(event));
     }
   })();
 
@@ -71,11 +71,11 @@ export async function sendAndShow(
       body,
       headers: { 'idempotency-key': id },
     });
-    if (live && process.stdout.isTTY) void keepBoard(gateway, board, id, ended.signal);
-    if (wait) result = await awaitEnd(gateway, result);
+    if (live && process.stdout.isTTY) void refreshProgress(gateway, progress, id, ended.signal);
+    if (wait) result = await waitForResult(gateway, result);
   } finally {
     ended.abort();
-    board.clear();
+    progress.clear();
   }
   await following;
 
@@ -84,51 +84,58 @@ export async function sendAndShow(
   else
     print(
       ...result.events.filter((event) => !shown.has(event.id)).map((event) => showEvent(event)),
-      ...showEnding(result),
+      ...showOutcome(result),
     );
   if (isFinal(result.status) && result.status !== 'succeeded' && result.status !== 'planned')
     process.exitCode = 1;
   return result;
 }
 
-export async function awaitEnd(gateway: Gateway, first: Result): Promise<Result> {
+/** Long-polls until the request has ended. It survives an outage of the gateway of up to `MAX_OUTAGE_MS`. */
+export async function waitForResult(gateway: Gateway, first: Result): Promise<Result> {
   let result = first;
-  let awaySince: number | undefined;
+  let downSince: number | undefined;
   while (!isFinal(result.status)) {
     try {
       result = await gateway.call<Result>(`/v1/requests/${encodeURIComponent(result.id)}`, { wait: true });
-      awaySince = undefined;
+      downSince = undefined;
     } catch (thrown) {
-      if (!(thrown instanceof Refusal && thrown.passing)) throw thrown;
-      // A wait that merely outlasted the HTTP client's own time limit is no outage.
-      if (await answers(gateway)) awaySince = undefined;
-      awaySince ??= Date.now();
-      if (Date.now() - awaySince > PATIENCE_MS)
-        throw new Refusal(`${thrown.message} The request goes on: see "refit result ${result.id}".`);
+      if (!(thrown instanceof GatewayError && thrown.transient)) throw thrown;
+      // The long poll also fails when it hits the HTTP client's own timeout. That is no outage if the gateway still
+      // answers.
+      if (await isReachable(gateway)) downSince = undefined;
+      downSince ??= Date.now();
+      if (Date.now() - downSince > MAX_OUTAGE_MS)
+        throw new GatewayError(`${thrown.message} The request goes on: see "refit result ${result.id}".`);
       await sleep(500);
     }
   }
   return result;
 }
 
-function answers(gateway: Gateway): Promise<boolean> {
+function isReachable(gateway: Gateway): Promise<boolean> {
   return gateway.call('/v1/deployments').then(
     () => true,
     () => false,
   );
 }
 
-async function keepBoard(gateway: Gateway, board: Board, id: string, ended: AbortSignal): Promise<void> {
+async function refreshProgress(
+  gateway: Gateway,
+  progress: ProgressDisplay,
+  id: string,
+  ended: AbortSignal,
+): Promise<void> {
   let deployments: Result['deployments'] = [];
   while (!ended.aborted) {
     try {
       if (deployments.length === 0)
         ({ deployments } = await gateway.call<Result>(`/v1/requests/${encodeURIComponent(id)}`));
       const views = await Promise.all(deployments.map((deployment) => gateway.view(deployment)));
-      if (!ended.aborted) board.show(views, id);
+      if (!ended.aborted) progress.show(views, id);
     } catch {
       // A deployment has no view before its checks have passed, or once it is undeployed.
     }
-    await sleep(BOARD_MS, ended);
+    await sleep(REDRAW_MS, ended);
   }
 }

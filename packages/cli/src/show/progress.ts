@@ -1,20 +1,20 @@
 import { clearScreenDown, moveCursor } from 'node:readline';
 import type { DeploymentView, StepStatus } from '@refit/messages';
-import { paint, print, type Style } from './text.ts';
+import { print, type Style, styled } from './text.ts';
 
 type Step = NonNullable<DeploymentView['plan']>['steps'][number];
 
-const LOOKS: Record<StepStatus, readonly [mark: string, style: Style]> = {
+const STATUS_STYLES: Record<StepStatus, readonly [mark: string, style: Style]> = {
   running: ['>', 'cyan'],
   failed: ['x', 'red'],
   waiting: ['.', 'dim'],
   skipped: ['-', 'dim'],
   done: ['✓', 'green'],
 };
-const URGENCY = Object.keys(LOOKS);
+const DISPLAY_ORDER = Object.keys(STATUS_STYLES);
 
 /** A line for each VM of a running plan, redrawn in place below the events. */
-export class Board {
+export class ProgressDisplay {
   #lines: string[] = [];
 
   show(views: readonly DeploymentView[], requestId: string): void {
@@ -23,20 +23,23 @@ export class Board {
     const subjects = new Map<string, Step>();
     for (const step of steps) {
       const other = subjects.get(step.vm ?? step.id);
-      if (!other || other.status === 'done' || urgency(step) < urgency(other))
+      if (!other || other.status === 'done' || displayRank(step) < displayRank(other))
         subjects.set(step.vm ?? step.id, step);
     }
     const { rows = 24, columns = 80 } = process.stdout;
     const room = Math.max(1, rows - 4);
     const all = [...subjects.values()];
-    const fitting = all.length <= room ? all : all.sort((a, b) => urgency(a) - urgency(b)).slice(0, room);
+    const fitting =
+      all.length <= room ? all : all.sort((a, b) => displayRank(a) - displayRank(b)).slice(0, room);
     const done = steps.filter(({ status }) => status === 'done').length;
     const footer = ahead ? `Waiting for request ${ahead} to end` : `${done} of ${steps.length} steps done`;
     // A line that wrapped would throw off the count of lines to clear.
-    const fit = (style: Style, text: string): string => paint(style, text.slice(0, (columns || 80) - 1));
+    const fit = (style: Style, text: string): string => styled(style, text.slice(0, (columns || 80) - 1));
     this.clear();
     this.#lines = [
-      ...fitting.map(({ status, summary }) => fit(LOOKS[status][1], `  ${LOOKS[status][0]} ${summary}`)),
+      ...fitting.map(({ status, summary }) =>
+        fit(STATUS_STYLES[status][1], `  ${STATUS_STYLES[status][0]} ${summary}`),
+      ),
       fit('dim', `  ${footer}`),
     ];
     print(...this.#lines);
@@ -57,6 +60,6 @@ export class Board {
   }
 }
 
-function urgency({ status }: Step): number {
-  return URGENCY.indexOf(status);
+function displayRank({ status }: Step): number {
+  return DISPLAY_ORDER.indexOf(status);
 }
