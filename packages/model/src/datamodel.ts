@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { container, count, flag, having, list, name, reference, refused, text } from './nodes.ts';
+import { container, count, flag, list, name, reference, refused, text, withTraits } from './nodes.ts';
 import { deploymentSchema } from './schema.ts';
 
 function outOfScope(things: string): z.ZodOptional<z.ZodNever> {
@@ -16,7 +16,7 @@ const tenant = container({
   deployments: container({ deployment: list(['name'], deploymentSchema) }).optional(),
 });
 
-/** What surrounds the deployments. None of it is stored. */
+/** The part of the model above the deployments. None of it is stored. */
 export const datamodelSchema = container({
   version: text.optional(),
   tenants: container({ tenant: list(['name'], tenant) }).optional(),
@@ -61,7 +61,7 @@ export const requestSchema = container({
   ),
   ...escActions,
   ...refitActions,
-  target: having(
+  target: withTraits(
     container({
       running: container({}),
       candidate: otherDatastore,

@@ -1,6 +1,6 @@
 import type { Path } from './path.ts';
 import type { Deployment } from './schema.ts';
-import { type Data, deploymentNode, entrySegment, identify, mapChildren, type SchemaNode } from './tree.ts';
+import { type Data, deploymentNode, entryKey, entrySegment, mapChildren, type SchemaNode } from './tree.ts';
 
 export interface Difference {
   op: 'add' | 'update' | 'delete';
@@ -58,7 +58,7 @@ function compareList(
   found: Difference[],
 ): void {
   const byKey = (entries: Data[]): Map<string, Data> =>
-    new Map(entries.map((entry) => [identify(node, entry), entry]));
+    new Map(entries.map((entry) => [entryKey(node, entry), entry]));
   const [old, kept] = [byKey(before), byKey(after)];
   for (const [key, entry] of new Map([...old, ...kept])) {
     if (old.get(key) === kept.get(key)) continue;

@@ -1,3 +1,4 @@
+export { canonicalIp, canonicalMac } from './canonical.ts';
 export { type Action, datamodelSchema, escActions } from './datamodel.ts';
 export * from './diff.ts';
 export * from './edit/apply.ts';
@@ -17,7 +18,6 @@ export { excerpt, type Problem, problemSchema, UnreadableError } from './problem
 export type { Command } from './read/command.ts';
 export * from './read/request.ts';
 export * from './schema.ts';
-export { canonicalIp, canonicalMac } from './spelling.ts';
 export { decode as decodeBody } from './syntax/decode.ts';
 export type { Attribute as XmlAttribute } from './syntax/element.ts';
 export * from './syntax/xml.ts';

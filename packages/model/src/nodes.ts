@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { canonicalIp, canonicalMac } from './spelling.ts';
+import { canonicalIp, canonicalMac } from './canonical.ts';
 
 /** What zod alone cannot say about a node of the data model. */
 export interface Traits {
@@ -17,15 +17,17 @@ export interface Traits {
   readonly choice?: string;
   /** Never shown in a plan, an event or a log. */
   readonly secret?: true;
-  /** Stored and returned, with a warning: the VM is the same without it. */
+  /**
+   * Stored and returned, but not acted on. It is accepted with a warning, because ignoring it does not change the VM.
+   */
   readonly inert?: true;
-  /** Refused, for this reason: the VM would not be the same without it. */
+  /** Refused with this message, because ignoring it would give a different VM from the one asked for. */
   readonly refused?: string;
 }
 
 export const traits = z.registry<Traits>();
 
-export function having<Node extends z.ZodType>(node: Node, added: Traits): Node {
+export function withTraits<Node extends z.ZodType>(node: Node, added: Traits): Node {
   const copy = node.clone();
   traits.add(copy, { ...traits.get(node), ...added });
   return copy;
@@ -37,7 +39,7 @@ export function list<Entry extends z.ZodObject>(
   keys: readonly (keyof Entry['shape'] & string)[],
   entry: Entry,
 ): z.ZodOptional<z.ZodArray<Entry>> {
-  return having(z.array(entry), { keys }).optional();
+  return withTraits(z.array(entry), { keys }).optional();
 }
 
 export function leafList<Leaf extends z.ZodType>(leaf: Leaf): z.ZodOptional<z.ZodArray<Leaf>> {
@@ -45,11 +47,11 @@ export function leafList<Leaf extends z.ZodType>(leaf: Leaf): z.ZodOptional<z.Zo
 }
 
 export function inert<Node extends z.ZodType>(node: Node): z.ZodOptional<Node> {
-  return having(node, { inert: true }).optional();
+  return withTraits(node, { inert: true }).optional();
 }
 
 export function refused(reason: string): z.ZodOptional<z.ZodNever> {
-  return having(z.never(), { refused: reason }).optional();
+  return withTraits(z.never(), { refused: reason }).optional();
 }
 
 export const name = z.string().min(1).max(256);
@@ -57,10 +59,10 @@ export const reference = z.string().min(1).max(1024);
 export const text = z.string();
 export const flag = z.boolean();
 export const count = z.int().min(0);
-export const ipAddress = having(z.union([z.ipv4(), z.ipv6()], 'must be an IPv4 or IPv6 address'), {
+export const ipAddress = withTraits(z.union([z.ipv4(), z.ipv6()], 'must be an IPv4 or IPv6 address'), {
   canonical: canonicalIp,
 });
-export const macAddress = having(
+export const macAddress = withTraits(
   z.string().regex(/^[0-9a-fA-F]{2}(:[0-9a-fA-F]{2}){5}$/, 'must be a MAC address such as fa:16:3e:00:00:01'),
   { canonical: canonicalMac },
 );

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** Something wrong with a request, or worth a warning. The message gives the cause and the cure. */
+/** An error in a request, or a warning. The message gives the cause and how to fix it. */
 export const problemSchema = z.object({
   path: z.string(),
   message: z.string(),
@@ -26,7 +26,7 @@ export const problemSchema = z.object({
 });
 export type Problem = z.infer<typeof problemSchema>;
 
-/** Thrown for a problem past which a document cannot be read. */
+/** Thrown for a problem that makes the rest of a document unreadable. */
 export class UnreadableError extends Error {
   readonly problem: Problem;
 

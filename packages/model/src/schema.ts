@@ -1,9 +1,9 @@
 import { z } from 'zod';
+import { canonicalAction, canonicalIp, canonicalMetric } from './canonical.ts';
 import {
   container,
   count,
   flag,
-  having,
   inert,
   ipAddress,
   leafList,
@@ -13,15 +13,15 @@ import {
   reference,
   refused,
   text,
+  withTraits,
 } from './nodes.ts';
-import { canonicalAction, canonicalIp, canonicalMetric } from './spelling.ts';
 
 const nicid = z.int().min(0).max(127);
 const affinity = z.enum(['affinity', 'anti_affinity']);
 const enforcement = z.enum(['strict', 'loose']);
-const secretText = having(text, { verbatim: true, secret: true });
+const secretText = withTraits(text, { verbatim: true, secret: true });
 
-const netmask = having(name, { canonical: canonicalIp });
+const netmask = withTraits(name, { canonical: canonicalIp });
 
 const providerSetting = refused(
   "Refit creates only plain tenant networks. Create this one on the VIM, and give its name as an interface's network",
@@ -128,7 +128,7 @@ export const kpiSchema = container({
   metric_occurrences_true: z.int().min(1).optional(),
   metric_occurrences_false: z.int().min(1).optional(),
   metric_collector: container({
-    type: having(name, { canonical: canonicalMetric }),
+    type: withTraits(name, { canonical: canonicalMetric }),
     nicid: nicid.optional(),
     poll_frequency: z.int().min(1).optional(),
     polling_unit: z.enum(['seconds', 'minutes']).optional(),
@@ -138,7 +138,7 @@ export const kpiSchema = container({
 });
 
 /** An action is stored as `TRUE|FALSE|ALWAYS name`: unquoted, single spaces, the name in lower case. */
-const action = having(
+const action = withTraits(
   name.regex(/^(TRUE|FALSE|ALWAYS) .+$/, 'must be TRUE, FALSE or ALWAYS and then a name, as in "ALWAYS log"'),
   { canonical: canonicalAction },
 );
@@ -148,8 +148,8 @@ const ruleSet = container({
 
 export const day0Schema = container({
   dst: reference,
-  file: having(reference, { choice: 'source' }).optional(),
-  data: having(secretText, { choice: 'source' }).optional(),
+  file: withTraits(reference, { choice: 'source' }).optional(),
+  data: withTraits(secretText, { choice: 'source' }).optional(),
   encrypted_data: day0Source,
   file_locator_name: day0Source,
   file_locators: day0Source,
@@ -157,7 +157,7 @@ export const day0Schema = container({
     ['name'],
     container({
       name,
-      val: leafList(having(secretText, { ordered: true })),
+      val: leafList(withTraits(secretText, { ordered: true })),
       encrypted_val: refused('Refit cannot decrypt values. Use val, which is never shown in a plan or a log'),
     }),
   ),
@@ -178,10 +178,10 @@ const lifecyclePolicy = container({
   }).optional(),
 });
 
-const lifecyclePolicies = list(['name'], having(lifecyclePolicy, { inert: true }));
+const lifecyclePolicies = list(['name'], withTraits(lifecyclePolicy, { inert: true }));
 
 const volume = container({
-  name: having(name, { aliases: ['volname'] }),
+  name: withTraits(name, { aliases: ['volname'] }),
   volid: count.optional(),
   size: volumeSetting,
   sizeunit: volumeSetting,
@@ -239,7 +239,7 @@ export const vmGroupSchema = container({
 });
 
 export const deploymentSchema = container({
-  name: having(name, { aliases: ['deployment_name'] }),
+  name: withTraits(name, { aliases: ['deployment_name'] }),
   version: inert(name),
   service_name: registeredService,
   service_version: registeredService,

@@ -64,8 +64,8 @@ export const deploymentNode: SchemaNode = {
   keys: ['name'],
 };
 
-/** Text that is equal for two entries of a list exactly if their keys are. No key can hold a NUL. */
-export function identify(list: SchemaNode, entry: Data): string {
+/** A list entry's keys as one string, for comparing entries. No key can hold a NUL, so it is a safe separator. */
+export function entryKey(list: SchemaNode, entry: Data): string {
   return list.keys.map((key) => entry[key]).join('\0');
 }
 

@@ -76,7 +76,7 @@ function nodeStatement(node: SchemaNode, parent: SchemaNode): Statement {
   return [node.kind, node.name, [...body, ...childStatements(node)]];
 }
 
-/** Outlines: the reader makes the exact check, and the exact patterns would fill pages. */
+/** Approximate patterns. The reader makes the exact check, and the exact patterns would fill pages. */
 const FORMATS: Readonly<Record<string, string>> = {
   ipv4: '[0-9]{1,3}(\\.[0-9]{1,3}){3}',
   ipv6: '[0-9a-fA-F]*:[0-9a-fA-F:.]+',

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { z } from 'zod';
 import { readValue } from '../src/read/values.ts';
-import { identify, type SchemaNode } from '../src/tree.ts';
+import { entryKey, type SchemaNode } from '../src/tree.ts';
 
 // Everything here follows the schema, so a new leaf is covered without a word.
 
@@ -50,7 +50,7 @@ export function stored(node: SchemaNode) {
 
 function content(node: SchemaNode) {
   if (node.kind === 'container' || node.kind === 'leaf') return stored(node);
-  const selector = (entry) => (node.kind === 'list' ? identify(node, entry) : entry);
+  const selector = (entry) => (node.kind === 'list' ? entryKey(node, entry) : entry);
   return fc.uniqueArray(stored(node), { minLength: 1, maxLength: 2, selector });
 }
 

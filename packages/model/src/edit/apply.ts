@@ -5,8 +5,8 @@ import { type Problem, tooManyProblems } from '../problem.ts';
 import type { Deployment } from '../schema.ts';
 import { deploymentNode } from '../tree.ts';
 import type { DeploymentEdit, Edit } from './edit.ts';
-import { membershipEdit } from './members.ts';
 import { applyItem } from './operations.ts';
+import { membershipEdit } from './policy-members.ts';
 import { poolEdit, resizedGroups, withEmptyPools } from './pools.ts';
 
 export interface Applied {
@@ -39,7 +39,7 @@ export function applyEdit(current: Deployment | undefined, { tenant, name, edit 
   const membership = membershipEdit(config, edit);
   if (membership) {
     config = apply(config, membership);
-    // The edit may have done no more than name, as a member, the group that it removes.
+    // The edit may only have added to a policy a group that it also removes. Then nothing has changed.
     if (diff(current, config).length === 0) config = current;
   }
   return { config, problems };

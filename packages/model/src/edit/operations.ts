@@ -1,29 +1,29 @@
 import { formatPath, type Path } from '../path.ts';
 import type { Problem } from '../problem.ts';
-import { type Data, entrySegment, identify, type Scalar, type SchemaNode, valueSegment } from '../tree.ts';
+import { type Data, entryKey, entrySegment, type Scalar, type SchemaNode, valueSegment } from '../tree.ts';
 import { type Edit, type EditItem, isRemoval, type Operation, operationOf, scalarOf } from './edit.ts';
 
-/** Where an edit is being applied. */
-export interface Site {
+/** Where an edit is being applied, and where its problems are collected. */
+export interface EditContext {
   readonly path: Path;
-  /** What applies unless the node has its own. */
+  /** The inherited operation, which applies unless the node has its own. */
   readonly operation: Operation;
   readonly problems: Problem[];
 }
 
 /**
- * RFC 6241, section 7.2, for one container, leaf, list entry or leaf-list value. Undefined stands for "absent", and
- * whatever comes out unchanged is the very object that went in.
+ * Applies RFC 6241, section 7.2, to one container, leaf, list entry or leaf-list value. Undefined means "absent". An
+ * unchanged value is returned as the same object, so callers can compare by identity.
  */
-export function applyItem(node: SchemaNode, current: unknown, item: EditItem, site: Site): unknown {
-  const operation = operationOf(item) ?? site.operation;
+export function applyItem(node: SchemaNode, current: unknown, item: EditItem, context: EditContext): unknown {
+  const operation = operationOf(item) ?? context.operation;
   if (current !== undefined && operation === 'create') {
-    report(site, 'data-exists', `This ${node.name} exists already. Use merge or replace to change it.`);
+    report(context, 'data-exists', `This ${node.name} exists already. Use merge or replace to change it.`);
     return current;
   }
   if (current === undefined && operation === 'delete') {
     report(
-      site,
+      context,
       'data-missing',
       `There is no such ${node.name} to delete. Check the path, or use remove, which allows that.`,
     );
@@ -33,30 +33,30 @@ export function applyItem(node: SchemaNode, current: unknown, item: EditItem, si
     return operation === 'none' ? current : scalarOf(item);
   if (current === undefined && operation === 'none' && node.kind === 'list') {
     report(
-      site,
+      context,
       'data-missing',
       `There is no such ${node.name}, and the default operation is none. Use merge or create to add it.`,
     );
     return undefined;
   }
-  return applyChildren(node, current as Data | undefined, item as Edit, { ...site, operation });
+  return applyChildren(node, current as Data | undefined, item as Edit, { ...context, operation });
 }
 
 function applyChildren(
   node: SchemaNode,
   current: Data | undefined,
   edit: Edit,
-  site: Site,
+  context: EditContext,
 ): Data | undefined {
   const result: Record<string, unknown> = {};
   for (const child of node.children) {
     const old = current?.[child.name];
     const childEdit = edit[child.name];
-    const kept = site.operation === 'replace' ? undefined : old;
-    const value = childEdit === undefined ? kept : applyChild(child, old, childEdit, site);
+    const kept = context.operation === 'replace' ? undefined : old;
+    const value = childEdit === undefined ? kept : applyChild(child, old, childEdit, context);
     if (value !== undefined) result[child.name] = value;
   }
-  settleChoices(node, result, edit, site);
+  resolveChoices(node, result, edit, context);
   if (Object.keys(result).length === 0) return undefined;
 
   for (const { name, mandatory } of node.children) {
@@ -64,7 +64,7 @@ function applyChildren(
     const message = current
       ? `Every ${node.name} needs its ${name}, and this edit would take it away. Keep it, or give another.`
       : `This ${node.name} does not exist yet, and a new one needs ${name}. Add it, or check the names in the path.`;
-    report({ ...site, path: [...site.path, { name }] }, 'missing-element', message);
+    report({ ...context, path: [...context.path, { name }] }, 'missing-element', message);
   }
   return node.children.every(({ name }) => result[name] === current?.[name]) ? current : result;
 }
@@ -73,7 +73,7 @@ function applyChild(
   node: SchemaNode,
   current: unknown,
   edit: NonNullable<Edit[string]>,
-  parent: Site,
+  parent: EditContext,
 ): unknown {
   if (Array.isArray(edit)) return applyItems(node, current as readonly unknown[] | undefined, edit, parent);
   return applyItem(node, current, edit as EditItem, {
@@ -82,16 +82,19 @@ function applyChild(
   });
 }
 
-/** A list or leaf-list. What is there keeps its place and the rest follows, unless the parent is being replaced. */
+/**
+ * Edits a list or leaf-list. Existing entries keep their order and new ones follow, unless the parent is being
+ * replaced.
+ */
 function applyItems(
   node: SchemaNode,
   current: readonly unknown[] | undefined,
   items: readonly EditItem[],
-  parent: Site,
+  parent: EditContext,
 ): readonly unknown[] | undefined {
   const isList = node.kind === 'list';
   const keyOf = (item: unknown): unknown =>
-    isList ? identify(node, item as Data) : scalarOf(item as EditItem);
+    isList ? entryKey(node, item as Data) : scalarOf(item as EditItem);
   const before = new Map(current?.map((entry) => [keyOf(entry), entry]));
   const after = new Map(parent.operation === 'replace' ? [] : before);
   for (const item of items) {
@@ -110,23 +113,28 @@ function applyItems(
 }
 
 /** As in a YANG choice, the case that the edit sets displaces the one that was there. */
-function settleChoices(node: SchemaNode, result: Record<string, unknown>, edit: Edit, site: Site): void {
+function resolveChoices(
+  node: SchemaNode,
+  result: Record<string, unknown>,
+  edit: Edit,
+  context: EditContext,
+): void {
   for (const chosen of node.children) {
     if (!chosen.choice || edit[chosen.name] === undefined || result[chosen.name] === undefined) continue;
-    for (const rival of node.children) {
-      if (rival === chosen || rival.choice !== chosen.choice || result[rival.name] === undefined) continue;
-      if (edit[rival.name] !== undefined) {
+    for (const other of node.children) {
+      if (other === chosen || other.choice !== chosen.choice || result[other.name] === undefined) continue;
+      if (edit[other.name] !== undefined) {
         report(
-          site,
+          context,
           'invalid-value',
-          `A ${node.name} takes ${chosen.name} or ${rival.name}, not both. Keep one.`,
+          `A ${node.name} takes ${chosen.name} or ${other.name}, not both. Keep one.`,
         );
       }
-      delete result[rival.name];
+      delete result[other.name];
     }
   }
 }
 
-function report({ path, problems }: Site, code: Problem['code'], message: string): void {
+function report({ path, problems }: EditContext, code: Problem['code'], message: string): void {
   problems.push({ path: formatPath(path), message, code });
 }

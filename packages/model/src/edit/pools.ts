@@ -36,7 +36,7 @@ export function withEmptyPools(config: Deployment, groups: ReadonlySet<string>):
   };
 }
 
-/** The further edit that replaces each of these groups' pools for which `listed` has addresses. */
+/** A follow-up edit that replaces each pool of these groups for which `listed` has addresses. */
 export function poolEdit(listed: Deployment | undefined, groups: ReadonlySet<string>): Edit {
   const replacement = (pool: IpPool | MacPool): Edit => ({ '@operation': 'replace', ...pool });
   return {

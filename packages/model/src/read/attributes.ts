@@ -4,17 +4,17 @@ import { ESC_NAMESPACE, NETCONF_NAMESPACE } from '../namespaces.ts';
 import type { Path } from '../path.ts';
 import { excerpt } from '../problem.ts';
 import type { Attribute, Element } from '../syntax/element.ts';
-import type { Findings } from './findings.ts';
+import type { Diagnostics } from './diagnostics.ts';
 
 export const HOW_TO_GIVE_AN_OPERATION = 'Write nc:operation="…" in XML, or "@operation": "…" in JSON.';
 
 /** An element's own operation. Any other attribute earns a warning, or a refusal if it may have been meant as one. */
-export function readOperation(element: Element, path: Path, findings: Findings): Operation | undefined {
+export function readOperation(element: Element, path: Path, diagnostics: Diagnostics): Operation | undefined {
   let found: Operation | undefined;
   for (const attribute of element.attributes) {
     const { name, prefix, value } = attribute;
     const written = excerpt(prefix ? `${prefix}:${name}` : name);
-    const refuse = (message: string): void => findings.refuse(path, element, 'bad-attribute', message);
+    const refuse = (message: string): void => diagnostics.refuse(path, element, 'bad-attribute', message);
     if (isOperation(attribute)) {
       if (found) refuse('Two operations are given here. Keep one.');
       found = operationNamed(value);
@@ -24,7 +24,7 @@ export function readOperation(element: Element, path: Path, findings: Findings):
         `The attribute ${written} looks like an operation but is not NETCONF's. ${HOW_TO_GIVE_AN_OPERATION}`,
       );
     } else {
-      findings.warn(path, element, `The attribute ${written} has no meaning here, and is ignored.`);
+      diagnostics.warn(path, element, `The attribute ${written} has no meaning here, and is ignored.`);
     }
   }
   return found;

@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import { type Action, escActions, refitActions } from '../datamodel.ts';
 import type { DeploymentEdit, Edit } from '../edit/edit.ts';
 import type { SchemaNode } from '../tree.ts';
-import type { Findings } from './findings.ts';
+import type { Diagnostics } from './diagnostics.ts';
 
 /** What a request asks for, as plain JSON data. */
 export type Command =
@@ -62,7 +62,7 @@ export function isAction(node: SchemaNode): boolean {
 }
 
 /** The values in `input` have been checked, so all that can be wrong is a missing one or an operation. */
-export function toAction(node: SchemaNode, input: Edit, findings: Findings): Command | undefined {
+export function toAction(node: SchemaNode, input: Edit, diagnostics: Diagnostics): Command | undefined {
   const command = ACTIONS[node.name]?.safeParse(input).data;
   if (command) return command;
 
@@ -71,10 +71,15 @@ export function toAction(node: SchemaNode, input: Edit, findings: Findings): Com
     ? []
     : node.children.filter((child) => child.mandatory && !(child.name in input));
   for (const { name } of missing) {
-    findings.refuse([...path, { name }], undefined, 'missing-element', `${node.name} needs ${name}. Add it.`);
+    diagnostics.refuse(
+      [...path, { name }],
+      undefined,
+      'missing-element',
+      `${node.name} needs ${name}. Add it.`,
+    );
   }
   if (missing.length === 0) {
-    findings.refuse(
+    diagnostics.refuse(
       path,
       undefined,
       'bad-attribute',

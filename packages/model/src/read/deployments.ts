@@ -1,16 +1,20 @@
 import { type DeploymentEdit, type Edit, entriesOf, isRemoval, type Operation } from '../edit/edit.ts';
 import type { Path } from '../path.ts';
 import type { Command } from './command.ts';
-import type { Findings } from './findings.ts';
+import type { Diagnostics } from './diagnostics.ts';
 
 /** Splits an edit of `esc_datamodel` into one for each deployment, which takes along the operation that it inherits. */
-export function splitByDeployment(datamodel: Edit, defaultOperation: Operation, findings: Findings): Command {
+export function splitByDeployment(
+  datamodel: Edit,
+  defaultOperation: Operation,
+  diagnostics: Diagnostics,
+): Command {
   /** Refuses an operation that would reach deployments which the request does not name. */
   const descend = (edit: Edit | undefined, inherited: Operation, path: Path): Operation => {
     const operation = edit?.['@operation'];
     if (operation === 'replace' || isRemoval(operation)) {
       const cause = `A ${operation} of ${path.at(-1)?.name} would undeploy deployments that the request does not name.`;
-      findings.refuse(
+      diagnostics.refuse(
         path,
         undefined,
         'operation-not-supported',
@@ -39,7 +43,7 @@ export function splitByDeployment(datamodel: Edit, defaultOperation: Operation, 
     if (named.length === 0) {
       const cause =
         'This tenant holds no deployment, and creating tenants on the VIM is out of scope for Refit.';
-      findings.refuse(
+      diagnostics.refuse(
         path,
         undefined,
         'operation-not-supported',
@@ -52,9 +56,9 @@ export function splitByDeployment(datamodel: Edit, defaultOperation: Operation, 
     }
   }
 
-  if (edits.length + deletedTenants.length + findings.problems.length === 0) {
+  if (edits.length + deletedTenants.length + diagnostics.problems.length === 0) {
     const message = 'The request names no deployment. Put one under tenants/tenant/deployments.';
-    findings.refuse(root, undefined, 'missing-element', message);
+    diagnostics.refuse(root, undefined, 'missing-element', message);
   }
   return { kind: 'edit', edits, deletedTenants };
 }

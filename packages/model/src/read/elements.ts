@@ -2,26 +2,29 @@ import { type Edit, type EditItem, isRemoval, type Operation, operationOf, scala
 import type { Path } from '../path.ts';
 import { excerpt } from '../problem.ts';
 import type { Element } from '../syntax/element.ts';
-import { entrySegment, identify, type SchemaNode, valueSegment } from '../tree.ts';
+import { entryKey, entrySegment, type SchemaNode, valueSegment } from '../tree.ts';
 import { readOperation } from './attributes.ts';
-import type { Findings } from './findings.ts';
+import type { Diagnostics } from './diagnostics.ts';
 import { explainUnknown, findChild } from './names.ts';
 import { readValue } from './values.ts';
 
 type Occurrences = [Element, ...Element[]];
 
-/** Reads elements as the children of a schema node. What is wrong is noted and left out, and the reading goes on. */
+/**
+ * Reads elements as the children of a schema node. An invalid one is reported and skipped, so one pass finds every
+ * problem.
+ */
 export function readChildren(
   node: SchemaNode,
   elements: readonly Element[],
   path: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Edit {
   const byNode = new Map<SchemaNode, Occurrences>();
   for (const element of elements) {
     const child = findChild(node, element);
     if (!child)
-      findings.refuse(
+      diagnostics.refuse(
         below(path, excerpt(element.name)),
         element,
         'unknown-element',
@@ -32,7 +35,7 @@ export function readChildren(
 
   const edit: Record<string, Edit[string]> = {};
   for (const [child, occurrences] of byNode) {
-    const value = readNode(child, occurrences, path, findings);
+    const value = readNode(child, occurrences, path, diagnostics);
     if (value !== undefined) edit[child.name] = value;
   }
   return edit;
@@ -42,12 +45,12 @@ function readNode(
   node: SchemaNode,
   occurrences: Occurrences,
   parent: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Edit[string] {
   const path = below(parent, node.name);
   const [first] = occurrences;
   if (node.refused) {
-    findings.refuse(
+    diagnostics.refuse(
       path,
       first,
       'operation-not-supported',
@@ -55,9 +58,9 @@ function readNode(
     );
     return undefined;
   }
-  const edit = READERS[node.kind](node, occurrences, parent, findings);
+  const edit = READERS[node.kind](node, occurrences, parent, diagnostics);
   if (node.inert && [edit].flat().some((item) => item !== undefined && !isRemoval(operationOf(item)))) {
-    findings.warn(path, first, `${node.name} is stored and returned, but Refit does not act on it.`);
+    diagnostics.warn(path, first, `${node.name} is stored and returned, but Refit does not act on it.`);
   }
   return edit;
 }
@@ -65,34 +68,50 @@ function readNode(
 const READERS = { container: readContainer, list: readList, leaf: readLeaf, 'leaf-list': readLeafList };
 
 /** A container that is given several times is read as one. */
-function readContainer(node: SchemaNode, occurrences: Occurrences, parent: Path, findings: Findings): Edit {
+function readContainer(
+  node: SchemaNode,
+  occurrences: Occurrences,
+  parent: Path,
+  diagnostics: Diagnostics,
+): Edit {
   const path = below(parent, node.name);
   const [first, ...repeats] = occurrences;
-  const operation = readOperation(first, path, findings);
+  const operation = readOperation(first, path, diagnostics);
   for (const repeat of repeats) {
-    if (readOperation(repeat, path, findings) === operation) continue;
+    if (readOperation(repeat, path, diagnostics) === operation) continue;
     const message = `${node.name} is also given at line ${first.line}, with another operation. Give it once.`;
-    findings.refuse(path, repeat, 'bad-attribute', message);
+    diagnostics.refuse(path, repeat, 'bad-attribute', message);
   }
   if (isRemoval(operation)) return { '@operation': operation };
-  for (const element of occurrences) refuseText(element, path, findings);
+  for (const element of occurrences) refuseText(element, path, diagnostics);
   const children = repeats.length > 0 ? occurrences.flatMap((element) => element.children) : first.children;
-  return withOperation(operation, readChildren(node, children, path, findings));
+  return withOperation(operation, readChildren(node, children, path, diagnostics));
 }
 
-function readList(node: SchemaNode, occurrences: Occurrences, parent: Path, findings: Findings): Edit[] {
+function readList(
+  node: SchemaNode,
+  occurrences: Occurrences,
+  parent: Path,
+  diagnostics: Diagnostics,
+): Edit[] {
   const seen = new Map<unknown, Element>();
   return occurrences.map((element) => {
     const isKey = (child: Element): boolean => node.keys.includes(findChild(node, child)?.name ?? '');
-    const keys = readKeys(node, element, element.children.filter(isKey), below(parent, node.name), findings);
+    const keys = readKeys(
+      node,
+      element,
+      element.children.filter(isKey),
+      below(parent, node.name),
+      diagnostics,
+    );
     const path = keys ? [...parent, entrySegment(node, keys)] : below(parent, node.name);
-    if (keys) refuseRepeat(seen, identify(node, keys), element, path, findings);
+    if (keys) refuseRepeat(seen, entryKey(node, keys), element, path, diagnostics);
 
-    const operation = readOperation(element, path, findings);
+    const operation = readOperation(element, path, diagnostics);
     if (isRemoval(operation)) return { '@operation': operation, ...keys };
-    refuseText(element, path, findings);
+    refuseText(element, path, diagnostics);
     const others = element.children.filter((child) => !isKey(child));
-    return withOperation(operation, { ...keys, ...readChildren(node, others, path, findings) });
+    return withOperation(operation, { ...keys, ...readChildren(node, others, path, diagnostics) });
   });
 }
 
@@ -101,15 +120,15 @@ function readKeys(
   entry: Element,
   given: Element[],
   path: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Edit | undefined {
-  const read = readChildren(list, given, path, findings);
+  const read = readChildren(list, given, path, diagnostics);
   const keys: Record<string, EditItem> = {};
   for (const key of list.keys) {
     const item = read[key] as EditItem | undefined;
     if (item === undefined) {
       if (given.some((element) => findChild(list, element)?.name === key)) continue;
-      findings.refuse(
+      diagnostics.refuse(
         below(path, key),
         entry,
         'missing-element',
@@ -117,7 +136,7 @@ function readKeys(
       );
     } else if (isRemoval(operationOf(item))) {
       const message = `${key} identifies its ${list.name} and cannot go alone. Put the operation on the ${list.name}.`;
-      findings.refuse(below(path, key), entry, 'bad-attribute', message);
+      diagnostics.refuse(below(path, key), entry, 'bad-attribute', message);
     } else keys[key] = scalarOf(item) ?? '';
   }
   return Object.keys(keys).length === list.keys.length ? keys : undefined;
@@ -127,43 +146,48 @@ function readLeaf(
   node: SchemaNode,
   occurrences: Occurrences,
   parent: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): EditItem | undefined {
   const path = below(parent, node.name);
   const seen = new Map<unknown, Element>();
   if (occurrences.length > 1)
-    for (const element of occurrences) refuseRepeat(seen, node, element, path, findings);
-  return readItem(node, occurrences[0], path, findings);
+    for (const element of occurrences) refuseRepeat(seen, node, element, path, diagnostics);
+  return readItem(node, occurrences[0], path, diagnostics);
 }
 
 function readLeafList(
   node: SchemaNode,
   occurrences: Occurrences,
   parent: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): EditItem[] {
   const seen = new Map<unknown, Element>();
   return occurrences.flatMap((element) => {
-    const item = readItem(node, element, below(parent, node.name), findings);
+    const item = readItem(node, element, below(parent, node.name), diagnostics);
     if (item === undefined) return [];
     const value = scalarOf(item) ?? '';
-    refuseRepeat(seen, value, element, [...parent, valueSegment(node, value)], findings);
+    refuseRepeat(seen, value, element, [...parent, valueSegment(node, value)], diagnostics);
     return [item];
   });
 }
 
-function readItem(node: SchemaNode, element: Element, path: Path, findings: Findings): EditItem | undefined {
-  const operation = readOperation(element, path, findings);
+function readItem(
+  node: SchemaNode,
+  element: Element,
+  path: Path,
+  diagnostics: Diagnostics,
+): EditItem | undefined {
+  const operation = readOperation(element, path, diagnostics);
   if (node.kind === 'leaf' && isRemoval(operation)) return { '@operation': operation };
   if (element.children.length > 0) {
-    const cure = node.verbatim
+    const advice = node.verbatim
       ? 'Put markup inside <![CDATA[ ]]>, or in JSON inside a string.'
       : 'In JSON, an operation goes beside the value as {"@operation": "…", "#text": "…"}.';
-    findings.refuse(path, element, 'invalid-value', `${node.name} takes a value, not elements. ${cure}`);
+    diagnostics.refuse(path, element, 'invalid-value', `${node.name} takes a value, not elements. ${advice}`);
     return undefined;
   }
-  const { value, complaint } = readValue(node, element.text);
-  if (complaint) findings.refuse(path, element, 'invalid-value', complaint);
+  const { value, error } = readValue(node, element.text);
+  if (error) diagnostics.refuse(path, element, 'invalid-value', error);
   return operation && value !== undefined ? { '@operation': operation, '#text': value } : value;
 }
 
@@ -172,19 +196,19 @@ function refuseRepeat(
   key: unknown,
   element: Element,
   path: Path,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): void {
   const first = seen.get(key);
   if (!first) seen.set(key, element);
   else {
     const message = `This ${path.at(-1)?.name} is given twice, first at line ${first.line}, column ${first.column}. Keep one.`;
-    findings.refuse(path, element, 'invalid-value', message);
+    diagnostics.refuse(path, element, 'invalid-value', message);
   }
 }
 
-export function refuseText(element: Element, path: Path, findings: Findings): void {
+export function refuseText(element: Element, path: Path, diagnostics: Diagnostics): void {
   if (!/\S/.test(element.text)) return;
-  findings.refuse(
+  diagnostics.refuse(
     path,
     element,
     'invalid-value',

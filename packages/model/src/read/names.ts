@@ -31,9 +31,9 @@ function suggest(parent: SchemaNode, word: string): string {
 
   const nearest = closest(word, names);
   const typos = distance(word, nearest.toLowerCase());
-  const homes = known.filter((child) => child.childByName.has(word));
-  const [home] = homes;
-  if (home && homes.length === 1) return `It belongs inside ${home.name}.`;
+  const parents = known.filter((child) => child.childByName.has(word));
+  const [onlyParent] = parents;
+  if (onlyParent && parents.length === 1) return `It belongs inside ${onlyParent.name}.`;
   if (typos > 2 && resemblesOperation(word)) return HOW_TO_GIVE_AN_OPERATION;
   if (typos <= Math.max(word.length, nearest.length) / 2) return `Did you mean "${nearest}"?`;
   return `It takes ${names.join(', ')}.`;

@@ -9,9 +9,9 @@ import { parseXml } from '../syntax/xml.ts';
 import { describe } from '../tree.ts';
 import { type Command, isAction, toAction } from './command.ts';
 import { splitByDeployment } from './deployments.ts';
+import { Diagnostics, inDocumentOrder } from './diagnostics.ts';
 import { readChildren } from './elements.ts';
 import { unwrap } from './envelope.ts';
-import { Findings, inReadingOrder } from './findings.ts';
 
 export type DefaultOperation = 'merge' | 'replace' | 'none';
 
@@ -37,15 +37,15 @@ const requestNode = describe('a request', requestSchema);
 
 /** Reads a request in any of the forms that users send. It never throws. */
 export function readRequest(body: Uint8Array | string, options: ReadOptions = {}): Reading {
-  const findings = new Findings();
+  const diagnostics = new Diagnostics();
   try {
-    const request = readChildren(requestNode, unwrap(parse(body, options), findings), [], findings);
+    const request = readChildren(requestNode, unwrap(parse(body, options), diagnostics), [], diagnostics);
     const defaultOperation = (parameter(request, 'default-operation') ??
       options.defaultOperation) as DefaultOperation;
     const command =
-      findings.problems.length === 0 && toCommand(request, defaultOperation ?? 'merge', findings);
-    if (command && findings.problems.length === 0) {
-      return { ok: true, command, warnings: inReadingOrder(findings.warnings), ...bodyOptions(request) };
+      diagnostics.problems.length === 0 && toCommand(request, defaultOperation ?? 'merge', diagnostics);
+    if (command && diagnostics.problems.length === 0) {
+      return { ok: true, command, warnings: inDocumentOrder(diagnostics.warnings), ...bodyOptions(request) };
     }
   } catch (error) {
     const cause =
@@ -55,9 +55,9 @@ export function readRequest(body: Uint8Array | string, options: ReadOptions = {}
             'malformed-message',
             'The request cannot be read. Check that it is well-formed XML or JSON.',
           );
-    findings.problems.push(cause.problem);
+    diagnostics.problems.push(cause.problem);
   }
-  return { ok: false, problems: inReadingOrder(findings.problems) };
+  return { ok: false, problems: inDocumentOrder(diagnostics.problems) };
 }
 
 function parse(
@@ -66,10 +66,10 @@ function parse(
 ): Element {
   const size = Buffer.byteLength(body);
   if (size > maxBytes) {
-    const cure = 'Split it, or give large day-0 text as a file.';
+    const advice = 'Split it, or give large day-0 text as a file.';
     throw new UnreadableError(
       'too-big',
-      `The request has ${size} bytes, and the limit is ${maxBytes}. ${cure}`,
+      `The request has ${size} bytes, and the limit is ${maxBytes}. ${advice}`,
     );
   }
   const text = typeof body === 'string' ? body : decode(body, contentType);
@@ -88,7 +88,7 @@ function parse(
 function toCommand(
   request: Edit,
   defaultOperation: DefaultOperation,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): Command | undefined {
   const asked = requestNode.children.filter(
     (node) => node.name in request && (isAction(node) || node.name === 'esc_datamodel'),
@@ -96,18 +96,18 @@ function toCommand(
   const [node, another] = asked;
   if (!node) {
     const message = 'The request asks for nothing. Send an esc_datamodel, a deployment or an action.';
-    findings.refuse([], undefined, 'missing-element', message);
+    diagnostics.refuse([], undefined, 'missing-element', message);
     return undefined;
   }
   if (another) {
     const message = `The request holds both ${node.name} and ${another.name}. Send each by itself.`;
-    findings.refuse([{ name: another.name }], undefined, 'operation-not-supported', message);
+    diagnostics.refuse([{ name: another.name }], undefined, 'operation-not-supported', message);
     return undefined;
   }
   const content = request[node.name] as Edit;
   return isAction(node)
-    ? toAction(node, content, findings)
-    : splitByDeployment(content, defaultOperation, findings);
+    ? toAction(node, content, diagnostics)
+    : splitByDeployment(content, defaultOperation, diagnostics);
 }
 
 function parameter(request: Edit, name: string): unknown {

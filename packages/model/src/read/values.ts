@@ -3,22 +3,21 @@ import { excerpt } from '../problem.ts';
 import { codePointName, NOT_XML } from '../syntax/characters.ts';
 import type { Scalar, SchemaNode } from '../tree.ts';
 
-export type ValueReading =
-  { value: Scalar; complaint?: undefined } | { value?: undefined; complaint: string };
+export type ValueResult = { value: Scalar; error?: undefined } | { value?: undefined; error: string };
 
 /** Turns a leaf's text into its value, in the one spelling that is stored. */
-export function readValue(leaf: SchemaNode, written: string): ValueReading {
+export function readValue(leaf: SchemaNode, written: string): ValueResult {
   const text = leaf.verbatim ? written : written.trim();
   // Day-0 text may need control characters (a banner's ^C), but half a surrogate pair has no encoding at all.
   const forbidden = (leaf.verbatim ? /\p{Cs}/u : NOT_XML).exec(text)?.[0];
   if (forbidden)
-    return { complaint: `${leaf.name} cannot hold the character ${codePointName(forbidden)}. Remove it.` };
+    return { error: `${leaf.name} cannot hold the character ${codePointName(forbidden)}. Remove it.` };
 
   const value = convert(leaf.type, leaf.canonical?.(text) ?? text);
   if (leaf.type.safeParse(value).success) return { value };
-  if (text === '') return { complaint: `${leaf.name} is empty. Give it a value, or leave it out.` };
-  const [issue] = leaf.type.safeParse(value, { error: requirement }).error?.issues ?? [];
-  return { complaint: `${leaf.name} ${leaf.secret ? '' : `is "${excerpt(text)}", but `}${issue?.message}.` };
+  if (text === '') return { error: `${leaf.name} is empty. Give it a value, or leave it out.` };
+  const [issue] = leaf.type.safeParse(value, { error: defaultMessage }).error?.issues ?? [];
+  return { error: `${leaf.name} ${leaf.secret ? '' : `is "${excerpt(text)}", but `}${issue?.message}.` };
 }
 
 /** Text that does not fit stays text, and so fails the check. */
@@ -39,7 +38,7 @@ function convert(type: z.ZodType, text: string): Scalar {
 }
 
 /** For a check that has no message of its own in the schema. */
-function requirement(issue: z.core.$ZodRawIssue): string | undefined {
+function defaultMessage(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case 'invalid_type':
       return issue.expected === 'boolean' ? 'must be true or false' : 'must be a whole number';

@@ -1,9 +1,12 @@
 import { excerpt, UnreadableError } from '../problem.ts';
 import { Source } from './element.ts';
 
-/** Turns a body into text. As in RFC 7303, a byte-order mark outranks the charset, and that the XML declaration. */
+/**
+ * Turns a body into text. As in RFC 7303, the encoding comes from a byte-order mark, else the charset, else the XML
+ * declaration.
+ */
 export function decode(bytes: Uint8Array, contentType = ''): string {
-  const label = evidentEncoding(bytes) ?? statedEncoding(bytes, contentType) ?? 'utf-8';
+  const label = detectEncoding(bytes) ?? declaredEncoding(bytes, contentType) ?? 'utf-8';
   const encoding = standardName(label);
   try {
     return decodeAs(encoding, bytes, true);
@@ -17,8 +20,8 @@ export function decode(bytes: Uint8Array, contentType = ''): string {
   }
 }
 
-/** A request begins with a mark or with ASCII, so wide encodings show in the first bytes. */
-function evidentEncoding([first, second, third, fourth]: Uint8Array): string | undefined {
+/** A request begins with a byte-order mark or with ASCII, so UTF-16 and UTF-32 show in the first bytes. */
+function detectEncoding([first, second, third, fourth]: Uint8Array): string | undefined {
   if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8';
   if ((first === 0 && second === 0) || (third === 0 && fourth === 0)) return 'UTF-32';
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
@@ -26,7 +29,7 @@ function evidentEncoding([first, second, third, fourth]: Uint8Array): string | u
   return undefined;
 }
 
-function statedEncoding(bytes: Uint8Array, contentType: string): string | undefined {
+function declaredEncoding(bytes: Uint8Array, contentType: string): string | undefined {
   const label =
     /;\s*charset\s*=\s*["']?([^\s"';]+)/i.exec(contentType)?.[1] ??
     /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)/.exec(

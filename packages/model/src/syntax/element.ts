@@ -27,7 +27,10 @@ export interface Element extends QualifiedName, Position {
   readonly text: string;
 }
 
-/** A document's text with its line ends made `\n`, and what its parser has used of the limits. */
+/**
+ * A document's text, with line ends normalised to `\n`. It maps indexes to positions, and counts elements against the
+ * limits.
+ */
 export class Source {
   readonly text: string;
   #elements = 0;
@@ -54,8 +57,8 @@ export class Source {
     return new UnreadableError('malformed-message', message, this.position(index));
   }
 
-  /** Counts an element or attribute against the limits. */
-  admit(index: number, depth: number): void {
+  /** Counts an element or attribute, and throws if the request is nested too deep or has too many. */
+  checkLimits(index: number, depth: number): void {
     const { depth: deepest, elements: most } = REQUEST_LIMITS;
     if (depth > deepest) {
       const message = `Elements are nested more than ${deepest} deep. Look for ones that are left open.`;

@@ -26,7 +26,9 @@ interface Content {
 
 /**
  * Reads a JSON object as the elements that XML would give: an array repeats its element, `@name` is an attribute and
- * `#text` the value beside it. JSON.parse would lose positions, repeated keys, and the last digit of `1.10`.
+ * `#text` the value beside it. It is hand-written because JSON.parse loses positions, repeated keys and the last
+ * digit of `1.10`, and jsonc-parser reports a bad escape or line break at the start of its string, which can be a
+ * whole day-0 file.
  */
 export function parseJson(text: string): Element {
   return new JsonParser(text).document();
@@ -64,7 +66,7 @@ class JsonParser {
       else parent.attributes.push(this.#attribute(key));
     } else if (this.#peek() === '[') {
       this.#sequence(']', () => {
-        this.#source.admit(this.#at, depth + 1);
+        this.#source.checkLimits(this.#at, depth + 1);
         parent.children.push(
           this.#element(key.replace(MODULE, ''), this.#source.position(this.#at), depth + 1),
         );
@@ -92,11 +94,11 @@ class JsonParser {
     this.#sequence('}', () => {
       if (this.#peek() !== '"') throw this.#expected('a name in double quotes');
       const at = this.#at;
-      this.#source.admit(at, depth + 1);
+      this.#source.checkLimits(at, depth + 1);
       const key = this.#string();
       if (seen.has(key)) {
-        const cure = "Keep one, or put a list's entries in one array.";
-        throw this.#source.malformed(at, `"${excerpt(key)}" is given twice in one object. ${cure}`);
+        const advice = "Keep one, or put a list's entries in one array.";
+        throw this.#source.malformed(at, `"${excerpt(key)}" is given twice in one object. ${advice}`);
       }
       seen.add(key);
       if (!this.#take(':')) throw this.#expected('":"');
@@ -123,8 +125,8 @@ class JsonParser {
     if (this.#peek() === '"') return this.#string();
     const { text } = this.#source;
     if (text.startsWith('null', this.#at)) {
-      const cure = 'Leave the member out to keep its value, or write {"@operation": "remove"} to clear it.';
-      throw this.#source.malformed(this.#at, `null could mean two things. ${cure}`);
+      const advice = 'Leave the member out to keep its value, or write {"@operation": "remove"} to clear it.';
+      throw this.#source.malformed(this.#at, `null could mean two things. ${advice}`);
     }
     LITERAL.lastIndex = this.#at;
     const literal = LITERAL.exec(text)?.[0];

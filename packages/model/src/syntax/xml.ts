@@ -3,7 +3,7 @@ import { NETCONF_NAMESPACE } from '../namespaces.ts';
 import { excerpt, UnreadableError } from '../problem.ts';
 import { decodeReferences } from './characters.ts';
 import { type Attribute, type Element, type Position, type QualifiedName, Source } from './element.ts';
-import { survey } from './xml-survey.ts';
+import { precheckXml } from './xml-precheck.ts';
 
 export interface XmlElement extends Element {
   readonly children: readonly XmlElement[];
@@ -22,15 +22,18 @@ const PREDECLARED: Namespaces = Object.assign(Object.create(null), {
 const DECLARATION =
   /<\?xml(?<=^\s*<\?xml)(?:\s+(?:version|encoding|standalone)\s*=\s*(["'])[\w.-]+\1){1,3}\s*\?>/;
 
-/** Put before each name while the library holds it, since it refuses or renames `constructor` and the like. */
-const MARK = '<';
+/**
+ * Put before each name while fast-xml-parser holds it, because the library refuses or renames `constructor` and the
+ * like.
+ */
+const NAME_PREFIX = '<';
 
 /** Every conversion is off: the defaults trim text, turn `1.10` into 1.1 and leave `&#233;` undecoded. */
 const parser = new XMLParser({
   preserveOrder: true,
   ignoreAttributes: false,
-  attributeNamePrefix: MARK,
-  transformTagName: (name) => (name.startsWith(MARK) ? name : MARK + name),
+  attributeNamePrefix: NAME_PREFIX,
+  transformTagName: (name) => (name.startsWith(NAME_PREFIX) ? name : NAME_PREFIX + name),
   ignoreDeclaration: true,
   ignorePiTags: true,
   cdataPropName: '#cdata',
@@ -40,30 +43,31 @@ const parser = new XMLParser({
   jPath: false,
 });
 
-/** The library's node: text, CDATA, or an element's content under its marked name. */
+/** A fast-xml-parser node: text, CDATA, or an element's content under its prefixed name. */
 interface Parsed {
   readonly '#text'?: string;
   readonly '#cdata'?: readonly Parsed[];
   readonly ':@'?: Readonly<Record<string, string>>;
-  readonly [name: `${typeof MARK}${string}`]: readonly Parsed[];
+  readonly [name: `${typeof NAME_PREFIX}${string}`]: readonly Parsed[];
 }
 
 /** Reads a document's root element. Throws an `UnreadableError`, with line and column, for broken XML or a DOCTYPE. */
 export function parseXml(text: string): XmlElement {
-  // The declaration has done its work by now, and blanking it lets blank lines come before it.
+  // The text is already decoded, so the declaration is replaced by spaces. That keeps positions, and allows blank
+  // lines before it.
   const source = new Source(
     text.replace(DECLARATION, (found) => found.replace(/.+/g, (line) => ' '.repeat(line.length))),
   );
-  const starts = survey(source).values();
+  const starts = precheckXml(source).values();
   validate(source);
   const root = (parser.parse(source.text) as Parsed[]).find((node) => node['#text'] === undefined);
   return toElement(root ?? {}, PREDECLARED, () => source.position(starts.next().value ?? 0));
 }
 
 function validate(source: Source): void {
-  const verdict = XMLValidator.validate(source.text);
-  if (verdict === true) return;
-  const { msg, line, col = 1 } = verdict.err;
+  const result = XMLValidator.validate(source.text);
+  if (result === true) return;
+  const { msg, line, col = 1 } = result.err;
   // With several elements open, the validator gives their names as JSON and no place.
   const innermost = /^Invalid '\[.*"(.+)"\s*\]' found/.exec(msg)?.[1];
   if (innermost !== undefined) {
@@ -82,8 +86,8 @@ function toElement(parsed: Parsed, inherited: Namespaces, nextPosition: () => Po
 
   let declared: Record<string, string | undefined> | undefined;
   const written: [string, string][] = [];
-  for (const [marked, raw] of Object.entries(parsed[':@'] ?? {})) {
-    const name = marked.slice(MARK.length);
+  for (const [prefixed, raw] of Object.entries(parsed[':@'] ?? {})) {
+    const name = prefixed.slice(NAME_PREFIX.length);
     const value = decodeReferences(raw.replace(/[\t\n]/g, ' '));
     if (name === 'xmlns' || name.startsWith('xmlns:')) {
       declared ??= Object.create(inherited) as Namespaces;
@@ -91,7 +95,11 @@ function toElement(parsed: Parsed, inherited: Namespaces, nextPosition: () => Po
     } else written.push([name, value]);
   }
   const namespaces = declared ?? inherited;
-  const { name, prefix, namespace = namespaces[''] } = resolve(tag.slice(MARK.length), namespaces, position);
+  const {
+    name,
+    prefix,
+    namespace = namespaces[''],
+  } = resolve(tag.slice(NAME_PREFIX.length), namespaces, position);
   const attributes = written.map(
     ([key, value]): Attribute => ({ ...resolve(key, namespaces, position), value }),
   );
@@ -122,12 +130,12 @@ function resolve(qualified: string, namespaces: Namespaces, position: Position):
   const prefix = qualified.slice(0, colon);
   const namespace = namespaces[prefix];
   if (namespace !== undefined) return { name: qualified.slice(colon + 1), prefix, namespace };
-  const cure = qualified.endsWith(':operation')
+  const advice = qualified.endsWith(':operation')
     ? 'Write nc:operation.'
     : `Declare it with xmlns:${excerpt(prefix)}, or remove it.`;
   throw new UnreadableError(
     'malformed-message',
-    `The prefix of ${excerpt(qualified)} is not declared. ${cure}`,
+    `The prefix of ${excerpt(qualified)} is not declared. ${advice}`,
     position,
   );
 }

@@ -1,7 +1,7 @@
 import type { Deployment } from '../schema.ts';
 import { type Edit, entriesOf, isRemoval } from './edit.ts';
 
-/** The further edit that takes the groups which `edit` deletes out of the placement and start-up policies. */
+/** A follow-up edit that removes the groups that `edit` deletes from the placement and start-up policies. */
 export function membershipEdit(config: Deployment | undefined, edit: Edit): Edit | undefined {
   const deleted = entriesOf(edit, 'vm_group').filter((group) => isRemoval(group['@operation']));
   if (!config?.policies || deleted.length === 0) return undefined;

@@ -3,7 +3,7 @@ import { z } from 'zod';
 
 const ipv6 = z.ipv6();
 
-// Each of these leaves text that it does not recognise as it is, for the schema to judge.
+// Each function returns text that it does not recognise unchanged, so that the schema can refuse it.
 
 /** RFC 5952: lower case, with the longest run of zeros left out. */
 export function canonicalIp(text: string): string {

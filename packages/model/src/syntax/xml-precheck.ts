@@ -15,7 +15,7 @@ const REFERENCE_HERE = new RegExp(REFERENCE.source, 'y');
  * Refuses what fast-xml-parser's validator lets through (a DOCTYPE, `<!- a comment ->`, unknown entities, control
  * characters, a `<` in an attribute), and applies the limits before anything is built. Returns where each element starts.
  */
-export function survey(source: Source): number[] {
+export function precheckXml(source: Source): number[] {
   const { text } = source;
   const forbidden = NOT_XML.exec(text);
   if (forbidden) throw source.malformed(forbidden.index, cannotHold(forbidden[0]));
@@ -41,7 +41,7 @@ export function survey(source: Source): number[] {
           'XML has one root element, and this is a second. Look for an early closing tag.',
         );
       }
-      source.admit(at, depth + 1);
+      source.checkLimits(at, depth + 1);
       starts.push(at);
       end = endOfTag(source, at);
       if (text[end - 2] !== '/') depth += 1;
@@ -83,13 +83,13 @@ function endOfTag(source: Source, at: number): number {
     const closed = endOfMatch(TAG_END, source.text, end);
     limitTag(source, at, closed ?? end);
     if (closed !== undefined) return closed;
-    source.admit(end, 0);
+    source.checkLimits(end, 0);
     const next = endOfMatch(ATTRIBUTE, source.text, end);
     if (next === undefined) {
-      const cure = `If its "<" is meant as text, write &lt; ${AS_TEXT}.`;
+      const advice = `If its "<" is meant as text, write &lt; ${AS_TEXT}.`;
       throw source.malformed(
         end,
-        `This tag needs a ">" here, or an attribute as name="value" in straight quotes. ${cure}`,
+        `This tag needs a ">" here, or an attribute as name="value" in straight quotes. ${advice}`,
       );
     }
     end = next;

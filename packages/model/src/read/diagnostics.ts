@@ -3,8 +3,10 @@ import { formatPath, type Path } from '../path.ts';
 import { type Problem, tooManyProblems, UnreadableError } from '../problem.ts';
 import type { Position } from '../syntax/element.ts';
 
-/** Collects what is wrong with a request, and stops the reading once there is more than anyone would read. */
-export class Findings {
+/**
+ * Collects a request's errors and warnings. Past `REQUEST_LIMITS.problems` errors it throws, which stops the reading.
+ */
+export class Diagnostics {
   readonly problems: Problem[] = [];
   readonly warnings: Problem[] = [];
 
@@ -23,8 +25,8 @@ function locate(path: Path, at: Position | undefined, message: string): Problem 
   return { path: formatPath(path) || '/', message, ...(at && { line: at.line, column: at.column }) };
 }
 
-/** As they come in the document; those without a place last. */
-export function inReadingOrder(problems: readonly Problem[]): Problem[] {
+/** Sorted by line and column. Problems without a position come last. */
+export function inDocumentOrder(problems: readonly Problem[]): Problem[] {
   const last = Number.MAX_SAFE_INTEGER;
   return problems.toSorted(
     (a, b) => (a.line ?? last) - (b.line ?? last) || (a.column ?? 0) - (b.column ?? 0),
