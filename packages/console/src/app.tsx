@@ -1,4 +1,4 @@
-import type { DeploymentSummary, Principal } from '@refit/messages';
+import type { DeploymentSummary } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { Api } from './api.ts';
@@ -6,17 +6,12 @@ import { usePolled } from './hooks.ts';
 import { DeploymentPage } from './pages/deployment.tsx';
 import { Editor } from './pages/editor.tsx';
 import { Home } from './pages/home.tsx';
-import { Login } from './pages/login.tsx';
+import { Login, type Session } from './pages/login.tsx';
 import { Sidebar } from './parts/sidebar.tsx';
 import { linkTo, useRoute } from './routes.ts';
 
 /** The login lasts as long as the tab. */
 const LOGIN = 'refit.login';
-
-export interface Session {
-  readonly authorization: string;
-  readonly user: Principal;
-}
 
 export function App(): JSX.Element {
   const [session, setSession] = useState<Session | undefined>(

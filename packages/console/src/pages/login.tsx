@@ -1,9 +1,13 @@
 import type { Principal } from '@refit/messages';
 import type { JSX } from 'preact';
 import { Api, type ApiError, basic } from '../api.ts';
-import type { Session } from '../app.tsx';
 import { useAction } from '../hooks.ts';
 import { ErrorNotice } from '../parts/problems.tsx';
+
+export interface Session {
+  readonly authorization: string;
+  readonly user: Principal;
+}
 
 export function Login({ onLogin }: { onLogin(session: Session): void }): JSX.Element {
   const { busy, error, run } = useAction();
