@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Interruption, type Job, VimError } from '@refit/executor';
+import { Interruption, type Job, VimError, type VmBuild } from '@refit/executor';
 import type { PlacementSpec, VimType } from '@refit/messages';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DriverHarness, freshMac, named, type Setup } from './harness.ts';
@@ -145,6 +145,29 @@ export function driverContract(
       await expect.poll(() => harness.powerOf(instance.id), soon).toBe('up');
     });
 
+    test('says whether a VM could be made again, and changes nothing', async () => {
+      const { build, handle, instance } = await sharedVm();
+      const readOnly: Job = {
+        ...job,
+        assertHeld: () => expect.unreachable('a check tried to change the VIM'),
+      };
+      const check = (more: Partial<VmBuild>) =>
+        driver.checkVm(readOnly, { ...build, ...named('vm'), ...more }, handle);
+      await check({});
+
+      const missing = `missing-${randomUUID()}`;
+      const [{ spec, port }] = build.nics;
+      const astray = { ...spec, ...named('port'), network: missing, networkId: missing };
+      for (const more of [{ imageId: missing }, { nics: [{ spec: astray, port }] }])
+        expect(await faultOf(check(more))).toMatchObject({
+          transient: false,
+          message: expect.stringContaining(missing),
+        });
+      if (hasPorts)
+        for (const more of [{ flavorId: missing }, { placementId: randomUUID() }]) await faultOf(check(more));
+      expect(await harness.ids(job, 'vm', handle.mark)).toEqual([instance.id]);
+    });
+
     test('stops, starts and reboots, whatever state the VM is in', async () => {
       const { instance, handle } = await sharedVm();
       await expect.poll(() => harness.powerOf(instance.id), soon).toBe('up');
@@ -227,6 +250,27 @@ export function driverContract(
       for (const _ of ['once', 'again']) await driver.remove(job, 'port', portHandle);
       await driver.detachPort(job, handle, portHandle);
       expect(await harness.ids(job, 'port', spec.mark)).toEqual([]);
+    });
+
+    test('changes an attached port in place, and back', async () => {
+      const { specs, instance, handle } = await sharedVm();
+      const previous = instance.nics[1];
+      const spec = { ...specs[1], previous };
+      const paired = {
+        ...spec,
+        name: 'paired',
+        allowed_address_pairs: { address: [{ ip_address: '198.51.100.9' }] },
+      };
+      for (const wanted of [paired, paired, { ...spec, port_security_enabled: false }, spec]) {
+        expect(await driver.updatePort(job, wanted)).toEqual(previous);
+        expect(await harness.owned(job, 'port', spec.mark)).toMatchObject([
+          { id: previous.port_id, name: wanted.name },
+        ]);
+      }
+      expect(await nicsOf(handle.mark)).toContainEqual(
+        expect.objectContaining({ port_id: previous.port_id }),
+      );
+      await faultOf(driver.updatePort(harness.job(), paired));
     });
 
     test('waits for an address that is in use, and takes it once it is free', async () => {

@@ -257,7 +257,9 @@ describe('ports', () => {
       { mac_address: foreign.mac_address },
     ])
       await expect(driver.ensurePort(job, nic(taken))).rejects.toMatchObject(blocked);
-    await driver.remove(job, 'port', { ...named('port'), id: foreign.id });
+    await expect(driver.remove(job, 'port', { ...named('port'), id: foreign.id })).rejects.toThrow(
+      "no longer carries Refit's marks",
+    );
     expect(await portOf({ port_id: foreign.id })).toMatchObject({ name: 'theirs' });
   });
 });

@@ -95,6 +95,14 @@ describe('a vApp', () => {
     expect(server.vms()).toMatchObject([{ name: theirs.name, state: 'on' }]);
   });
 
+  test.each([true, false])('keeps a copy of a VM when the VM is removed (id known: %s)', async (known) => {
+    const { server, driver, job, boot } = await vcdFixture();
+    const [vm, copy] = [await boot(), await boot()];
+    server.vms()[1].description = server.vms()[0].description;
+    await driver.remove(job, 'vm', { ...vm, id: known ? vm.id : undefined });
+    expect(server.vms()).toMatchObject([{ name: copy.name }]);
+  });
+
   test('is still cleared away after it was renamed and its description added to', async () => {
     const { server, driver, job, boot } = await vcdFixture();
     const vm = await boot();

@@ -93,6 +93,13 @@ describe('listings', () => {
     expect(await driver.powerStates(job.site, [id, ...'abcdef'])).toMatchObject({ [id]: 'up', a: 'gone' });
   });
 
+  test('are not taken as proof that a VM is gone', async () => {
+    const { stub, driver, job, boot } = await start();
+    const { id } = (await boot()).instance;
+    stub.vmFolder.props.childEntity = [];
+    expect(await driver.powerStates(job.site, [id, ...'abcdef'])).toMatchObject({ [id]: 'up', a: 'gone' });
+  });
+
   test('are read to their last page, and from the first again if the login expires midway', async () => {
     const { stub, driver, job } = await start();
     stub.pageSize = 2;

@@ -275,16 +275,16 @@ test('keeps a rule in step with its members and its policy', async () => {
   expect(await rulesAfter({ members: [c] })).toEqual([]);
 });
 
-test('gives many power states in one call', async () => {
+test('gives many power states in one call, and asks about each VM that it misses', async () => {
   const relay = await startRelay();
   const { harness, job, driver } = start({ url: relay.url });
   const [up, down] = await Promise.all([harness.boot(job, []), harness.boot(job, [])]);
   await driver.power(job, down.handle, 'stop');
-  const gone = Array.from({ length: 200 }, () => [randomUUID(), 'gone']);
+  const gone = Array.from({ length: 5 }, () => [randomUUID(), 'gone']);
   const states = { [up.instance.id]: 'up', [down.instance.id]: 'down', ...Object.fromEntries(gone) };
   relay.methods.length = 0;
   expect(await driver.powerStates(job.site, Object.keys(states))).toEqual(states);
-  expect(relay.methods).toEqual(['RetrievePropertiesEx']);
+  expect(relay.methods).toEqual(['RetrievePropertiesEx', ...gone.map(() => 'FindByUuid')]);
 });
 
 test.each([

@@ -63,6 +63,11 @@ export function templateDocument(server: ServerState, template: Template) {
   return tag('VAppTemplate', entity(server, 'vAppTemplate', template), tag('Children', {}, vms));
 }
 
+/** Asked for by itself, a template's VM is shown as a template. */
+export function imageDocument(server: ServerState, image: Template['vms'][number]) {
+  return tag('VAppTemplate', { status: 8, ...entity(server, 'image', image, 'vm') });
+}
+
 function ipScopes({ subnets, pool }: Network, inherited: boolean) {
   const scopes = subnets.map((prefix, index) => {
     const range = tag(

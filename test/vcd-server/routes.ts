@@ -53,6 +53,14 @@ function read(server: ServerState, what: string, id: string): string | undefined
       return show.catalogItemDocument(server, byId(templatesOf(inventory), id));
     case 'GET vAppTemplate':
       return show.templateDocument(server, byId(templatesOf(inventory), id));
+    case 'GET image':
+      return show.imageDocument(
+        server,
+        byId(
+          templatesOf(inventory).flatMap(({ vms }) => vms),
+          id,
+        ),
+      );
     case 'GET network':
       return show.networkDocument(server, byId(inventory.networks, id));
     case 'GET vApp':

@@ -62,7 +62,10 @@ export interface Driver {
   /** Resolves once the VM is powered on. Ports outlive their VM. */
   ensureVm(job: Job, vm: VmBuild): Promise<Instance>;
   ensurePlacement(job: Job, placement: PlacementSpec): Promise<string | undefined>;
-  /** Removes all that carries the mark or, given `onlyId`, just that one. */
+  /**
+   * Removes what carries the mark or, given `onlyId`, just that one. If the handle has an id, the VIM is asked about that
+   * id, since a listing may leave it out. A copy that someone made of a VM is never removed.
+   */
   remove(job: Job, kind: Owned['kind'], handle: Handle, onlyId?: string): Promise<void>;
   /** Starting a running VM, or stopping a stopped one, succeeds. A reboot is hard, and starts a stopped VM. */
   power(job: Job, vm: Handle, action: 'start' | 'stop' | 'reboot'): Promise<void>;
@@ -72,7 +75,7 @@ export interface Driver {
    * nothing. Refit calls it just before it deletes a VM to make it again, so it should ask about all that it can: image,
    * flavor, server group, networks, day-0 limits and quota.
    */
-  checkVm?(job: Job, vm: VmBuild, replaces: Handle | undefined): Promise<void>;
+  checkVm(job: Job, vm: VmBuild, replaces: Handle | undefined): Promise<void>;
   /** Sets the name, security groups, address pairs and port security of the port with this mark, and reads it back. */
   updatePort?(job: Job, nic: NicSpec): Promise<Nic>;
   ensureNetwork?(job: Job, network: NetworkSpec): Promise<string>;

@@ -39,7 +39,7 @@ export async function perform(
         nics.map(({ port }) => port),
         connector,
       );
-      await driver.checkVm?.(job, { ...vm, nics, day0 }, replaces);
+      await driver.checkVm(job, { ...vm, nics, day0 }, replaces);
       return {};
     }
     case 'inspect':

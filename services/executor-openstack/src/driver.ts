@@ -1,6 +1,7 @@
 import { type Driver, VimHttp } from '@refit/executor';
 import type { Site } from '@refit/messages';
 import type { Host, OpenStackConnector } from '@refit/runtime';
+import { checkVm } from './check-vm.ts';
 import { setPower } from './nova/power.ts';
 import { openProject, type Project } from './project.ts';
 import { readSettings } from './settings/settings.ts';
@@ -26,6 +27,8 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
       return (await Promise.all(kinds.map((kind) => kind.listOwned(job)))).flat();
     },
 
+    checkVm: (job, vm, replaces) => checkVm(at(job.site), job, vm, replaces),
+    updatePort: (job, nic) => at(job.site).resources.port.update(job, nic),
     ensureNetwork: (job, network) => at(job.site).resources.network.ensure(job, network),
     ensureSubnet: (job, subnet) => at(job.site).resources.subnet.ensure(job, subnet),
     ensurePort: (job, nic) => at(job.site).resources.port.ensure(job, nic),
@@ -46,7 +49,7 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
     async detachPort(job, vm, port) {
       const { interfaces, resources } = at(job.site);
       const servers = vm.id === undefined ? await resources.vm.findByMark(job, vm) : [vm.id];
-      for (const { id, device_id } of await resources.port.findByMark(job, port.mark))
+      for (const { id, device_id } of await resources.port.findByHandle(job, port))
         if (servers.includes(device_id)) await interfaces.detach(job, { ...vm, id: device_id }, id);
     },
 

@@ -1,4 +1,4 @@
-import type { Job } from '@refit/executor';
+import { type Job, VimError } from '@refit/executor';
 import type { Handle, Owned } from '@refit/messages';
 
 /**
@@ -37,4 +37,15 @@ export async function keepOneDeleteRest<T extends { id: string }>(
   const [kept, ...extras] = found.toSorted((a, b) => score(b) - score(a) || (a.id < b.id ? -1 : 1));
   for (const extra of extras) await discard(extra);
   return kept;
+}
+
+export function hasOwnershipText(text: string): boolean {
+  return text.includes('refit_owner=');
+}
+
+/** Refit recorded the resource's id, but its marks are gone. It may neither change the resource nor call it deleted. */
+export function unmarkedError(job: Job, kind: string, { name, id, mark }: Handle, where: string): VimError {
+  return new VimError(
+    `The ${kind} ${name} (${id}) still exists, but no longer carries Refit's marks. Put "${ownershipText(job, mark)}" back in its ${where}, or delete it in OpenStack.`,
+  );
 }

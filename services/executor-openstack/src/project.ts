@@ -18,6 +18,8 @@ import type { CloudSettings } from './settings/settings.ts';
 /** A project's resources, behind one login. The jobs in a project share its reads and caches. */
 export interface Project {
   readonly nova: Api;
+  readonly neutron: Api;
+  readonly glance: Api;
   readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<string[]>>;
   readonly resources: Record<Owned['kind'], OwnedResources> & {
     readonly vm: Servers;
@@ -38,9 +40,11 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
   const network = new Networks(neutron);
   const subnet = new Subnets(neutron);
   const securityGroups = new SecurityGroups(neutron);
-  const port = new Ports(neutron, subnet, securityGroups);
+  const port = new Ports(neutron, network, subnet, securityGroups);
   return {
     nova,
+    neutron,
+    glance,
     finders: {
       image: (name) => findImages(glance, name),
       flavor: (name) => findFlavors(nova, name),

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { connect, NO_SERVER, serverReply, site, startStub } from './stub.ts';
+import { connect, NO_SERVER, serverReply, site, startStub, vmBuild } from './stub.ts';
 
 const TASK = 'OS-EXT-STS:task_state';
 const POWER = 'OS-EXT-STS:power_state';
@@ -17,6 +17,13 @@ describe('power states', () => {
     [{ host_status: 'DOWN' }, 'unknown'],
     [{ status: 'SHUTOFF', host_status: 'UNKNOWN' }, 'unknown'],
     [{ status: 'BUILD' }, 'unknown'],
+    [{ status: 'MIGRATING', [TASK]: 'migrating' }, 'busy'],
+    [{ status: 'VERIFY_RESIZE' }, 'busy'],
+    [{ status: 'RESCUE' }, 'busy'],
+    [{ [TASK]: 'shelving_image_uploading' }, 'busy'],
+    [{ status: 'SHELVED_OFFLOADED', host_status: '' }, 'busy'],
+    [{ status: 'MIGRATING', [TASK]: 'migrating', host_status: 'DOWN' }, 'unknown'],
+    [{ status: 'REBUILD', [TASK]: 'rebuilding', host_status: 'DOWN' }, 'busy'],
     [{ status: 'SOFT_DELETED' }, 'gone'],
   ])('reads %o as %s', async (fields, state) => {
     const stub = await startStub({
@@ -118,6 +125,17 @@ describe('actions', () => {
       transient: false,
     });
   });
+
+  it.each([{ status: 'VERIFY_RESIZE' }, { status: 'SHELVED' }, { status: 'MIGRATING', [TASK]: 'migrating' }])(
+    'neither reboots nor agrees to replace a server that is %o',
+    async (state) => {
+      const { driver, job, vm, actions } = await serverGoingThrough([state]);
+      const refusal = { transient: false, message: expect.stringContaining('someone is working on it') };
+      await expect(driver.power(job, vm, 'reboot')).rejects.toMatchObject(refusal);
+      await expect(driver.checkVm(job, vmBuild(), vm)).rejects.toMatchObject(refusal);
+      expect(actions()).toEqual([]);
+    },
+  );
 
   it('finishes a deletion that the cloud defers', async () => {
     const { driver, job, vm, actions } = await serverGoingThrough([{ status: 'SOFT_DELETED' }, undefined]);

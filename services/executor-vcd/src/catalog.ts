@@ -1,4 +1,5 @@
-import { type Job, VimError } from '@refit/executor';
+import { type Job, VimError, type VmBuild } from '@refit/executor';
+import { ignoreNoAccess } from './api/errors.ts';
 import { query } from './api/query.ts';
 import { idsMatching, listNames, referenceOf, uuidOf } from './api/references.ts';
 import type { Xml } from './api/xml.ts';
@@ -28,6 +29,14 @@ export async function findImages(director: Director, job: Job, image: string): P
  */
 export function imageHref(vdc: Vdc, imageId: string): string {
   return new URL(`/api/vAppTemplate/vm-${uuidOf(imageId)}`, vdc.href).href;
+}
+
+export async function checkImage({ session }: Vdc, { imageId, name }: VmBuild): Promise<void> {
+  if (await session.read('template VM', `/api/vAppTemplate/vm-${uuidOf(imageId)}`).catch(ignoreNoAccess))
+    return;
+  throw new VimError(
+    `Cloud Director no longer has the image ${imageId} of the VM "${name}", or hides it from this user. Restore it, or give the vm_group another image.`,
+  );
 }
 
 function parameter({ extensions }: Job, name: 'CATALOG_NAME' | 'VAPP_TEMPLATE_NAME'): string {

@@ -9,7 +9,7 @@ import { findNetworks, readNetwork } from './networks.ts';
 import { resolveNic } from './nics.ts';
 import { setPower } from './power.ts';
 import { powerStates } from './power-states.ts';
-import { ensureVm, ownedVms, removeVm } from './vms.ts';
+import { checkVm, ensureVm, ownedVms, removeVm } from './vms.ts';
 
 export function createDriver(host: Host, connector: VcdConnector, env: NodeJS.ProcessEnv): Driver {
   const director = new Director(host, connector, env);
@@ -22,6 +22,7 @@ export function createDriver(host: Host, connector: VcdConnector, env: NodeJS.Pr
     },
     powerStates: (site, ids) => powerStates(director.session(site), ids),
     ensurePort: async (job, nic) => resolveNic(nic, await readNetwork(await director.vdc(job.site), nic)),
+    checkVm: async (job, vm) => checkVm(await director.vdc(job.site), vm),
     ensureVm: async (job, vm) => ensureVm(await director.vdc(job.site), job, vm),
     ensurePlacement: async (job, placement) => ensureRule(await director.vdc(job.site), job, placement),
     async remove(job, kind, handle, onlyId) {

@@ -1,11 +1,13 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
 import type { Handle, Instance, Owned } from '@refit/messages';
 import { urn, uuidOf } from './api/references.ts';
+import { checkImage } from './catalog.ts';
 import { addVm, compose, deleteEntity, deleteVm } from './composition.ts';
 import type { Vdc } from './director.ts';
 import { readNetwork } from './networks.ts';
-import { describeNic, type NicAttachment } from './nics.ts';
+import { describeNic, type NicAttachment, resolveNic } from './nics.ts';
 import { propertiesOf, setProperties } from './ovf-properties.ts';
+import { storedName } from './ownership.ts';
 import { powerOn } from './power.ts';
 import { findVapp, findVmByMark, STATUS, type Vm } from './vapp.ts';
 import { type VappLock, withVappLock } from './vapp-lock.ts';
@@ -15,10 +17,7 @@ import { type VappLock, withVappLock } from './vapp-lock.ts';
  * attempt ended.
  */
 export async function ensureVm(vdc: Vdc, job: Job, build: VmBuild): Promise<Instance> {
-  if (build.zone ?? build.host)
-    throw new VimError(
-      `The VM "${build.name}" asks for a zone or host, which Cloud Director chooses itself. Remove that placement.`,
-    );
+  checkPlacement(build);
   const properties = propertiesOf(build);
   return withVappLock(vdc, job, build, async (lock) => {
     const attachments: NicAttachment[] = [];
@@ -33,13 +32,31 @@ export async function ensureVm(vdc: Vdc, job: Job, build: VmBuild): Promise<Inst
   });
 }
 
+/** Looks up and works out all that `ensureVm` needs, and changes nothing. */
+export async function checkVm(vdc: Vdc, build: VmBuild): Promise<void> {
+  checkPlacement(build);
+  propertiesOf(build);
+  await checkImage(vdc, build);
+  for (const { spec } of build.nics) resolveNic(spec, await readNetwork(vdc, spec));
+}
+
+function checkPlacement({ name, zone, host }: VmBuild): void {
+  if (zone ?? host)
+    throw new VimError(
+      `The VM "${name}" asks for a zone or host, which Cloud Director chooses itself. Remove that placement.`,
+    );
+}
+
 /** Also deletes the vApp if no VM would be left in it. A VM that Refit did not create keeps the vApp in place. */
 export function removeVm(vdc: Vdc, job: Job, handle: Handle, onlyId?: string): Promise<void> {
   return withVappLock(vdc, job, handle, async (lock) => {
     const vapp = await lock.waitForIdleVapp();
     if (!vapp) return;
+    // A copy of a VM has its mark too, so only the id, or else the name, tells which one Refit made.
+    const id = onlyId ?? handle.id;
     const toDelete = vapp.vms.filter(
-      ({ mark, uuid }) => mark === handle.mark && (onlyId === undefined || uuid === uuidOf(onlyId)),
+      ({ mark, uuid, name }) =>
+        mark === handle.mark && (id === undefined ? name === storedName(handle.name) : uuid === uuidOf(id)),
     );
     if (toDelete.length === vapp.vms.length) return deleteEntity(lock, vapp);
     for (const vm of toDelete) await deleteVm(lock, vapp, vm);

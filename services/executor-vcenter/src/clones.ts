@@ -29,9 +29,7 @@ export async function ensureClone(
   const name = storedVmName(build.name);
   const findByName = (): Promise<MoRef | undefined> => vcenter.search('FindChild', { entity: folder, name });
   if (!(await findByName())) {
-    const [on] = await vcenter.collector.read([new MoRef('VirtualMachine', build.imageId)], ['name']);
-    if (!on)
-      throw new VimError(`vCenter no longer has the template ${build.imageId} for the VM "${build.name}".`);
+    const on = await readTemplate(vcenter, build);
     const location = await cloneLocation(vcenter, datacenter, build);
     const spec = { location, template: false, config: identityOf(job, build.mark), powerOn: false };
     // A folder holds a name once, so of two attempts that both get this far, only one makes a VM.
@@ -48,6 +46,20 @@ export async function ensureClone(
   throw new VimError(
     `The name "${build.name}" is taken in the datacenter "${datacenter.name}", by something that Refit did not make for this VM. Rename that, or choose another vim_vm_name.`,
     { transient: !(await findByName()) },
+  );
+}
+
+export async function readTemplate(
+  { collector }: Vcenter,
+  { imageId, name }: VmBuild,
+): Promise<ManagedObject> {
+  const [template] = await collector.read(
+    [new MoRef('VirtualMachine', imageId)],
+    ['name', 'config.vAppConfig'],
+  );
+  if (template) return template;
+  throw new VimError(
+    `vCenter no longer has the template ${imageId} for the VM "${name}". Restore it, or give the vm_group another image.`,
   );
 }
 

@@ -4,7 +4,7 @@ import { type Host, SetupError, type VcenterConnector } from '@refit/runtime';
 import { ensureRule, ownedRules, removeRule } from './affinity-rules.ts';
 import { hasFlavor } from './flavors.ts';
 import { datacenterOf } from './inventory.ts';
-import { ensureVm, removeVm } from './lifecycle.ts';
+import { checkVm, ensureVm, removeVm } from './lifecycle.ts';
 import { moveNic, resolveNic } from './nics.ts';
 import { PortGroups } from './port-groups.ts';
 import { powerStates, setPower } from './power.ts';
@@ -28,6 +28,7 @@ export function createDriver(host: Host, connector: VcenterConnector, env: NodeJ
     },
     powerStates: (_site, ids) => powerStates(vcenter, ids),
     ensurePort: (job, nic) => resolveNic(vcenter, job, nic),
+    checkVm: (job, vm) => checkVm(vcenter, job, vm),
     ensureVm: (job, vm) => ensureVm(vcenter, job, vm),
     ensurePlacement: (job, placement) => ensureRule(vcenter, job, placement),
     async remove(job, kind, handle, onlyId) {

@@ -1,12 +1,13 @@
 import type { Job, VmBuild } from '@refit/executor';
 import type { Handle, Instance, Nic } from '@refit/messages';
-import { ensureClone, runningCloneTasks } from './clones.ts';
+import { cloneLocation } from './clone-location.ts';
+import { ensureClone, readTemplate, runningCloneTasks } from './clones.ts';
 import { customizationOf } from './customization.ts';
 import { day0Of, ovfChanges } from './day0.ts';
 import { type Size, sizeOf } from './flavors.ts';
 import { datacenterOf } from './inventory.ts';
 import { nameOf } from './names.ts';
-import { nicDeviceChanges } from './nic-devices.ts';
+import { checkNicSpec, nicDeviceChanges } from './nic-devices.ts';
 import { nicDeviceOf } from './nics.ts';
 import { PortGroups } from './port-groups.ts';
 import { setPower } from './power.ts';
@@ -63,6 +64,23 @@ export async function ensureVm(vcenter: Vcenter, job: Job, build: VmBuild): Prom
   }
   const [host] = await vcenter.collector.read([vm.get('runtime.host').ref], ['name']);
   return { id: vm.id, hostId: host?.ref.id, hostname: host && nameOf(host), nics };
+}
+
+/** Looks up and works out all that `ensureVm` needs, and changes nothing. */
+export async function checkVm(vcenter: Vcenter, job: Job, build: VmBuild): Promise<void> {
+  sizeOf(vcenter.connector, build.flavorId);
+  ovfChanges((await readTemplate(vcenter, build)).get('config.vAppConfig'), day0Of(build));
+  customizationOf(
+    build.name,
+    build.nics.map(({ port }) => port),
+  );
+  const datacenter = await datacenterOf(vcenter, job.site);
+  const groups = await PortGroups.of(vcenter, datacenter);
+  for (const { spec } of build.nics) {
+    checkNicSpec(spec);
+    groups.for(spec);
+  }
+  await cloneLocation(vcenter, datacenter, build);
 }
 
 export async function removeVm(vcenter: Vcenter, job: Job, handle: Handle, onlyId?: string): Promise<void> {

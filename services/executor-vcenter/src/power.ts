@@ -30,12 +30,10 @@ export async function powerStates(
   vcenter: Vcenter,
   ids: readonly string[],
 ): Promise<Record<string, PowerState>> {
-  const listed = ids.length > MAX_SEARCHES ? await listStates(vcenter) : undefined;
-  const states = listed ?? new Map<string, PowerState>();
-  // A VM missing from the listing may be inside a nested vApp, or be one that shows no UUID. If the listing has
-  // either, each missing VM is looked up in the search index before it is called gone.
-  const unsure = !listed || listed.has('') ? ids.filter((id) => !states.has(id)) : [];
-  for (const id of unsure) {
+  const states = ids.length > MAX_SEARCHES ? await listStates(vcenter) : new Map<string, PowerState>();
+  // A listing misses a VM that is in a nested vApp, shows no UUID or is moved meanwhile. So each missing VM is looked up
+  // in the search index before it is called gone.
+  for (const id of ids.filter((each) => !states.has(each))) {
     const ref = await searchVm(vcenter, id);
     const [vm] = await vcenter.collector.read(ref ? [ref] : [], STATE);
     if (vm) states.set(id, stateOf(vm));
@@ -45,7 +43,7 @@ export async function powerStates(
 
 async function listStates({ session, collector }: Vcenter): Promise<Map<string, PowerState>> {
   const root = (await session.login()).service('rootFolder');
-  const all = await collector.walk(root, TO_VMS, { VirtualMachine: [UUID, ...STATE], VirtualApp: ['name'] });
+  const all = await collector.walk(root, TO_VMS, { VirtualMachine: [UUID, ...STATE] });
   return new Map(all.map((vm) => [vm.get(UUID).text, stateOf(vm)]));
 }
 

@@ -39,12 +39,20 @@ export class Api {
     return (await this.#session.token()).projectId;
   }
 
+  async isAdmin(): Promise<boolean> {
+    return (await this.#session.token()).isAdmin;
+  }
+
   async get<T>(call: Call, schema: z.ZodType<T>): Promise<T> {
     return this.#parse(call, await this.#send('GET', call), schema);
   }
 
   async post(job: Job, call: Call): Promise<void> {
     await this.#send('POST', call, job);
+  }
+
+  async put(job: Job, call: Call): Promise<void> {
+    await this.#send('PUT', call, job);
   }
 
   /** The request and the reply both hold the resource under `key`. */
@@ -87,7 +95,7 @@ export class Api {
     return [...pages.values()].flat();
   }
 
-  async #send(method: 'GET' | 'POST' | 'DELETE', call: Call, changesFor?: Job): Promise<VimReply> {
+  async #send(method: 'GET' | 'POST' | 'PUT' | 'DELETE', call: Call, changesFor?: Job): Promise<VimReply> {
     const attempt = (token: Token): Promise<VimReply> =>
       this.#http.send({
         name: call.name,
@@ -125,6 +133,16 @@ export async function unlessMissing<T>(call: Promise<T>): Promise<T | undefined>
     return await call;
   } catch (thrown) {
     if (thrown instanceof ApiError && thrown.missing) return undefined;
+    throw thrown;
+  }
+}
+
+/** For a read that Refit can do without. Undefined if the cloud does not offer it, or not to this account. */
+export async function unlessHidden<T>(call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call;
+  } catch (thrown) {
+    if (thrown instanceof ApiError && [403, 404, 501].includes(thrown.status)) return undefined;
     throw thrown;
   }
 }

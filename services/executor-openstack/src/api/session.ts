@@ -10,6 +10,7 @@ const tokenSchema = z.object({
     issued_at: z.coerce.date(),
     expires_at: z.coerce.date(),
     project: z.object({ id: z.string(), name: z.string() }).optional(),
+    roles: z.array(z.object({ name: z.string() })).default([]),
     catalog: catalogSchema.default([]),
   }),
 });
@@ -21,6 +22,8 @@ const RENEW_AFTER = 0.9;
 export interface Token {
   readonly secret: string;
   readonly projectId: string;
+  /** The account has the role `admin` in the project. */
+  readonly isAdmin: boolean;
   rootOf(service: ServiceType): string;
 }
 
@@ -89,7 +92,7 @@ export class Session {
   }
 
   #read({ headers, text }: VimReply): { token: Token; lifeMs: number } {
-    const { project, catalog, issued_at, expires_at } = parseReply(
+    const { project, roles, catalog, issued_at, expires_at } = parseReply(
       'Keystone',
       'log in',
       text,
@@ -110,7 +113,12 @@ export class Session {
       );
     }
     return {
-      token: { secret, projectId: project.id, rootOf: (service) => rootOf(service, catalog, this.#settings) },
+      token: {
+        secret,
+        projectId: project.id,
+        isAdmin: roles.some(({ name }) => name.toLowerCase() === 'admin'),
+        rootOf: (service) => rootOf(service, catalog, this.#settings),
+      },
       // Both times are Keystone's, so it does not matter if our clock differs.
       lifeMs: expires_at.getTime() - issued_at.getTime(),
     };

@@ -1,9 +1,9 @@
 import { type Job, VimError } from '@refit/executor';
-import type { Owned } from '@refit/messages';
+import type { Handle, Owned } from '@refit/messages';
 import { z } from 'zod';
 import { type Api, looksLikeId, type Query } from '../api/api.ts';
 import { BatchedRead } from '../api/batched-read.ts';
-import { markIn, ownershipText } from '../ownership.ts';
+import { hasOwnershipText, markIn, ownershipText, unmarkedError } from '../ownership.ts';
 
 /** Long enough to batch the lookups of steps that a plan sends together. */
 const BATCH_WINDOW_MS = 25;
@@ -60,6 +60,18 @@ export class Collection<T extends Resource> {
     return this.where('description', ownershipText(job, mark));
   }
 
+  /** As `findByMark`, but a known id that is not among them is asked about, so that it is not taken for deleted. */
+  async findByHandle(job: Job, handle: Handle): Promise<T[]> {
+    const found = await this.findByMark(job, handle.mark);
+    if (!handle.id || found.some(({ id }) => id === handle.id)) return found;
+    const [known] = await this.where('id', handle.id);
+    // Someone may have added words of their own to the description.
+    if (known?.description.includes(ownershipText(job, handle.mark))) return [known, ...found];
+    if (known && !hasOwnershipText(known.description))
+      throw unmarkedError(job, this.#kind, handle, 'description');
+    return found;
+  }
+
   /** Neutron cannot match a part of a description, so this reads all of the project's. */
   async listOwned(job: Job, kind: Owned['kind']): Promise<Owned[]> {
     const all = await this.list({ project_id: await this.api.projectId() });
@@ -73,6 +85,11 @@ export class Collection<T extends Resource> {
     const body = { [this.#kind]: { ...fields, name, description: ownershipText(job, mark) } };
     const call = { name: `create ${this.#kind}`, subject: name, path: [this.#path], body };
     return this.api.create<T>(job, call, this.#kind, this.#schema);
+  }
+
+  async update(job: Job, { id, name }: T, fields: object): Promise<void> {
+    const body = { [this.#kind]: fields };
+    await this.api.put(job, { name: `update ${this.#kind}`, subject: name, path: [this.#path, id], body });
   }
 
   async delete(job: Job, { id, name }: T): Promise<void> {

@@ -6,7 +6,10 @@ import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership
 import { withBlockingPorts } from './blockers.ts';
 import { Collection, findSharable, sharableSchema } from './collection.ts';
 
-const networkSchema = sharableSchema.extend({ subnets: z.array(z.string()) });
+const networkSchema = sharableSchema.extend({
+  subnets: z.array(z.string()),
+  port_security_enabled: z.boolean().default(true),
+});
 type Network = z.infer<typeof networkSchema>;
 
 export class Networks implements OwnedResources {
@@ -18,6 +21,15 @@ export class Networks implements OwnedResources {
 
   find(nameOrId: string): Promise<string[]> {
     return findSharable(this.#all, nameOrId);
+  }
+
+  async exists(id: string): Promise<boolean> {
+    return (await this.#all.where('id', id)).length > 0;
+  }
+
+  /** The port security that a port gets if it does not ask for any. */
+  async defaultPortSecurity(id: string): Promise<boolean> {
+    return (await this.#all.where('id', id))[0]?.port_security_enabled ?? true;
   }
 
   async ensure(job: Job, spec: NetworkSpec): Promise<string> {
@@ -34,8 +46,8 @@ export class Networks implements OwnedResources {
     return this.#all.listOwned(job, 'network');
   }
 
-  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const network of filterById(await this.#all.findByMark(job, mark), onlyId))
+  async remove(job: Job, handle: Handle, onlyId?: string): Promise<void> {
+    for (const network of filterById(await this.#all.findByHandle(job, handle), onlyId))
       await this.#delete(job, network);
   }
 

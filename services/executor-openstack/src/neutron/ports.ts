@@ -1,19 +1,22 @@
-import type { Job } from '@refit/executor';
+import { type Job, VimError } from '@refit/executor';
 import type { Handle, Nic, NicSpec, Owned } from '@refit/messages';
 import { canonicalMac } from '@refit/model';
 import { z } from 'zod';
 import type { Api, Query } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
 import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
-import { cidrOf, fixedIpsFor, mainAddress, needsSubnets } from './addressing.ts';
+import { cidrOf, type FixedIp, fixedIpsFor, mainAddress, needsSubnets } from './addressing.ts';
 import { withBlockingPorts } from './blockers.ts';
 import { Collection, resourceSchema } from './collection.ts';
+import type { Networks } from './networks.ts';
+import { type PortSettings, portSettingsSchema, settingsToChange } from './port-settings.ts';
 import type { SecurityGroups } from './security-groups.ts';
 import type { Subnets } from './subnets.ts';
 
 const VNIC_TYPES = { virtual: undefined, direct: 'direct', passthru: 'direct-physical', macvtap: 'macvtap' };
 
 const portSchema = resourceSchema.extend({
+  ...portSettingsSchema.shape,
   network_id: z.string(),
   device_id: z.string(),
   mac_address: z.string(),
@@ -23,11 +26,13 @@ export type Port = z.infer<typeof portSchema>;
 
 export class Ports implements OwnedResources {
   readonly #all: Collection<Port>;
+  readonly #networks: Networks;
   readonly #subnets: Subnets;
   readonly #securityGroups: SecurityGroups;
 
-  constructor(neutron: Api, subnets: Subnets, securityGroups: SecurityGroups) {
+  constructor(neutron: Api, networks: Networks, subnets: Subnets, securityGroups: SecurityGroups) {
     this.#all = new Collection(neutron, 'port', portSchema);
+    this.#networks = networks;
     this.#subnets = subnets;
     this.#securityGroups = securityGroups;
   }
@@ -38,7 +43,30 @@ export class Ports implements OwnedResources {
       ({ id, device_id }) => (device_id ? 2 : 0) + Number(id === spec.previous?.port_id),
       (extra) => this.#all.delete(job, extra),
     );
-    const port = found ?? (await this.#create(job, spec));
+    return this.describe(spec, found ?? (await this.#create(job, spec)));
+  }
+
+  /** Gives the port the settings that it would have if it were made now. Its addresses and its server stay. */
+  async update(job: Job, spec: NicSpec): Promise<Nic> {
+    const [port, wanted] = await Promise.all([this.#get(job, spec), this.#settingsOf(spec)]);
+    const changes = settingsToChange(port, wanted);
+    if (Object.keys(changes).length === 0) return this.describe(spec, port);
+    await this.#all.update(job, port, changes);
+    const updated = await this.#get(job, spec);
+    const unchanged = Object.keys(settingsToChange(updated, wanted));
+    if (unchanged.length > 0)
+      throw new VimError(
+        `Neutron accepted a change to the port ${spec.name}, but did not apply it to: ${unchanged.join(', ')}. Check whether something else manages the port.`,
+      );
+    return this.describe(spec, updated);
+  }
+
+  /** Throws if a subnet or a security group that the port needs does not exist. */
+  async checkSpec(spec: NicSpec): Promise<void> {
+    await Promise.all([this.#fixedIps(spec), this.#groupIds(spec)]);
+  }
+
+  async describe(spec: NicSpec, port: Port): Promise<Nic> {
     const subnets = await this.#subnets.withIds(port.fixed_ips.map(({ subnet_id }) => subnet_id));
     return {
       nicid: spec.nicid,
@@ -52,6 +80,10 @@ export class Ports implements OwnedResources {
 
   findByMark(job: Job, mark: string): Promise<Port[]> {
     return this.#all.findByMark(job, mark);
+  }
+
+  findByHandle(job: Job, handle: Handle): Promise<Port[]> {
+    return this.#all.findByHandle(job, handle);
   }
 
   /** The id of the server that holds the port, if any does. */
@@ -68,23 +100,49 @@ export class Ports implements OwnedResources {
     return this.#all.listOwned(job, 'port');
   }
 
-  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const port of filterById(await this.findByMark(job, mark), onlyId))
+  async remove(job: Job, handle: Handle, onlyId?: string): Promise<void> {
+    for (const port of filterById(await this.#all.findByHandle(job, handle), onlyId))
       await this.#all.delete(job, port);
+  }
+
+  async #get(job: Job, { mark, name, previous }: NicSpec): Promise<Port> {
+    const ports = await this.findByHandle(job, { mark, name, id: previous?.port_id });
+    const port = ports.find(({ device_id }) => device_id !== '') ?? ports[0];
+    if (port) return port;
+    throw new VimError(`The port ${name} does not exist. Run "refit drift --repair" to make it again.`);
+  }
+
+  async #settingsOf(spec: NicSpec): Promise<PortSettings> {
+    const [groups, allowed_address_pairs, port_security_enabled] = await Promise.all([
+      this.#groupIds(spec),
+      this.#pairs(spec),
+      spec.port_security_enabled ?? this.#networks.defaultPortSecurity(spec.networkId),
+    ]);
+    const takesDefault = groups.length === 0 && port_security_enabled;
+    const security_groups = takesDefault ? await this.#securityGroups.defaultIds() : groups;
+    return { name: spec.name, security_groups, allowed_address_pairs, port_security_enabled };
+  }
+
+  async #fixedIps(spec: NicSpec): Promise<FixedIp[]> {
+    return fixedIpsFor(spec, needsSubnets(spec) ? await this.#subnets.on(spec.networkId) : []);
+  }
+
+  #groupIds({ security_groups }: NicSpec): Promise<string[]> {
+    return Promise.all(
+      (security_groups?.security_group ?? []).map((name) => this.#securityGroups.idOf(name)),
+    );
   }
 
   async #create(job: Job, spec: NicSpec): Promise<Port> {
     const { networkId: network_id, previous } = spec;
-    const subnets = needsSubnets(spec) ? await this.#subnets.on(network_id) : [];
-    const fixedIps = fixedIpsFor(spec, subnets);
+    const fixedIps = await this.#fixedIps(spec);
     const mac_address = spec.mac_address ?? previous?.mac_address;
-    const groups = spec.security_groups?.security_group ?? [];
     const fields = {
       network_id,
       mac_address,
       fixed_ips: unlessEmpty(fixedIps),
       allowed_address_pairs: unlessEmpty(await this.#pairs(spec)),
-      security_groups: unlessEmpty(await Promise.all(groups.map((name) => this.#securityGroups.idOf(name)))),
+      security_groups: unlessEmpty(await this.#groupIds(spec)),
       port_security_enabled: spec.port_security_enabled,
       'binding:vnic_type': VNIC_TYPES[spec.type ?? 'virtual'],
     };

@@ -19,6 +19,12 @@ export class SecurityGroups {
     return lookup;
   }
 
+  /** The groups that a port gets if it does not ask for any: the project's own `default`. */
+  async defaultIds(): Promise<string[]> {
+    const groups = await this.#all.list({ name: 'default', project_id: await this.#all.api.projectId() });
+    return groups.map(({ id }) => id);
+  }
+
   async idOf(nameOrId: string): Promise<string> {
     return requireSingleId(await this.find(nameOrId), `security group ${nameOrId}`, 'this project');
   }

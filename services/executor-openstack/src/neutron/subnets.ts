@@ -67,8 +67,8 @@ export class Subnets implements OwnedResources {
     return this.#all.listOwned(job, 'subnet');
   }
 
-  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const subnet of filterById(await this.#all.findByMark(job, mark), onlyId))
+  async remove(job: Job, handle: Handle, onlyId?: string): Promise<void> {
+    for (const subnet of filterById(await this.#all.findByHandle(job, handle), onlyId))
       await this.#delete(job, subnet);
   }
 

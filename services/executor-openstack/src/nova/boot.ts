@@ -2,15 +2,12 @@ import { type Job, VimError, type VmBuild } from '@refit/executor';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
+import { adviceOnRequestSize, checkUserData, day0Sizes, USER_DATA } from './day0-limits.ts';
 import { markTag, ownerTag, REFIT_TAG } from './server-api.ts';
-
-const USER_DATA = '--user-data';
-/** Nova takes 65,535 characters of base64. */
-const USER_DATA_BYTES = 49_149;
 
 /** Asks Nova for the server, and gives its id. */
 export async function boot(nova: Api, job: Job, vm: VmBuild): Promise<string> {
-  const body = { server: serverRequest(job, vm), 'os:scheduler_hints': { group: vm.placementId } };
+  const body = bootRequest(job, vm);
   const call = { name: 'create server', subject: vm.name, path: ['servers'], body, secrets: day0Texts(vm) };
   try {
     return (await nova.create(job, call, 'server', z.object({ id: z.string() }))).id;
@@ -25,17 +22,19 @@ export function day0Texts({ day0 }: VmBuild): string[] {
   return day0.map(({ content }) => content.toString('base64'));
 }
 
+/** Throws if no cloud would take the VM. */
+export function bootRequest(job: Job, vm: VmBuild): object {
+  return { server: serverRequest(job, vm), 'os:scheduler_hints': { group: vm.placementId } };
+}
+
+export function flavorIdOf({ flavorId, name }: VmBuild): string {
+  if (flavorId !== undefined) return flavorId;
+  throw new VimError(`The VM ${name} has no flavor, and OpenStack needs one. Give its vm_group a flavor.`);
+}
+
 function serverRequest(job: Job, vm: VmBuild): object {
-  if (vm.flavorId === undefined)
-    throw new VimError(
-      `The VM ${vm.name} has no flavor, and OpenStack needs one. Give its vm_group a flavor.`,
-    );
+  checkUserData(vm);
   const userData = vm.day0.find(({ dst }) => dst === USER_DATA)?.content;
-  if (userData && userData.length > USER_DATA_BYTES) {
-    throw new VimError(
-      `The user data of the VM ${vm.name} is ${userData.length} bytes, and OpenStack takes at most ${USER_DATA_BYTES}. Shorten it.`,
-    );
-  }
   const files = vm.day0.filter(({ dst }) => dst !== USER_DATA);
   const ports = vm.nics
     .toSorted((a, b) => a.spec.nicid - b.spec.nicid)
@@ -43,7 +42,7 @@ function serverRequest(job: Job, vm: VmBuild): object {
   return {
     name: vm.name,
     imageRef: vm.imageId,
-    flavorRef: vm.flavorId,
+    flavorRef: flavorIdOf(vm),
     networks: ports.length > 0 ? ports : 'none',
     metadata: { refit_owner: job.owner, refit_mark: vm.mark },
     tags: [REFIT_TAG, ownerTag(job), markTag(vm.mark)],
@@ -54,13 +53,11 @@ function serverRequest(job: Job, vm: VmBuild): object {
   };
 }
 
-function adviceOn({ status, message }: ApiError, { day0, host }: VmBuild): string | undefined {
-  const sizes = `Day-0 sizes in bytes: ${day0.map(({ dst, content }) => `${dst} ${content.length}`).join(', ')}.`;
-  if (status === 413)
-    return `${sizes} Shorten them, or have Nova's max_request_body_size raised (by default about 84 kB of day-0 data fit).`;
+function adviceOn({ status, message }: ApiError, vm: VmBuild): string | undefined {
+  if (status === 413) return adviceOnRequestSize(vm);
   if (status === 403 && /personality|injected/i.test(message))
-    return `${sizes} Shorten them, or have the project's quotas injected_files, injected_file_content_bytes and injected_file_path_bytes raised (Nova counts a file in base64, which is a third longer).`;
-  if (status === 403 && host !== undefined && message.includes('forced_host'))
+    return `${day0Sizes(vm)} Shorten them, or have the project's quotas injected_files, injected_file_content_bytes and injected_file_path_bytes raised (Nova counts a file in base64, which is a third longer).`;
+  if (status === 403 && vm.host !== undefined && message.includes('forced_host'))
     return 'Only an administrator may choose a host. Remove it from the placement.';
   return undefined;
 }

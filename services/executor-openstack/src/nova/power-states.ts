@@ -1,5 +1,6 @@
 import type { PowerState } from '@refit/messages';
 import type { Api } from '../api/api.ts';
+import { isBusy, isHostSilent } from './busy.ts';
 import { describeServers, REFIT_TAG, readServer, type Server } from './server-api.ts';
 
 /** Reading one server costs about as much as this many in a listing. */
@@ -11,9 +12,7 @@ const MAX_MISSING_CACHED = 20_000;
 
 const HYPERVISOR = { noState: 0, running: 1 };
 const STATES = new Map<string, PowerState>([
-  ...['SHUTOFF', 'PAUSED', 'SUSPENDED', 'SHELVED', 'SHELVED_OFFLOADED', 'ERROR'].map(
-    (status) => [status, 'down'] as const,
-  ),
+  ...['SHUTOFF', 'PAUSED', 'SUSPENDED', 'ERROR'].map((status) => [status, 'down'] as const),
   ['DELETED', 'gone'],
   ['SOFT_DELETED', 'gone'],
 ]);
@@ -62,9 +61,10 @@ export class PowerStates {
   }
 }
 
-function stateOf({ status, task, power = HYPERVISOR.running, hostStatus }: Server): PowerState {
-  // If the host is not reporting, Nova shows only the server's last known state.
-  if (task || hostStatus === 'DOWN' || hostStatus === 'UNKNOWN') return 'unknown';
+function stateOf(server: Server): PowerState {
+  const { status, task, power = HYPERVISOR.running } = server;
+  if (isBusy(server)) return 'busy';
+  if (task || isHostSilent(server)) return 'unknown';
   if (status !== 'ACTIVE') return STATES.get(status) ?? 'unknown';
   if (power === HYPERVISOR.noState) return 'unknown';
   return power === HYPERVISOR.running ? 'up' : 'down';

@@ -1,5 +1,6 @@
 import { type Job, VimError } from '@refit/executor';
 import type { Api } from '../api/api.ts';
+import { checkNotBusy } from './busy.ts';
 import { readServer, type Server, serverAction } from './server-api.ts';
 
 const POLL_MS = 1000;
@@ -22,6 +23,7 @@ export async function setPower(nova: Api, job: Job, id: string, action: keyof ty
       async () => {
         const server = await readServer(nova, id);
         if (server?.owner !== job.owner) throw new VimError(`The server ${id} does not exist.`);
+        if (action === 'reboot') checkNotBusy(server, action);
         sawHardReboot ||= /^reboot.*hard$/.test(server.task ?? '');
         return server.task || server.status === 'BUILD' ? undefined : server;
       },

@@ -1,6 +1,7 @@
 import type { Job } from '@refit/executor';
 import { z } from 'zod';
 import { type Api, unlessMissing } from '../api/api.ts';
+import { sizeSchema } from './flavors.ts';
 
 const serverSchema = z
   .object({
@@ -8,6 +9,8 @@ const serverSchema = z
     name: z.string(),
     status: z.string(),
     metadata: z.object({ refit_owner: z.string().optional(), refit_mark: z.string().optional() }),
+    tags: z.array(z.string()).default([]),
+    flavor: sizeSchema.optional().catch(undefined),
     hostId: z.string().nullish(),
     fault: z.object({ message: z.string() }).optional(),
     'OS-EXT-STS:task_state': z.string().nullish(),
@@ -20,8 +23,9 @@ const serverSchema = z
     id: server.id,
     name: server.name,
     status: server.status,
-    owner: server.metadata.refit_owner,
-    mark: server.metadata.refit_mark,
+    owner: server.metadata.refit_owner ?? valueIn(server.tags, 'refit_owner'),
+    mark: server.metadata.refit_mark ?? valueIn(server.tags, 'refit_mark'),
+    flavor: server.flavor,
     fault: server.fault?.message,
     /** The status lags behind an action, so this tells whether one is under way. */
     task: server['OS-EXT-STS:task_state'] || undefined,
@@ -32,7 +36,12 @@ const serverSchema = z
   }));
 export type Server = z.infer<typeof serverSchema>;
 
-// Metadata decides who owns a server. Only administrators can search by it, so tags repeat it as an index.
+function valueIn(tags: readonly string[], key: string): string | undefined {
+  return tags.find((tag) => tag.startsWith(`${key}=`))?.slice(key.length + 1);
+}
+
+// Metadata decides who owns a server. Only administrators can search by it, so tags repeat it as an index. They also
+// stand in for metadata that someone has cleared.
 export const REFIT_TAG = 'refit';
 
 export function ownerTag({ owner }: Job): string {
@@ -59,11 +68,16 @@ export async function listServerIds(nova: Api, query: Record<string, string | un
   return (await nova.list(call, 'servers', z.object({ id: z.string() }))).map(({ id }) => id);
 }
 
-/** Reads the metadata alone, which does not involve Neutron. */
-export async function hasMark(nova: Api, job: Job, id: string, mark: string): Promise<boolean> {
+/** Undefined if Nova says that there is no such server. Metadata is read first, as that does not involve Neutron. */
+export async function readOwnership(
+  nova: Api,
+  id: string,
+): Promise<Pick<Server, 'owner' | 'mark'> | undefined> {
   const call = { name: 'read the metadata of server', subject: id, path: ['servers', id, 'metadata'] };
   const reply = await unlessMissing(nova.get(call, serverSchema.in.pick({ metadata: true })));
-  return reply?.metadata.refit_owner === job.owner && reply.metadata.refit_mark === mark;
+  if (!reply) return undefined;
+  const { refit_owner: owner, refit_mark: mark } = reply.metadata;
+  return owner === undefined || mark === undefined ? readServer(nova, id) : { owner, mark };
 }
 
 export function serverAction(

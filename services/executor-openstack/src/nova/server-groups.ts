@@ -1,7 +1,7 @@
 import type { Job } from '@refit/executor';
 import type { Handle, Owned, PlacementSpec } from '@refit/messages';
 import { z } from 'zod';
-import type { Api } from '../api/api.ts';
+import { type Api, unlessMissing } from '../api/api.ts';
 import { filterById, keepOneDeleteRest, markIn, type OwnedResources, ownershipText } from '../ownership.ts';
 
 const PATH = 'os-server-groups';
@@ -43,8 +43,18 @@ export class ServerGroups implements OwnedResources {
     }));
   }
 
-  async remove(job: Job, { mark }: Handle, onlyId?: string): Promise<void> {
-    for (const group of filterById(await this.#findByMark(job, mark), onlyId)) await this.#delete(job, group);
+  async remove(job: Job, { mark, id }: Handle, onlyId?: string): Promise<void> {
+    const groups = await this.#findByMark(job, mark);
+    // A listing that is paged by offset skips a group if an earlier one is deleted meanwhile.
+    const unlisted =
+      id === undefined || groups.some((group) => group.id === id) ? undefined : await this.read(id);
+    if (unlisted?.name.endsWith(ownershipText(job, mark))) groups.push({ ...unlisted, mark });
+    for (const group of filterById(groups, onlyId)) await this.#delete(job, group);
+  }
+
+  async read(id: string): Promise<z.infer<typeof groupSchema> | undefined> {
+    const call = { name: 'read server group', subject: id, path: [PATH, id] };
+    return (await unlessMissing(this.#nova.get(call, z.object({ server_group: groupSchema }))))?.server_group;
   }
 
   async #findByMark(job: Job, mark: string): Promise<Group[]> {

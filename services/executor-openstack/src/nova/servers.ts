@@ -4,15 +4,15 @@ import { type Api, unlessMissing } from '../api/api.ts';
 import { BatchedRead } from '../api/batched-read.ts';
 import { redact } from '../api/errors.ts';
 import type { Ports } from '../neutron/ports.ts';
-import { keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
+import { keepOneDeleteRest, type OwnedResources, unmarkedError } from '../ownership.ts';
 import { boot, day0Texts } from './boot.ts';
 import { setPower } from './power.ts';
 import {
   describeServers,
-  hasMark,
   listServerIds,
   markTag,
   ownerTag,
+  readOwnership,
   readServer,
   type Server,
   serverAction,
@@ -51,12 +51,21 @@ export class Servers implements OwnedResources {
   }
 
   /** The ids of the job's servers with this mark. */
-  async findByMark(job: Job, { mark, id }: Handle): Promise<string[]> {
-    const listed = await listServerIds(this.#nova, { tags: [ownerTag(job), markTag(mark)].join() });
+  async findByMark(job: Job, vm: Handle): Promise<string[]> {
+    const listed = await listServerIds(this.#nova, { tags: [ownerTag(job), markTag(vm.mark)].join() });
     // A listing misses a server whose tags were removed, or whose cell is down.
-    const ids = [...new Set(id === undefined ? listed : [id, ...listed])];
-    const ours = await Promise.all(ids.map((each) => hasMark(this.#nova, job, each, mark)));
-    return ids.filter((_, index) => ours[index]);
+    const ids = [...new Set(vm.id === undefined ? listed : [vm.id, ...listed])];
+    const found = await Promise.all(ids.map((id) => readOwnership(this.#nova, id)));
+    if (vm.id !== undefined && found[0] && found[0].owner === undefined)
+      throw unmarkedError(job, 'server', vm, 'metadata');
+    return ids.filter((_, index) => found[index]?.owner === job.owner && found[index].mark === vm.mark);
+  }
+
+  /** Undefined if the server is gone. */
+  async read(job: Job, vm: Handle): Promise<Server | undefined> {
+    const id = vm.id ?? (await this.findByMark(job, vm))[0];
+    const server = id === undefined ? undefined : await readServer(this.#nova, id);
+    return server?.status.endsWith('DELETED') ? undefined : server;
   }
 
   async idOf(job: Job, vm: Handle): Promise<string> {
