@@ -6,9 +6,11 @@ import type {
   NetworkSpec,
   Nic,
   NicSpec,
+  Objection,
   Owned,
   PlacementSpec,
   PowerState,
+  Preflight,
   Site,
   SubnetSpec,
   VmSpec,
@@ -38,6 +40,13 @@ export interface Job {
 export interface VmBuild extends Omit<VmSpec, 'nics' | 'day0'> {
   readonly nics: readonly { readonly spec: NicSpec; readonly port: Nic }[];
   readonly day0: readonly { readonly dst: string; readonly content: Buffer }[];
+  /** Fills in the day-0 text again, for a VIM that chooses addresses only as it makes the VM. */
+  day0With(ports: readonly Nic[]): Promise<VmBuild['day0']>;
+}
+
+/** A preflight whose names have been resolved, and whose day-0 text is filled in. */
+export interface PlanBuild extends Omit<Preflight, 'vms'> {
+  readonly vms: readonly (Omit<Preflight['vms'][number], 'vm'> & { readonly vm: VmBuild })[];
 }
 
 /**
@@ -76,6 +85,8 @@ export interface Driver {
    * flavor, server group, networks, day-0 limits and quota.
    */
   checkVm(job: Job, vm: VmBuild, replaces: Handle | undefined): Promise<void>;
+  /** Says what a plan would run into: quotas, day-0 limits, zones, rights. It changes nothing. */
+  checkPlan?(job: Job, plan: PlanBuild): Promise<Objection[]>;
   /** Sets the name, security groups, address pairs and port security of the port with this mark, and reads it back. */
   updatePort?(job: Job, nic: NicSpec): Promise<Nic>;
   ensureNetwork?(job: Job, network: NetworkSpec): Promise<string>;

@@ -1,6 +1,7 @@
-import type { Nic, NicSpec, Operation, OperationResult } from '@refit/messages';
+import type { Operation, OperationResult } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
-import { readDay0File, renderDay0 } from './day0/index.ts';
+import { buildOf, planBuildOf } from './build.ts';
+import { readDay0File } from './day0/index.ts';
 import type { Driver, Job } from './driver.ts';
 import { VimError } from './errors.ts';
 
@@ -26,22 +27,22 @@ export async function perform(
       const matches = await all(
         operation.lookups.map(async (lookup) => ({ ...lookup, ids: await driver.find(job, lookup) })),
       );
-      const unreadable = await all(operation.day0Files.map((file) => tryFile(host, connector, file)));
+      const unreadable = (
+        await all(operation.day0Files.map((file) => tryFile(host, connector, file)))
+      ).flat();
       const power = operation.vmIds && (await driver.powerStates(job.site, operation.vmIds));
-      return { projectId, matches, unreadable: unreadable.flat(), power };
+      const { preflight } = operation;
+      // The planner reports what is missing, and there is no point in asking about a VM made from that.
+      const complete = unreadable.length === 0 && matches.every(({ ids }) => ids.length > 0);
+      const objections =
+        preflight && complete
+          ? await driver.checkPlan?.(job, await planBuildOf(host, connector, preflight, matches))
+          : undefined;
+      return { projectId, matches, unreadable, power, objections };
     }
-    case 'check_vm': {
-      const { vm, replaces } = operation;
-      const nics = vm.nics.map((spec) => ({ spec, port: expectedPort(spec) }));
-      const day0 = await renderDay0(
-        host,
-        vm,
-        nics.map(({ port }) => port),
-        connector,
-      );
-      await driver.checkVm(job, { ...vm, nics, day0 }, replaces);
+    case 'check_vm':
+      await driver.checkVm(job, await buildOf(host, connector, operation.vm), operation.replaces);
       return {};
-    }
     case 'inspect':
       return { owned: await driver.inspect(job) };
     case 'create_network':
@@ -52,16 +53,8 @@ export async function perform(
       return { id: await driver.ensurePlacement(job, operation.placement) };
     case 'create_vm': {
       const { vm } = operation;
-      const nics = await all(
-        vm.nics.map(async (spec) => ({ spec, port: await driver.ensurePort(job, spec) })),
-      );
-      const day0 = await renderDay0(
-        host,
-        vm,
-        nics.map(({ port }) => port),
-        connector,
-      );
-      return { instance: await driver.ensureVm(job, { ...vm, nics, day0 }) };
+      const ports = await all(vm.nics.map((spec) => driver.ensurePort(job, spec)));
+      return { instance: await driver.ensureVm(job, await buildOf(host, connector, vm, ports)) };
     }
     case 'delete_vm':
       await driver.remove(job, 'vm', operation.vm);
@@ -86,7 +79,7 @@ export async function perform(
     }
     case 'detach_nic':
       await (driver.detachPort?.(job, operation.vm, operation.port) ?? lacking());
-      await driver.remove(job, 'port', operation.port);
+      if (!operation.keepPort) await driver.remove(job, 'port', operation.port);
       return {};
     case 'move_nic':
       return { nic: await (driver.moveNic?.(job, operation.vm, operation.nic) ?? lacking()) };
@@ -94,11 +87,6 @@ export async function perform(
       await driver.power(job, operation.vm, operation.action);
       return {};
   }
-}
-
-/** How an interface will stand, as far as that is known without making its port. */
-function expectedPort({ previous, nicid, networkId, ip_address, mac_address }: NicSpec): Nic {
-  return previous ?? { nicid, port_id: '', network: networkId, subnet: '', ip_address, mac_address };
 }
 
 /** The marks under which an operation may make something. */

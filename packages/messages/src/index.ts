@@ -3,6 +3,7 @@ export * from './common.ts';
 export * from './esc-rest.ts';
 export * from './events.ts';
 export * from './monitoring.ts';
+export * from './preflight.ts';
 export * from './requests.ts';
 export * from './resources.ts';
 export * from './results.ts';

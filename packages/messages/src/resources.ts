@@ -82,6 +82,8 @@ export const subnetSpecSchema = z.object({
   cidr: z.string(),
   dhcp: z.boolean(),
   gateway: z.string().optional(),
+  /** Ranges that the deployment's pools and interfaces name. The VIM must not hand these out by itself, as to DHCP. */
+  reserved: z.array(z.object({ first: z.string(), last: z.string() })).optional(),
 });
 export type SubnetSpec = z.infer<typeof subnetSpecSchema>;
 

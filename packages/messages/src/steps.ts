@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { deploymentRefSchema, formatSchema, siteSchema } from './common.ts';
+import { objectionSchema, preflightSchema } from './preflight.ts';
 import {
   handleSchema,
   instanceSchema,
@@ -28,6 +29,7 @@ export const operationSchema = z.discriminatedUnion('kind', [
     lookups: z.array(lookupSchema),
     day0Files: z.array(z.string()),
     vmIds: z.array(z.string()).optional(),
+    preflight: preflightSchema.optional(),
   }),
   /** Fails, with the reason, unless this VM could be made once `replaces` is deleted. It changes nothing. */
   operationOf('check_vm', { vm: vmSpecSchema, replaces: handleSchema.optional() }),
@@ -49,8 +51,8 @@ export const operationSchema = z.discriminatedUnion('kind', [
   /** Sets a port's name, security groups, address pairs and port security. Its addresses and its VM stay. */
   operationOf('update_port', { nic: nicSpecSchema }),
   operationOf('attach_nic', { vm: handleSchema, nic: nicSpecSchema }),
-  /** Detaches the port and deletes it. */
-  operationOf('detach_nic', { vm: handleSchema, port: handleSchema }),
+  /** Detaches the port and, unless it is to be attached again, deletes it. */
+  operationOf('detach_nic', { vm: handleSchema, port: handleSchema, keepPort: z.boolean().optional() }),
   operationOf('move_nic', { vm: handleSchema, nic: nicSpecSchema }),
   operationOf('power', { vm: handleSchema, action: z.enum(['start', 'stop', 'reboot']) }),
 ]);
@@ -78,6 +80,8 @@ export const operationResultSchema = z.object({
   unreadable: z.array(z.object({ file: z.string(), reason: z.string() })).optional(),
   /** `check`: the state of each of `vmIds`. */
   power: z.record(z.string(), powerStateSchema).optional(),
+  /** `check`: what the VIM has against the `preflight`. */
+  objections: z.array(objectionSchema).optional(),
   /** `inspect` */
   owned: z.array(ownedSchema).optional(),
   /** `create_network`, `create_subnet`, `set_placement` */
@@ -99,8 +103,11 @@ const outcomeBase = stepMessageSchema.pick({
 
 export const outcomeSchema = z.discriminatedUnion('status', [
   outcomeBase.extend({ status: z.literal('done'), product: operationResultSchema }),
-  /** The VIM is still at work, or the subject is leased: send the step again soon. */
-  outcomeBase.extend({ status: z.literal('pending'), reason: z.string() }),
+  /**
+   * The VIM is still at work, or the subject is leased: send the step again soon. With `queued`, the attempt only waited
+   * for other steps to finish with the VIM, so its time is not held against it.
+   */
+  outcomeBase.extend({ status: z.literal('pending'), reason: z.string(), queued: z.boolean().optional() }),
   /** A fault that may pass: send the step again, later each time. */
   outcomeBase.extend({ status: z.literal('retry'), reason: z.string() }),
   outcomeBase.extend({ status: z.literal('failed'), reason: z.string() }),
