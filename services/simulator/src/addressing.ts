@@ -1,9 +1,9 @@
 import type { NicSpec } from '@refit/messages';
-import type { Subnet } from './records.ts';
+import { Cidr } from './cidr.ts';
 import { Refusal } from './refusal.ts';
-import type { Address, Segment } from './segment.ts';
-import { Span } from './spans.ts';
-import type { World } from './world.ts';
+import type { Address, Segment, Subnet } from './resources.ts';
+import { isFree } from './segment.ts';
+import type { CloudState } from './state.ts';
 
 export type Addressing = Pick<NicSpec, 'ip_address' | 'addresses' | 'netmask' | 'gateway'> & {
   /** The address that it had, which it takes again if the network has room for such an address. */
@@ -11,31 +11,31 @@ export type Addressing = Pick<NicSpec, 'ip_address' | 'addresses' | 'netmask' | 
 };
 
 /** One address to be had: a given one, or any from these subnets. */
-interface Want {
+interface AddressRequest {
   readonly subnets: readonly Subnet[];
   ip?: string;
 }
 
 /** A port's addresses, the main one first. Those that it asks for are not checked to be free. */
-export function addressesFor(world: World, segment: Segment, asked: Addressing): Address[] {
-  const wants = wantsOf(segment, asked);
-  const taken = new Set(wants.flatMap(({ ip }) => ip ?? []));
-  if (taken.size < wants.filter(({ ip }) => ip).length)
+export function addressesFor(state: CloudState, segment: Segment, asked: Addressing): Address[] {
+  const requests = requestsOf(segment, asked);
+  const taken = new Set(requests.flatMap(({ ip }) => ip ?? []));
+  if (taken.size < requests.filter(({ ip }) => ip).length)
     throw new Refusal('A port cannot have one address twice.');
-  const choose = (span: Span, gateway: string | undefined): string | undefined => {
-    const ip = span.next((each) => each !== gateway && !taken.has(each) && segment.isFree(each));
+  const choose = (range: Cidr, gateway: string | undefined): string | undefined => {
+    const ip = range.next((each) => each !== gateway && !taken.has(each) && isFree(segment, each));
     if (ip) taken.add(ip);
     return ip;
   };
 
-  return wants.map(({ subnets, ip: given }) => {
+  return requests.map(({ subnets, ip: given }) => {
     if (segment.isOpen) {
-      const ip = given ?? choose(world.automatic, world.automatic.at(1n));
-      if (ip) return onOpenNetwork(world, segment, ip, given === undefined ? {} : asked);
+      const ip = given ?? choose(state.automatic, state.automatic.at(1n));
+      if (ip) return onOpenNetwork(state, segment, ip, given === undefined ? {} : asked);
     }
-    for (const { id, span, gateway } of subnets) {
-      const ip = given ?? choose(span, gateway);
-      if (ip && span.offers(ip)) return { ip, subnetId: id, netmask: span.netmask, gateway };
+    for (const { id, range, gateway } of subnets) {
+      const ip = given ?? choose(range, gateway);
+      if (ip && range.offers(ip)) return { ip, subnetId: id, netmask: range.netmask, gateway };
     }
     throw new Refusal(
       given
@@ -45,25 +45,30 @@ export function addressesFor(world: World, segment: Segment, asked: Addressing):
   });
 }
 
-function wantsOf(segment: Segment, { ip_address, addresses, formerIp }: Addressing): Want[] {
+function requestsOf(segment: Segment, { ip_address, addresses, formerIp }: Addressing): AddressRequest[] {
   const listed = (addresses?.address ?? [])
     .toSorted((a, b) => a.address_id - b.address_id)
-    .map((entry): Want => ({ subnets: subnetsCalled(segment, entry.subnet), ip: entry.ip_address }));
-  const wants = listed.length > 0 || ip_address ? listed : oneOfEachFamily(segment);
+    .map(
+      (entry): AddressRequest => ({ subnets: subnetsCalled(segment, entry.subnet), ip: entry.ip_address }),
+    );
+  const requests = listed.length > 0 || ip_address ? listed : oneOfEachFamily(segment);
   const ip = ip_address ?? formerIp;
-  if (ip === undefined) return wants;
+  if (ip === undefined) return requests;
 
-  const fits = (want: Want): boolean =>
-    !want.ip && (segment.isOpen || want.subnets.some(({ span }) => span.offers(ip)));
-  const main = wants.find((want) => want.ip === ip) ?? wants.find(fits);
-  if (!main && !ip_address) return wants;
-  return [{ subnets: main?.subnets ?? [...segment.subnets], ip }, ...wants.filter((want) => want !== main)];
+  const fits = (request: AddressRequest): boolean =>
+    !request.ip && (segment.isOpen || request.subnets.some(({ range }) => range.offers(ip)));
+  const main = requests.find((request) => request.ip === ip) ?? requests.find(fits);
+  if (!main && !ip_address) return requests;
+  return [
+    { subnets: main?.subnets ?? [...segment.subnets], ip },
+    ...requests.filter((request) => request !== main),
+  ];
 }
 
-function oneOfEachFamily(segment: Segment): Want[] {
+function oneOfEachFamily(segment: Segment): AddressRequest[] {
   if (segment.isOpen) return [{ subnets: [] }];
   return [false, true]
-    .map((isV6) => ({ subnets: [...segment.subnets].filter(({ span }) => span.isV6 === isV6) }))
+    .map((isV6) => ({ subnets: [...segment.subnets].filter(({ range }) => range.isV6 === isV6) }))
     .filter(({ subnets }) => subnets.length > 0);
 }
 
@@ -75,12 +80,14 @@ function subnetsCalled(segment: Segment, wanted: string | undefined): Subnet[] {
 }
 
 /** An address that a user chose is taken to be in a /24 or a /64, unless its pool says otherwise. */
-function onOpenNetwork(world: World, segment: Segment, ip: string, pool: Addressing): Address {
-  const span = world.automatic.offers(ip) ? world.automatic : new Span(`${ip}/${ip.includes(':') ? 64 : 24}`);
+function onOpenNetwork(state: CloudState, segment: Segment, ip: string, pool: Addressing): Address {
+  const range = state.automatic.offers(ip)
+    ? state.automatic
+    : new Cidr(`${ip}/${ip.includes(':') ? 64 : 24}`);
   return {
     ip,
     subnetId: `${segment.id}-subnet`,
-    netmask: pool.netmask ?? span.netmask,
-    gateway: pool.gateway ?? span.at(1n),
+    netmask: pool.netmask ?? range.netmask,
+    gateway: pool.gateway ?? range.at(1n),
   };
 }

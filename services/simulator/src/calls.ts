@@ -21,10 +21,10 @@ import {
   nicOf,
   updatePort,
 } from './ports.ts';
-import type { Kind, Of, Resource, Stamp } from './records.ts';
 import { Refusal } from './refusal.ts';
+import type { Identity, Kind, Of, Resource } from './resources.ts';
+import { type CloudState, uuidOf } from './state.ts';
 import * as vms from './vms.ts';
-import { uuidOf, type World } from './world.ts';
 
 const id = z.string();
 const owner = z.string();
@@ -33,37 +33,37 @@ type Caller = z.infer<typeof caller>;
 
 interface Handler {
   readonly schema: z.ZodType;
-  run(world: World, call: unknown): unknown;
+  run(state: CloudState, call: unknown): unknown;
 }
 
 function handler<Shape extends z.ZodRawShape>(
   shape: Shape,
-  run: (world: World, call: Caller & z.infer<z.ZodObject<Shape>>) => unknown,
+  run: (state: CloudState, call: Caller & z.infer<z.ZodObject<Shape>>) => unknown,
 ): Handler {
   return { schema: caller.extend(shape), run };
 }
 
 function creation<Spec extends { mark: string; name: string }>(
   spec: z.ZodType<Spec>,
-  create: (world: World, stamp: Stamp, spec: Spec) => Resource,
+  create: (state: CloudState, identity: Identity, spec: Spec) => Resource,
 ): Handler {
   return {
     schema: caller.extend({ owner, spec }),
-    run(world, call: Caller & { owner: string; spec: Spec }) {
-      return viewOf(create(world, stampOf(call), call.spec));
+    run(state, call: Caller & { owner: string; spec: Spec }) {
+      return viewOf(create(state, identityOf(call), call.spec));
     },
   };
 }
 
-function stampOf(call: Caller & { owner: string; spec: { mark: string; name: string } }): Stamp {
+function identityOf(call: Caller & { owner: string; spec: { mark: string; name: string } }): Identity {
   return { site: call.site, owner: call.owner, mark: call.spec.mark, name: call.spec.name };
 }
 
 /** Gives false if it was already gone. */
-function deletion<K extends Kind>(kind: K, remove: (world: World, resource: Of<K>) => void): Handler {
-  return handler({ id }, (world, call) => {
-    const found = world.find(kind, call.id, call.site);
-    if (found) remove(world, found);
+function deletion<K extends Kind>(kind: K, remove: (state: CloudState, resource: Of<K>) => void): Handler {
+  return handler({ id }, (state, call) => {
+    const found = state.find(kind, call.id, call.site);
+    if (found) remove(state, found);
     return found !== undefined;
   });
 }
@@ -73,34 +73,34 @@ export const HANDLERS = {
   login: handler({}, (_, { site, type }) =>
     type === 'OPENSTACK' ? uuidOf(site.vim, site.project).replaceAll('-', '') : 'SystemAdminTenantId',
   ),
-  find: handler(lookupSchema.shape, (world, call) => world.lookUp(call.site, call)),
+  find: handler(lookupSchema.shape, (state, call) => state.lookUp(call.site, call)),
   list: handler(
     { owner, kind: ownedSchema.shape.kind.optional(), mark: z.string().optional() },
-    (world, call) =>
-      world.records
+    (state, call) =>
+      state.records
         .owned(call.site, call.owner, call.mark)
         .filter(({ kind }) => kind === (call.kind ?? kind))
         .map(viewOf),
   ),
-  power_states: handler({ ids: z.array(id) }, (world, { site, ids }) =>
+  power_states: handler({ ids: z.array(id) }, (state, { site, ids }) =>
     ids.map((each): PowerState => {
-      const vm = world.find('vm', each, site);
+      const vm = state.find('vm', each, site);
       if (!vm) return 'gone';
       if (vm.held) return 'busy';
       return vms.isAlive(vm) ? 'up' : 'down';
     }),
   ),
-  check_vm: handler({ owner, spec: vms.vmCheckSchema }, (world, call) =>
-    vms.checkVm(world, stampOf(call), call.spec, call.type === 'OPENSTACK'),
+  check_vm: handler({ owner, spec: vms.checkVmSchema }, (state, call) =>
+    vms.checkVm(state, identityOf(call), call.spec, call.type === 'OPENSTACK'),
   ),
 
   create_network: creation(networkSpecSchema, createNetwork),
   create_subnet: creation(subnetSpecSchema, createSubnet),
-  create_port: creation(nicSpecSchema, (world, stamp, spec) => {
-    world.quotas.checkRoom(stamp, 'port', 1);
-    return createPort(world, stamp, spec);
+  create_port: creation(nicSpecSchema, (state, identity, spec) => {
+    state.quotas.checkRoom(identity, 'port', 1);
+    return createPort(state, identity, spec);
   }),
-  create_vm: creation(vms.vmOrderSchema, vms.createVm),
+  create_vm: creation(vms.createVmSchema, vms.createVm),
   create_placement: creation(placementSpecSchema.omit({ members: true }), vms.createPlacement),
 
   delete_network: deletion('network', deleteNetwork),
@@ -109,38 +109,38 @@ export const HANDLERS = {
   delete_vm: deletion('vm', vms.deleteVm),
   delete_placement: deletion('placement', vms.deletePlacement),
 
-  power: handler({ id, action: z.enum(['start', 'stop', 'reboot']) }, (world, call) =>
-    vms.switchPower(world, world.get('vm', call.id, call.site), call.action),
+  power: handler({ id, action: z.enum(['start', 'stop', 'reboot']) }, (state, call) =>
+    vms.switchPower(state, state.get('vm', call.id, call.site), call.action),
   ),
-  update_port: handler({ id, spec: nicSpecSchema }, (world, call) => {
-    const port = world.get('port', call.id, call.site);
-    updatePort(world, port, call.spec);
+  update_port: handler({ id, spec: nicSpecSchema }, (state, call) => {
+    const port = state.get('port', call.id, call.site);
+    updatePort(state, port, call.spec);
     return nicOf(port);
   }),
-  attach_port: handler({ id, portId: id }, (world, call) => {
-    const port = world.get('port', call.portId, call.site);
+  attach_port: handler({ id, portId: id }, (state, call) => {
+    const port = state.get('port', call.portId, call.site);
     checkAttachable(port);
-    attach(vms.checkBuilt(world.get('vm', call.id, call.site)), port);
+    attach(vms.checkBuilt(state.get('vm', call.id, call.site)), port);
   }),
   /** As on Nova, any detach is accepted. */
-  detach_port: handler({ id, portId: id }, (world, call) => {
-    const port = world.find('port', call.portId, call.site);
+  detach_port: handler({ id, portId: id }, (state, call) => {
+    const port = state.find('port', call.portId, call.site);
     if (port?.vm?.id === call.id) detach(port);
   }),
-  move_nic: handler({ id, spec: nicSpecSchema }, (world, { site, id: vmId, spec }) => {
-    const card = vms.portAt(vms.checkBuilt(world.get('vm', vmId, site)), spec.nicid);
+  move_nic: handler({ id, spec: nicSpecSchema }, (state, { site, id: vmId, spec }) => {
+    const card = vms.portAt(vms.checkBuilt(state.get('vm', vmId, site)), spec.nicid);
     if (!card.isCard) throw new Refusal('A port cannot change its network.');
-    movePort(world, card, spec.networkId, spec);
+    movePort(state, card, spec.networkId, spec);
     return nicOf(card);
   }),
   /** For VMware, whose rules list their VMs. A VM that has gone is left out. */
   update_placement: handler(
     { id, spec: placementSpecSchema.pick({ type: true, strict: true }), vmIds: z.array(id) },
-    (world, call) => {
-      const placement = Object.assign(world.get('placement', call.id, call.site), call.spec);
+    (state, call) => {
+      const placement = Object.assign(state.get('placement', call.id, call.site), call.spec);
       vms.setMembers(
         placement,
-        call.vmIds.flatMap((each) => world.find('vm', each, call.site) ?? []),
+        call.vmIds.flatMap((each) => state.find('vm', each, call.site) ?? []),
       );
     },
   ),

@@ -9,8 +9,8 @@ import { createPort, deletePort, detach, movePort } from './ports.ts';
 import { type Quota, quotaSchema } from './quotas.ts';
 import { type Filter, filterSchema } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
+import { CloudState, type Timing, timingSchema } from './state.ts';
 import { deleteVm, portAt } from './vms.ts';
-import { type Timing, timingSchema, World } from './world.ts';
 
 const foreignPortSchema = z.strictObject({
   ...siteSchema.shape,
@@ -31,7 +31,7 @@ const MOST_BUILD_MS = 100;
  * virtual time too. Drivers use `call`. The other methods are for tests, and throw a `Refusal` if they cannot be done.
  */
 export class Cloud {
-  readonly #world: World;
+  readonly #state: CloudState;
   readonly #faults = new Faults();
   readonly #calls = new Map<Call['call'], number>();
   readonly #listeners = new Set<(call: WholeCall) => void>();
@@ -44,23 +44,23 @@ export class Cloud {
       latencyMs = 0,
       releaseMs = 0,
     } = timing;
-    this.#world = new World({ bootMs, buildMs, latencyMs, releaseMs }, String(seed));
+    this.#state = new CloudState({ bootMs, buildMs, latencyMs, releaseMs }, String(seed));
   }
 
   async call(json: unknown): Promise<Reply> {
     const { data: call, error } = callSchema.safeParse(json);
     if (!call) return { status: 'refused', message: unreadable(error) };
     this.#calls.set(call.call, (this.#calls.get(call.call) ?? 0) + 1);
-    const world = this.#world;
-    if (world.timing.latencyMs > 0) await sleep(world.timing.latencyMs);
+    const state = this.#state;
+    if (state.timing.latencyMs > 0) await sleep(state.timing.latencyMs);
     const name =
-      (call.id === undefined ? (call.spec?.name ?? call.name) : world.records.withId(call.id)?.name) ?? '';
+      (call.id === undefined ? (call.spec?.name ?? call.name) : state.records.withId(call.id)?.name) ?? '';
     return this.#faults.around({ call: call.call, vim: call.site.vim, name }, () => {
       try {
         const { schema, run } = HANDLERS[call.call];
         const fields = read(schema, json);
         for (const listener of this.#listeners) listener(json as WholeCall);
-        return { status: 'done', result: run(world, fields) };
+        return { status: 'done', result: run(state, fields) };
       } catch (thrown) {
         if (!(thrown instanceof Refusal)) throw thrown;
         return { status: thrown instanceof Busy ? 'busy' : 'refused', message: thrown.message };
@@ -75,7 +75,7 @@ export class Cloud {
   }
 
   inventory(filter: Filter = {}): Inventory {
-    return inventoryOf(this.#world, read(filterSchema, filter));
+    return inventoryOf(this.#state, read(filterSchema, filter));
   }
 
   /** How often each call has been made. */
@@ -85,60 +85,60 @@ export class Cloud {
 
   /** The VM stops answering until it is rebooted or, `forEver`, replaced. */
   fail(vmId: string, { forEver = false } = {}): void {
-    const vm = this.#world.get('vm', vmId);
+    const vm = this.#state.get('vm', vmId);
     vm.failed = forEver ? 'for_ever' : (vm.failed ?? 'until_reboot');
   }
 
   recover(vmId: string): void {
-    this.#world.get('vm', vmId).failed = undefined;
+    this.#state.get('vm', vmId).failed = undefined;
   }
 
   /** Someone begins or ends a migration of the VM. */
   hold(vmId: string, held: boolean): void {
-    this.#world.get('vm', vmId).held = held;
+    this.#state.get('vm', vmId).held = held;
   }
 
   /** The filter says what is counted and limited. An empty quota removes the one that the filter had. */
   setQuota(quota: Quota, filter: Filter = {}): void {
-    this.#world.quotas.set(read(quotaSchema, quota), read(filterSchema, filter));
+    this.#state.quotas.set(read(quotaSchema, quota), read(filterSchema, filter));
   }
 
   /** The VMs that were made from it run on. */
   removeImage(name: string): void {
-    this.#world.removeImage(name);
+    this.#state.removeImage(name);
   }
 
   /** It comes back with the id that it had. */
   restoreImage(name: string): void {
-    this.#world.restoreImage(name);
+    this.#state.restoreImage(name);
   }
 
   /** The name gets a new id, which this gives, and the old id is gone. */
   reuploadImage(name: string): string {
-    return this.#world.reuploadImage(name);
+    return this.#state.reuploadImage(name);
   }
 
   deleteVm(id: string): void {
-    deleteVm(this.#world, this.#world.get('vm', id));
+    deleteVm(this.#state, this.#state.get('vm', id));
   }
 
   deletePort(id: string): void {
-    deletePort(this.#world, this.#world.get('port', id));
+    deletePort(this.#state, this.#state.get('port', id));
   }
 
   detachPort(id: string): void {
-    detach(this.#world.get('port', id));
+    detach(this.#state.get('port', id));
   }
 
   moveNic(vmId: string, nicid: number, network: string): void {
-    const port = portAt(this.#world.get('vm', vmId), nicid);
-    movePort(this.#world, port, this.#networkId(port.site, network), {});
+    const port = portAt(this.#state.get('vm', vmId), nicid);
+    movePort(this.#state, port, this.#networkId(port.site, network), {});
   }
 
   /** Makes a port that is not Refit's, and gives its id. A network that Refit made says where it is by its id. */
   addForeignPort(port: ForeignPort): string {
     const { network, name, ip_address, mac_address, ...given } = read(foreignPortSchema, port);
-    const site = this.#world.find('network', network)?.site ?? given;
+    const site = this.#state.find('network', network)?.site ?? given;
     const spec = {
       nicid: 0,
       mark: '',
@@ -148,18 +148,18 @@ export class Cloud {
       ip_address,
       mac_address,
     };
-    return createPort(this.#world, { site, mark: '', name }, spec).id;
+    return createPort(this.#state, { site, mark: '', name }, spec).id;
   }
 
   /** Makes one more image, flavor, network or security group of this name, and gives its id. */
   addNamesake(lookup: Lookup): string {
-    return this.#world.addNamesake(read(lookupSchema, lookup));
+    return this.#state.addNamesake(read(lookupSchema, lookup));
   }
 
   /** It holds for what happens from now on. */
   setTiming(timing: Partial<Timing>): Timing {
-    this.#world.timing = read(timingSchema, { ...this.#world.timing, ...timing });
-    return { ...this.#world.timing };
+    this.#state.timing = read(timingSchema, { ...this.#state.timing, ...timing });
+    return { ...this.#state.timing };
   }
 
   /** Gives the fault's id. */
@@ -177,7 +177,7 @@ export class Cloud {
   }
 
   #networkId(site: Call['site'], name: string): string {
-    const [id, ...others] = this.#world.lookUp(site, { kind: 'network', name });
+    const [id, ...others] = this.#state.lookUp(site, { kind: 'network', name });
     if (id === undefined || others.length > 0)
       throw new Refusal(`There is no network ${name}, or more than one.`);
     return id;

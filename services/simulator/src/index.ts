@@ -4,4 +4,4 @@ export type { Fault } from './faults.ts';
 export type { Inventory } from './inventory.ts';
 export type { Quota } from './quotas.ts';
 export { startSimulator } from './server.ts';
-export type { Timing } from './world.ts';
+export type { Timing } from './state.ts';

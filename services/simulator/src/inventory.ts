@@ -1,18 +1,8 @@
 import type { Site } from '@refit/messages';
-import {
-  type Filter,
-  type Kind,
-  matches,
-  type Network,
-  type Of,
-  type Placement,
-  type Port,
-  type Resource,
-  type Subnet,
-  type Vm,
-} from './records.ts';
+import { type Filter, matches } from './records.ts';
+import type { Kind, Network, Of, Placement, Port, Resource, Subnet, Vm } from './resources.ts';
+import type { CloudState } from './state.ts';
 import { isAlive, portsOf, powerOf } from './vms.ts';
-import type { World } from './world.ts';
 
 interface Listed extends Site {
   id: string;
@@ -69,8 +59,8 @@ export interface Inventory {
 
 type Entry<List extends keyof Inventory> = Inventory[List][number];
 
-export function inventoryOf(world: World, filter: Filter): Inventory {
-  const matching = world.records.all().filter((each) => matches(filter, each));
+export function inventoryOf(state: CloudState, filter: Filter): Inventory {
+  const matching = state.records.all().filter((each) => matches(filter, each));
   const all = <K extends Kind>(kind: K): Of<K>[] =>
     matching.filter((each): each is Of<K> => each.kind === kind);
   return {
@@ -136,8 +126,15 @@ function networkEntry(network: Network): Entry<'networks'> {
 }
 
 function subnetEntry(subnet: Subnet): Entry<'subnets'> {
-  const { segment, span, gateway, dhcp } = subnet;
-  return { ...listed(subnet), network: segment.name, network_id: segment.id, cidr: span.cidr, gateway, dhcp };
+  const { segment, range, gateway, dhcp } = subnet;
+  return {
+    ...listed(subnet),
+    network: segment.name,
+    network_id: segment.id,
+    cidr: range.cidr,
+    gateway,
+    dhcp,
+  };
 }
 
 function placementEntry(placement: Placement): Entry<'placements'> {

@@ -1,54 +1,54 @@
 import type { NetworkSpec, SubnetSpec } from '@refit/messages';
-import type { Network, Port, Stamp, Subnet } from './records.ts';
+import { Cidr } from './cidr.ts';
 import { Busy, Refusal } from './refusal.ts';
-import { describe, Segment } from './segment.ts';
-import { Span } from './spans.ts';
-import type { World } from './world.ts';
+import type { Identity, Network, Port, Subnet } from './resources.ts';
+import { describe, newSegment } from './segment.ts';
+import type { CloudState } from './state.ts';
 
 const BLOCKERS_NAMED = 5;
 
 export function createNetwork(
-  world: World,
-  stamp: Stamp,
+  state: CloudState,
+  identity: Identity,
   { shared = false, adminState }: NetworkSpec,
 ): Network {
-  const id = world.newNetworkId();
-  const segment = new Segment(id, stamp.name, false);
-  return world.records.add({ ...stamp, kind: 'network', id, shared, adminState, segment });
+  const id = state.newNetworkId();
+  const segment = newSegment(id, identity.name, false);
+  return state.records.add({ ...identity, kind: 'network', id, shared, adminState, segment });
 }
 
 export function createSubnet(
-  world: World,
-  stamp: Stamp,
+  state: CloudState,
+  identity: Identity,
   { networkId, cidr, dhcp, gateway }: SubnetSpec,
 ): Subnet {
-  const { segment } = world.get('network', networkId, stamp.site);
-  const span = new Span(cidr);
-  const rival = [...segment.subnets].find((other) => other.span.overlaps(span));
+  const { segment } = state.get('network', networkId, identity.site);
+  const range = new Cidr(cidr);
+  const rival = [...segment.subnets].find((other) => other.range.overlaps(range));
   if (rival)
     throw new Refusal(
-      `${cidr} overlaps ${rival.span.cidr}, the subnet ${rival.name} of the network ${segment.name}.`,
+      `${cidr} overlaps ${rival.range.cidr}, the subnet ${rival.name} of the network ${segment.name}.`,
     );
-  const subnet: Subnet = { ...stamp, kind: 'subnet', id: world.newId(), segment, span, dhcp, gateway };
+  const subnet: Subnet = { ...identity, kind: 'subnet', id: state.newId(), segment, range, dhcp, gateway };
   segment.subnets.add(subnet);
-  return world.records.add(subnet);
+  return state.records.add(subnet);
 }
 
-export function deleteSubnet(world: World, subnet: Subnet): void {
+export function deleteSubnet(state: CloudState, subnet: Subnet): void {
   const { segment } = subnet;
   checkUnused(
     subnet,
     [...segment.ports].filter(({ addresses }) => addresses.some(({ subnetId }) => subnetId === subnet.id)),
   );
   segment.subnets.delete(subnet);
-  world.records.delete(subnet);
+  state.records.delete(subnet);
 }
 
 /** Its subnets go with it. */
-export function deleteNetwork(world: World, network: Network): void {
+export function deleteNetwork(state: CloudState, network: Network): void {
   checkUnused(network, [...network.segment.ports]);
-  for (const subnet of network.segment.subnets) deleteSubnet(world, subnet);
-  world.records.delete(network);
+  for (const subnet of network.segment.subnets) deleteSubnet(state, subnet);
+  state.records.delete(network);
 }
 
 function checkUnused({ kind, name }: Network | Subnet, ports: readonly Port[]): void {

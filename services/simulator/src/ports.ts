@@ -1,28 +1,28 @@
 import type { Nic, NicSpec } from '@refit/messages';
 import { type Addressing, addressesFor } from './addressing.ts';
-import type { Port, Stamp, Vm } from './records.ts';
+import { prefixLengthOf } from './cidr.ts';
 import { Busy, Refusal } from './refusal.ts';
-import type { Address, Segment } from './segment.ts';
-import { prefixLengthOf } from './spans.ts';
-import type { World } from './world.ts';
+import type { Address, Identity, Port, Segment, Vm } from './resources.ts';
+import { checkFree, isFree, joinSegment, leaveSegment } from './segment.ts';
+import type { CloudState } from './state.ts';
 
 const MAC_PREFIX = { port: 'fa:16:3e', card: '00:50:56' };
 
-export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = false): Port {
-  const segment = world.segmentOf(stamp.site, spec.networkId);
-  const security = securityOf(world, stamp, spec);
+export function createPort(state: CloudState, identity: Identity, spec: NicSpec, isCard = false): Port {
+  const segment = state.segmentOf(identity.site, spec.networkId);
+  const security = securityOf(state, identity, spec);
   const { previous } = spec;
   const formerIp =
     previous?.network === (isCard ? segment.name : segment.id) ? previous.ip_address : undefined;
-  const addresses = addressesFor(world, segment, { ...spec, formerIp }).map((address) =>
+  const addresses = addressesFor(state, segment, { ...spec, formerIp }).map((address) =>
     isCard ? asOnCard(address, spec) : address,
   );
-  const mac = spec.mac_address ?? previous?.mac_address ?? freeMac(world, segment, isCard);
-  segment.checkFree([...addresses.map(({ ip }) => ip), mac]);
+  const mac = spec.mac_address ?? previous?.mac_address ?? freeMac(state, segment, isCard);
+  checkFree(segment, [...addresses.map(({ ip }) => ip), mac]);
   const port: Port = {
-    ...stamp,
+    ...identity,
     kind: 'port',
-    id: world.newId(),
+    id: state.newId(),
     isCard,
     nicid: spec.nicid,
     type: isCard ? 'virtual' : spec.type,
@@ -31,24 +31,24 @@ export function createPort(world: World, stamp: Stamp, spec: NicSpec, isCard = f
     segment,
     addresses,
   };
-  segment.join(port);
-  return isCard ? port : world.records.add(port);
+  joinSegment(port);
+  return isCard ? port : state.records.add(port);
 }
 
-export function updatePort(world: World, port: Port, spec: NicSpec): void {
-  Object.assign(port, securityOf(world, port, spec), { name: spec.name });
+export function updatePort(state: CloudState, port: Port, spec: NicSpec): void {
+  Object.assign(port, securityOf(state, port, spec), { name: spec.name });
 }
 
 /** Throws if the spec names something that does not exist, or asks for a combination that Neutron refuses. */
 export function securityOf(
-  world: World,
-  stamp: Stamp,
+  state: CloudState,
+  identity: Identity,
   spec: NicSpec,
 ): Pick<Port, 'securityGroups' | 'pairs' | 'portSecurity'> {
   const securityGroups = (spec.security_groups?.security_group ?? []).map((id) =>
-    world.nameOf('security_group', id),
+    state.nameOf('security_group', id),
   );
-  const pairs = pairsOf(world, stamp, spec);
+  const pairs = pairsOf(state, identity, spec);
   const portSecurity = spec.port_security_enabled ?? true;
   if (!portSecurity && securityGroups.length + pairs.length > 0)
     throw new Refusal(
@@ -58,22 +58,22 @@ export function securityOf(
 }
 
 /** As on Neutron, even an attached port can be deleted. */
-export function deletePort(world: World, port: Port, releaseMs = world.timing.releaseMs): void {
+export function deletePort(state: CloudState, port: Port, releaseMs = state.timing.releaseMs): void {
   detach(port);
-  port.segment.leave(port, releaseMs);
-  world.records.delete(port);
+  leaveSegment(port, releaseMs);
+  state.records.delete(port);
 }
 
 /** It keeps its MAC address and, since nothing tells the guest, its IP address unless it is given another. */
-export function movePort(world: World, port: Port, networkId: string, asked: Addressing): void {
-  const segment = world.segmentOf(port.site, networkId);
-  const addresses = addressesFor(world, segment, { ...asked, formerIp: port.addresses[0]?.ip }).map(
+export function movePort(state: CloudState, port: Port, networkId: string, asked: Addressing): void {
+  const segment = state.segmentOf(port.site, networkId);
+  const addresses = addressesFor(state, segment, { ...asked, formerIp: port.addresses[0]?.ip }).map(
     (address) => (port.isCard ? asOnCard(address, asked) : address),
   );
-  segment.checkFree([...addresses.map(({ ip }) => ip), port.mac], port);
-  port.segment.leave(port, world.timing.releaseMs);
+  checkFree(segment, [...addresses.map(({ ip }) => ip), port.mac], port);
+  leaveSegment(port, state.timing.releaseMs);
   Object.assign(port, { segment, addresses });
-  segment.join(port);
+  joinSegment(port);
 }
 
 export function checkAttachable({ id, name, vm, addresses, segment }: Port): void {
@@ -111,23 +111,23 @@ function asOnCard(address: Address, { netmask, gateway }: Addressing): Address {
   return { ...address, netmask, gateway };
 }
 
-function freeMac(world: World, segment: Segment, isCard: boolean): string {
+function freeMac(state: CloudState, segment: Segment, isCard: boolean): string {
   for (;;) {
-    const mac = world.newMac(isCard ? MAC_PREFIX.card : MAC_PREFIX.port);
-    if (segment.isFree(mac)) return mac;
+    const mac = state.newMac(isCard ? MAC_PREFIX.card : MAC_PREFIX.port);
+    if (isFree(segment, mac)) return mac;
   }
 }
 
 function pairsOf(
-  world: World,
-  { site }: Stamp,
+  state: CloudState,
+  { site }: Identity,
   { allowed_address_pairs, pairedNetworkIds = [] }: NicSpec,
 ): string[] {
   const addresses = (allowed_address_pairs?.address ?? []).map(({ ip_address, netmask }) =>
     netmask === undefined ? ip_address : `${ip_address}/${prefixLengthOf(netmask)}`,
   );
-  const spans = pairedNetworkIds
-    .map((id) => world.segmentOf(site, id))
-    .flatMap(({ isOpen, subnets }) => (isOpen ? [world.automatic] : [...subnets].map(({ span }) => span)));
-  return [...new Set([...addresses, ...spans.map(({ cidr }) => cidr)])];
+  const ranges = pairedNetworkIds
+    .map((id) => state.segmentOf(site, id))
+    .flatMap(({ isOpen, subnets }) => (isOpen ? [state.automatic] : [...subnets].map(({ range }) => range)));
+  return [...new Set([...addresses, ...ranges.map(({ cidr }) => cidr)])];
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import { type Filter, matches, type Records, type Resource, type Stamp } from './records.ts';
+import { type Filter, matches, type Records } from './records.ts';
 import { Refusal } from './refusal.ts';
+import type { Identity, Resource } from './resources.ts';
 
 export const quotaSchema = z.strictObject({ vms: z.int().min(0), ports: z.int().min(0) }).partial();
 export type Quota = z.infer<typeof quotaSchema>;
@@ -26,11 +27,11 @@ export class Quotas {
   }
 
   /** Throws unless `wanted` more would fit once `freed` is deleted. */
-  checkRoom(stamp: Stamp, kind: keyof typeof COUNTED, wanted: number, freed?: Resource): void {
+  checkRoom(identity: Identity, kind: keyof typeof COUNTED, wanted: number, freed?: Resource): void {
     const { field, word } = COUNTED[kind];
     for (const { quota, filter } of this.#byFilter.values()) {
       const limit = quota[field];
-      if (limit === undefined || wanted === 0 || !matches(filter, stamp)) continue;
+      if (limit === undefined || wanted === 0 || !matches(filter, identity)) continue;
       const used = this.#records
         .all()
         .filter((each) => each.kind === kind && each !== freed && matches(filter, each)).length;

@@ -5,4 +5,4 @@ export class Refusal extends Error {}
 export class Busy extends Refusal {}
 
 /** The id is of nothing that exists. */
-export class Absent extends Refusal {}
+export class NotFound extends Refusal {}

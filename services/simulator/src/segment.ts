@@ -1,57 +1,36 @@
-import type { Port, Subnet } from './records.ts';
 import { Busy } from './refusal.ts';
+import type { Port, Segment } from './resources.ts';
 
-export interface Address {
-  readonly ip: string;
-  readonly subnetId: string;
-  readonly netmask?: string;
-  readonly gateway?: string;
+export function newSegment(id: string, name: string, isOpen: boolean): Segment {
+  return { id, name, isOpen, subnets: new Set(), ports: new Set(), holders: new Map() };
 }
 
-/** What is on one network, and who holds each of its IP and MAC addresses. */
-export class Segment {
-  readonly id: string;
-  readonly name: string;
-  /** Refit did not make the network, so its subnets are unknown and any address fits. */
-  readonly isOpen: boolean;
-  readonly subnets = new Set<Subnet>();
-  readonly ports = new Set<Port>();
-  /** A port, or the time at which a port that has gone lets go. */
-  readonly #holders = new Map<string, Port | number>();
+export function isFree({ holders }: Segment, address: string): boolean {
+  const holder = holders.get(address);
+  return holder === undefined || (typeof holder === 'number' && holder <= Date.now());
+}
 
-  constructor(id: string, name: string, isOpen: boolean) {
-    this.id = id;
-    this.name = name;
-    this.isOpen = isOpen;
+/** Throws unless each address is free, or already this port's. */
+export function checkFree(segment: Segment, addresses: readonly string[], port?: Port): void {
+  for (const address of addresses) {
+    const holder = segment.holders.get(address);
+    if (isFree(segment, address) || holder === port) continue;
+    const how = typeof holder === 'object' ? `is in use by ${describe(holder)}` : 'has not been released yet';
+    throw new Busy(`The address ${address} on the network ${segment.name} ${how}.`);
   }
+}
 
-  isFree(address: string): boolean {
-    const holder = this.#holders.get(address);
-    return holder === undefined || (typeof holder === 'number' && holder <= Date.now());
-  }
+export function joinSegment(port: Port): void {
+  port.segment.ports.add(port);
+  for (const address of heldBy(port)) port.segment.holders.set(address, port);
+}
 
-  /** Throws unless each address is free, or already this port's. */
-  checkFree(addresses: readonly string[], port?: Port): void {
-    for (const address of addresses) {
-      const holder = this.#holders.get(address);
-      if (this.isFree(address) || holder === port) continue;
-      const how =
-        typeof holder === 'object' ? `is in use by ${describe(holder)}` : 'has not been released yet';
-      throw new Busy(`The address ${address} on the network ${this.name} ${how}.`);
-    }
-  }
-
-  join(port: Port): void {
-    this.ports.add(port);
-    for (const address of heldBy(port)) this.#holders.set(address, port);
-  }
-
-  leave(port: Port, releaseMs: number): void {
-    this.ports.delete(port);
-    for (const address of heldBy(port)) {
-      if (releaseMs > 0) this.#holders.set(address, Date.now() + releaseMs);
-      else this.#holders.delete(address);
-    }
+export function leaveSegment(port: Port, releaseMs: number): void {
+  const { ports, holders } = port.segment;
+  ports.delete(port);
+  for (const address of heldBy(port)) {
+    if (releaseMs > 0) holders.set(address, Date.now() + releaseMs);
+    else holders.delete(address);
   }
 }
 

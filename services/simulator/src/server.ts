@@ -7,8 +7,8 @@ import { Cloud, type ForeignPort, read } from './cloud.ts';
 import type { Fault } from './faults.ts';
 import type { Quota } from './quotas.ts';
 import type { Filter } from './records.ts';
-import { Absent, Refusal } from './refusal.ts';
-import type { Timing } from './world.ts';
+import { NotFound, Refusal } from './refusal.ts';
+import type { Timing } from './state.ts';
 
 /** A VM's day-0 files come in one call. */
 const BODY_BYTES = 64 * 1024 * 1024;
@@ -29,7 +29,7 @@ export async function startSimulator({
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string' }, async (_: unknown, body: string) => parseBody(body));
   app.setErrorHandler((err: FastifyError, _, reply) => {
-    const status = err instanceof Absent ? 404 : err instanceof Refusal ? 400 : (err.statusCode ?? 500);
+    const status = err instanceof NotFound ? 404 : err instanceof Refusal ? 400 : (err.statusCode ?? 500);
     if (status >= 500) log.error({ err }, 'the simulator failed');
     return reply.code(status).send({ message: err.message });
   });

@@ -1,64 +1,65 @@
 import { handleSchema, nicSpecSchema, type PlacementSpec, vmSpecSchema } from '@refit/messages';
 import { z } from 'zod';
 import { attach, checkAttachable, createPort, deletePort, detach, securityOf } from './ports.ts';
-import type { Placement, Port, Resource, Stamp, Vm } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
-import type { World } from './world.ts';
+import type { Identity, Placement, Port, Resource, Vm } from './resources.ts';
+import type { CloudState } from './state.ts';
 
-export const vmOrderSchema = vmSpecSchema.omit({ nics: true, day0: true }).extend({
+export const createVmSchema = vmSpecSchema.omit({ nics: true, day0: true }).extend({
   /** OpenStack's VMs are given ports that exist. VMware's have their cards made with them. */
   portIds: z.array(z.string()).default([]),
   cards: z.array(nicSpecSchema).default([]),
   day0: z.array(z.object({ dst: z.string(), base64: z.base64() })).default([]),
 });
 
-export const vmCheckSchema = vmSpecSchema.omit({ day0: true }).extend({ replaces: handleSchema.optional() });
+export const checkVmSchema = vmSpecSchema.omit({ day0: true }).extend({ replaces: handleSchema.optional() });
 
 /** Throws if the VM could not be made once `replaces` is deleted, as far as a cloud can tell without trying. */
 export function checkVm(
-  world: World,
-  stamp: Stamp,
-  order: z.infer<typeof vmCheckSchema>,
+  state: CloudState,
+  identity: Identity,
+  spec: z.infer<typeof checkVmSchema>,
   hasPorts: boolean,
 ): void {
-  const { imageId, flavorId, placementId, nics, replaces } = order;
-  const marked = (mark: string): Resource[] => world.records.owned(stamp.site, stamp.owner ?? '', mark);
+  const { imageId, flavorId, placementId, nics, replaces } = spec;
+  const marked = (mark: string): Resource[] => state.records.owned(identity.site, identity.owner ?? '', mark);
   const old = replaces && marked(replaces.mark).find((each) => each.kind === 'vm');
   if (old) checkNotHeld(old);
-  world.nameOf('image', imageId);
-  if (flavorId) world.nameOf('flavor', flavorId);
-  if (placementId !== undefined) world.get('placement', placementId, stamp.site);
+  state.nameOf('image', imageId);
+  if (flavorId) state.nameOf('flavor', flavorId);
+  if (placementId !== undefined) state.get('placement', placementId, identity.site);
   for (const nic of nics) {
-    world.segmentOf(stamp.site, nic.networkId);
-    securityOf(world, stamp, nic);
+    state.segmentOf(identity.site, nic.networkId);
+    securityOf(state, identity, nic);
   }
-  world.quotas.checkRoom(stamp, 'vm', 1, old);
+  state.quotas.checkRoom(identity, 'vm', 1, old);
   if (hasPorts)
-    world.quotas.checkRoom(stamp, 'port', nics.filter(({ mark }) => marked(mark).length === 0).length);
+    state.quotas.checkRoom(identity, 'port', nics.filter(({ mark }) => marked(mark).length === 0).length);
 }
 
-export function createVm(world: World, stamp: Stamp, order: z.infer<typeof vmOrderSchema>): Vm {
-  const { imageId, flavorId, placementId, zone, datastore, day0 } = order;
-  const image = { id: imageId, name: world.nameOf('image', imageId) };
-  const flavor = flavorId && world.nameOf('flavor', flavorId);
+export function createVm(state: CloudState, identity: Identity, spec: z.infer<typeof createVmSchema>): Vm {
+  const { imageId, flavorId, placementId, zone, datastore, day0 } = spec;
+  const image = { id: imageId, name: state.nameOf('image', imageId) };
+  const flavor = flavorId && state.nameOf('flavor', flavorId);
   if (flavor?.includes('toosmall'))
     throw new Refusal(`The flavor ${flavor} is too small for the image ${image.name}.`);
-  world.quotas.checkRoom(stamp, 'vm', 1);
-  const placement = placementId === undefined ? undefined : world.get('placement', placementId, stamp.site);
-  const ports = order.portIds.map((id) => world.get('port', id, stamp.site));
+  state.quotas.checkRoom(identity, 'vm', 1);
+  const placement =
+    placementId === undefined ? undefined : state.get('placement', placementId, identity.site);
+  const ports = spec.portIds.map((id) => state.get('port', id, identity.site));
   for (const port of ports) checkAttachable(port);
-  const cards = makeCards(world, stamp, order.cards);
+  const cards = makeCards(state, identity, spec.cards);
 
-  const id = world.newId();
-  const { buildMs, bootMs } = world.timing;
+  const id = state.newId();
+  const { buildMs, bootMs } = state.timing;
   const vm: Vm = {
-    ...stamp,
+    ...identity,
     kind: 'vm',
     id,
     image,
     flavor,
     // There are as many hosts as VMs, so only affinity makes two share one.
-    host: order.host ?? `host-${(placement?.type === 'affinity' ? placement.id : id).slice(0, 8)}`,
+    host: spec.host ?? `host-${(placement?.type === 'affinity' ? placement.id : id).slice(0, 8)}`,
     zone,
     datastore,
     day0,
@@ -73,36 +74,40 @@ export function createVm(world: World, stamp: Stamp, order: z.infer<typeof vmOrd
   };
   placement?.members.add(vm);
   for (const port of [...ports, ...cards]) attach(vm, port);
-  return world.records.add(vm);
+  return state.records.add(vm);
 }
 
 /** All of them, or none. */
-function makeCards(world: World, stamp: Stamp, specs: z.infer<typeof vmOrderSchema>['cards']): Port[] {
+function makeCards(
+  state: CloudState,
+  identity: Identity,
+  specs: z.infer<typeof createVmSchema>['cards'],
+): Port[] {
   const cards: Port[] = [];
   try {
-    for (const spec of specs) cards.push(createPort(world, stamp, spec, true));
+    for (const spec of specs) cards.push(createPort(state, identity, spec, true));
     return cards;
   } catch (thrown) {
-    for (const card of cards) deletePort(world, card, 0);
+    for (const card of cards) deletePort(state, card, 0);
     throw thrown;
   }
 }
 
-export function deleteVm(world: World, vm: Vm): void {
+export function deleteVm(state: CloudState, vm: Vm): void {
   for (const port of vm.ports) {
-    if (port.isCard) deletePort(world, port);
+    if (port.isCard) deletePort(state, port);
     else detach(port);
   }
   for (const placement of vm.placements) placement.members.delete(vm);
-  world.records.delete(vm);
+  state.records.delete(vm);
 }
 
-export function switchPower(world: World, vm: Vm, action: 'start' | 'stop' | 'reboot'): void {
+export function switchPower(state: CloudState, vm: Vm, action: 'start' | 'stop' | 'reboot'): void {
   checkNotHeld(checkBuilt(vm));
   if (action === (vm.on ? 'start' : 'stop'))
     throw new Refusal(`The VM ${vm.name} is already powered ${vm.on ? 'on' : 'off'}.`);
   vm.on = action !== 'stop';
-  vm.aliveAt = Date.now() + world.timing.bootMs;
+  vm.aliveAt = Date.now() + state.timing.bootMs;
   if (action === 'reboot') vm.reboots += 1;
   if (vm.failed === 'until_reboot') vm.failed = undefined;
 }
@@ -144,14 +149,14 @@ export function portAt(vm: Vm, nicid: number): Port {
 }
 
 export function createPlacement(
-  world: World,
-  stamp: Stamp,
+  state: CloudState,
+  identity: Identity,
   { type, strict }: Pick<PlacementSpec, 'type' | 'strict'>,
 ): Placement {
-  return world.records.add({
-    ...stamp,
+  return state.records.add({
+    ...identity,
     kind: 'placement',
-    id: world.newId(),
+    id: state.newId(),
     type,
     strict,
     members: new Set(),
@@ -167,7 +172,7 @@ export function setMembers(placement: Placement, members: readonly Vm[]): void {
   }
 }
 
-export function deletePlacement(world: World, placement: Placement): void {
+export function deletePlacement(state: CloudState, placement: Placement): void {
   setMembers(placement, []);
-  world.records.delete(placement);
+  state.records.delete(placement);
 }

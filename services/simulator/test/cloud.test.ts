@@ -277,7 +277,7 @@ describe('faults', () => {
     expect(await took).toBe(100);
   });
 
-  test('one strikes only the calls that it names', async () => {
+  test('one affects only the calls that it names', async () => {
     cloud.inject({ effect: 'refuse', vim: 'other' });
     cloud.inject({ effect: 'refuse', call: 'create_vm', name: 'eb', skip: 1, count: 2 });
     cloud.inject({ effect: 'transient', call: 'delete_vm', name: 'db' });

@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { type Lookup, type Site, siteKey } from '@refit/messages';
 import { z } from 'zod';
+import { Cidr } from './cidr.ts';
 import { Quotas } from './quotas.ts';
-import { type Kind, type Network, type Of, Records } from './records.ts';
-import { Absent, Refusal } from './refusal.ts';
-import { Segment } from './segment.ts';
-import { Span } from './spans.ts';
+import { Records } from './records.ts';
+import { NotFound, Refusal } from './refusal.ts';
+import type { Kind, Network, Of, Segment } from './resources.ts';
+import { newSegment } from './segment.ts';
 
 const milliseconds = z
   .number()
@@ -25,11 +26,11 @@ export const timingSchema = z.strictObject({
 export type Timing = z.infer<typeof timingSchema>;
 
 /** The cloud's state: what has been made, and what is taken to have been there all along. */
-export class World {
+export class CloudState {
   readonly records = new Records();
   readonly quotas = new Quotas(this.records);
-  /** Set aside for benchmarks by RFC 2544. Open networks share it, so a NIC that moves meets no twin. */
-  readonly automatic = new Span('198.18.0.0/15');
+  /** Set aside for benchmarks by RFC 2544. Open networks share it, so a NIC that moves finds its address free. */
+  readonly automatic = new Cidr('198.18.0.0/15');
   timing: Timing;
   readonly #seed: string;
   #serial = 0;
@@ -71,7 +72,7 @@ export class World {
 
   get<K extends Kind>(kind: K, id: string, site?: Site): Of<K> {
     const found = this.find(kind, id, site);
-    if (!found) throw new Absent(`There is no ${kind === 'vm' ? 'VM' : kind} ${id}.`);
+    if (!found) throw new NotFound(`There is no ${kind === 'vm' ? 'VM' : kind} ${id}.`);
     return found;
   }
 
@@ -138,7 +139,7 @@ export class World {
     const made = this.find('network', networkId);
     if (made && reaches(site, made)) return made.segment;
     const key = siteKey(site) + networkId;
-    const segment = this.#open.get(key) ?? new Segment(networkId, this.nameOf('network', networkId), true);
+    const segment = this.#open.get(key) ?? newSegment(networkId, this.nameOf('network', networkId), true);
     this.#open.set(key, segment);
     return segment;
   }

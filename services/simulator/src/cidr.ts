@@ -2,7 +2,7 @@ import ipaddr from 'ipaddr.js';
 import { Refusal } from './refusal.ts';
 
 /** A CIDR, as numbers. It is never expanded. */
-export class Span {
+export class Cidr {
   readonly cidr: string;
   readonly netmask: string;
   readonly isV6: boolean;
@@ -32,7 +32,7 @@ export class Span {
     return address.includes(':') === this.isV6 && this.#isHost(numberOf(address) - this.#first);
   }
 
-  overlaps(other: Span): boolean {
+  overlaps(other: Cidr): boolean {
     return (
       this.isV6 === other.isV6 &&
       this.#first < other.#first + other.#size &&
