@@ -3,7 +3,8 @@ import { handleSchema, nicSpecSchema, vmSpecSchema } from './resources.ts';
 
 /**
  * What a plan is going to ask of one site, so that the VIM can object before anything changes. An image, flavor or
- * network is given by name if the same `check` looks it up. A network that the plan has yet to make has the id `''`.
+ * network is given by name if the same `check` looks it up. A network or a server group that the plan has yet to
+ * make has the id `''`.
  */
 export const preflightSchema = z.object({
   /** For each group, one VM as the plan would make it, how many such are added, and the VMs that it replaces. */
@@ -12,6 +13,8 @@ export const preflightSchema = z.object({
   ),
   /** For each changed interface of running VMs, one of its ports, and how many more ports will exist at most. */
   ports: z.array(z.object({ group: z.string(), nic: nicSpecSchema, adds: z.int(), inPlace: z.boolean() })),
+  /** VMs that are deleted, with their ports, before anything is added. */
+  deletesFirst: z.array(handleSchema).optional(),
   networks: z.int(),
   subnets: z.int(),
   placements: z.int(),

@@ -33,7 +33,8 @@ export const operationSchema = z.discriminatedUnion('kind', [
   }),
   /** Fails, with the reason, unless this VM could be made once `replaces` is deleted. It changes nothing. */
   operationOf('check_vm', { vm: vmSpecSchema, replaces: handleSchema.optional() }),
-  operationOf('inspect', {}),
+  /** With `repair`, it also puts back what only serves to find a resource again, such as a server's tags. */
+  operationOf('inspect', { repair: z.boolean().optional() }),
   operationOf('create_network', { network: networkSpecSchema }),
   operationOf('create_subnet', { subnet: subnetSpecSchema }),
   operationOf('set_placement', { placement: placementSpecSchema }),
@@ -76,7 +77,15 @@ export type StepMessage = z.infer<typeof stepMessageSchema>;
 export const operationResultSchema = z.object({
   /** `check`: the project's id, every id that each lookup matches, and why a day-0 file cannot be had. */
   projectId: z.string().optional(),
-  matches: z.array(lookupSchema.extend({ ids: z.array(z.string()) })).optional(),
+  matches: z
+    .array(
+      lookupSchema.extend({
+        ids: z.array(z.string()),
+        /** If nothing matches: a sentence on what has the name but cannot be used. */
+        hint: z.string().optional(),
+      }),
+    )
+    .optional(),
   unreadable: z.array(z.object({ file: z.string(), reason: z.string() })).optional(),
   /** `check`: the state of each of `vmIds`. */
   power: z.record(z.string(), powerStateSchema).optional(),
