@@ -13,6 +13,8 @@ export interface Traits {
   readonly canonical?: (text: string) => string;
   /** The order of this leaf-list's values has a meaning. */
   readonly ordered?: true;
+  /** Merging `value` into this leaf-list removes `former`, unless the edit names that too. */
+  readonly displaces?: { readonly value: string; readonly former: string };
   /** Of the siblings that share this name, only one can be set: setting it clears the others. */
   readonly choice?: string;
   /** Never shown in a plan, an event or a log. */

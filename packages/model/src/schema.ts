@@ -140,7 +140,8 @@ export const kpiSchema = container({
 /** An action is stored as `TRUE|FALSE|ALWAYS name`: unquoted, single spaces, the name in lower case. */
 const action = withTraits(
   name.regex(/^(TRUE|FALSE|ALWAYS) .+$/, 'must be TRUE, FALSE or ALWAYS and then a name, as in "ALWAYS log"'),
-  { canonical: canonicalAction },
+  // ESC's guide turns recovery off by sending the rule with the one action in place of the other.
+  { canonical: canonicalAction, displaces: { value: 'FALSE log', former: 'FALSE recover autohealing' } },
 );
 const ruleSet = container({
   rule: list(['event_name'], container({ event_name: name, action: leafList(action) })),

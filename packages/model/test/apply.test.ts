@@ -291,3 +291,29 @@ describe('pools', () => {
     ]);
   });
 });
+
+describe('FALSE log', () => {
+  const [LOG, RECOVER, BOOTED] = ['FALSE log', 'FALSE recover autohealing', 'TRUE servicebooted.sh'];
+  const ruled = (...rule: object[]) => withFw({ rules: { admin_rules: { rule } } });
+  const healing = after(
+    current,
+    ruled({ event_name: 'UP', action: [BOOTED, RECOVER] }, { event_name: 'OTHER', action: [RECOVER] }),
+  );
+
+  it.each([
+    ['takes the place of recovery', [LOG], [BOOTED, LOG]],
+    ['does so in any spelling', [BOOTED, '"false  LOG"'], [BOOTED, LOG]],
+    ['joins recovery if the edit names both', [LOG, RECOVER], [BOOTED, RECOVER, LOG]],
+    ['joins recovery if it is created', [{ '@operation': 'create', '#text': LOG }], [BOOTED, RECOVER, LOG]],
+    ['leaves recovery if it is removed', [{ '@operation': 'remove', '#text': LOG }], [BOOTED, RECOVER]],
+    [
+      'can come with a delete of recovery',
+      [LOG, { '@operation': 'delete', '#text': RECOVER }],
+      [BOOTED, LOG],
+    ],
+    ['is the only action that replaces one', ['ALWAYS log'], [BOOTED, RECOVER, 'ALWAYS log']],
+  ])('%s', (_, action, expected) => {
+    const { rule } = after(healing, ruled({ event_name: 'UP', action })).vm_group[0].rules.admin_rules;
+    expect(rule.map(({ action }) => action)).toEqual([expected, [RECOVER]]);
+  });
+});

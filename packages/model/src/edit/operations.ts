@@ -97,6 +97,7 @@ function applyItems(
     isList ? entryKey(node, item as Data) : scalarOf(item as EditItem);
   const before = new Map(current?.map((entry) => [keyOf(entry), entry]));
   const after = new Map(parent.operation === 'replace' ? [] : before);
+  after.delete(displacedBy(node, items, parent));
   for (const item of items) {
     const key = keyOf(item);
     const segment = isList ? entrySegment(node, item as Data) : valueSegment(node, key as Scalar);
@@ -110,6 +111,17 @@ function applyItems(
     after.size === before.size &&
     [...after].every(([key, value], index) => value === (node.ordered ? current?.[index] : before.get(key)));
   return unchanged ? current : [...after.values()];
+}
+
+/** The value, if any, that a merge into this leaf-list takes the place of. */
+function displacedBy(
+  { displaces }: SchemaNode,
+  items: readonly EditItem[],
+  parent: EditContext,
+): string | undefined {
+  if (!displaces || items.some((item) => scalarOf(item) === displaces.former)) return undefined;
+  const merged = items.filter((item) => (operationOf(item) ?? parent.operation) === 'merge');
+  return merged.some((item) => scalarOf(item) === displaces.value) ? displaces.former : undefined;
 }
 
 /** As in a YANG choice, the case that the edit sets displaces the one that was there. */
