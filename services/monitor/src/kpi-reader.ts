@@ -160,11 +160,13 @@ export class KpiReader {
 
   /** Returns null if no value was pushed, and undefined if the store could not be read. */
   async #pushedValue(
-    { vm, generation }: Watch,
-    { name, liveness }: WatchedKpi,
+    { vm, vmId, generation }: Watch,
+    { name, pushedAs = name, liveness }: WatchedKpi,
   ): Promise<string | null | undefined> {
-    const pushed = await this.#pushed.ask({ vm, kpi: name });
-    // A liveness value that was pushed before a reboot or a redeploy does not show that the VM came back.
-    return pushed && (liveness && pushed.generation !== generation ? null : pushed.value);
+    const pushed = await this.#pushed.ask({ vm, kpi: pushedAs });
+    if (!pushed) return pushed;
+    // A value says nothing of the VM's replacement. Nor does a sign of life from before a reboot show that it came back.
+    const counts = pushed.generation === generation || (!liveness && pushed.vmId === vmId);
+    return counts ? pushed.value : null;
   }
 }

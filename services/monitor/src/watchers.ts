@@ -92,6 +92,8 @@ interface Poll {
   /** Set once the poll is first scheduled. The next is scheduled only when this one ends, so polls never pile up. */
   cancel?: () => void;
   reported?: boolean;
+  /** Its KPI has held since the boot began. Each liveness KPI is polled promptly until then. */
+  cameAlive?: true;
 }
 
 /**
@@ -103,6 +105,7 @@ class VmWatcher {
   readonly #deps: WatcherDeps;
   readonly #polls = new Map<string, Poll>();
   readonly #since = Date.now();
+  /** Some liveness KPI has held since the boot began. */
   #cameAlive = false;
 
   constructor(deps: WatcherDeps, watch: Watch, owned: boolean) {
@@ -148,17 +151,17 @@ class VmWatcher {
   }
 
   #begin(first: FirstPoll = Date.now): void {
-    const booting = this.#phaseAt(Date.now()) !== 'running';
     for (const poll of this.#polls.values()) {
+      const booting = this.#phaseOf(poll, Date.now()) !== 'running';
       if (!this.owned || poll.cancel || (booting && !poll.kpi.liveness)) continue;
       this.#schedule(poll, booting ? Date.now() : first(poll.source, poll.kpi.periodMs));
     }
   }
 
-  #phaseAt(time: number): BootPhase {
+  #phaseOf(poll: Poll, time: number): BootPhase {
     const { bootingUntil, kpis } = this.watch;
-    if (bootingUntil === undefined || this.#cameAlive || !kpis.some(({ liveness }) => liveness))
-      return 'running';
+    const cameAlive = poll.kpi.liveness ? poll.cameAlive : this.#cameAlive;
+    if (bootingUntil === undefined || cameAlive || !kpis.some(({ liveness }) => liveness)) return 'running';
     return time > bootingUntil ? 'overdue' : 'booting';
   }
 
@@ -170,7 +173,7 @@ class VmWatcher {
     const { membership, reader, context } = this.#deps;
     const { kpi, source, debouncer } = poll;
     const began = Date.now();
-    const phase = this.#phaseAt(began);
+    const phase = this.#phaseOf(poll, began);
     const seen = membership.isMember() ? await reader.observe(source, this.watch, kpi, phase) : undefined;
     if (this.#polls.get(kpi.name) !== poll) return;
     context.metrics.polls.inc({ source: source.from, result: String(seen?.holds ?? 'unknown') });
@@ -178,13 +181,13 @@ class VmWatcher {
     if (seen && membership.isMember() && (seen.holds || phase !== 'booting')) {
       if (debouncer.add(seen.holds, phase !== 'running')) this.#report(poll, seen, began);
       if (seen.holds && phase !== 'running') {
-        this.#cameAlive = true;
+        this.#cameAlive = poll.cameAlive = true;
         this.#begin();
       }
     }
 
     const now = Date.now();
-    const running = this.#phaseAt(now) === 'running';
+    const running = this.#phaseOf(poll, now) === 'running';
     this.#schedule(
       poll,
       running ? nextSteadyPoll(now, began, kpi.periodMs, poll.offset) : nextBootPoll(now, now - this.#since),

@@ -126,6 +126,34 @@ describe('booting', () => {
     expect(harness.verdictsOf('a')).toEqual([false, true]);
   });
 
+  test('a running VM that is given a deadline in a new generation is judged at once', async () => {
+    await harness.watch(watch('a', [patient]), watch('b', [patient]));
+    await harness.monitor();
+    await pass(200_000);
+    harness.verdicts.length = 0;
+    harness.power.set('b', 'down');
+    const proof = { generation: 2, bootingUntil: Date.now() + 2000 };
+    await harness.watch(watch('a', [patient], proof), watch('b', [patient], proof));
+    await pass(600);
+    expect(harness.verdicts).toMatchObject([{ vm: 'a', generation: 2, holds: true }]);
+    await pass(2500);
+    expect(harness.verdictsOf('b')).toEqual([false]);
+  });
+
+  test('each of two liveness KPIs is awaited by itself', async () => {
+    const kpis = [
+      { ...patient, name: '' },
+      kpi({ collector: 'ICMPPing', threshold: '150', periodMs: 60_000 }),
+    ];
+    await harness.watch(watch('a', kpis, { bootingUntil: Date.now() + 60_000 }));
+    await harness.monitor();
+    await pass(10_000);
+    expect(harness.verdicts).toMatchObject([{ kpi: '', holds: true }]);
+    await harness.pushed.push('a', 'VM_ALIVE', '200');
+    await pass(1600);
+    expect(harness.verdictsOf('a')).toEqual([true]);
+  });
+
   test('many booting VMs cost a real cloud at most two calls a second', async () => {
     await harness.monitor();
     for (const vm of names(100)) {
@@ -171,6 +199,27 @@ describe('pushed values', () => {
     await harness.pushed.push('a', 'VM_ALIVE', '2');
     await pass(1100);
     expect(harness.verdictsOf('a')).toEqual([false, true]);
+  });
+
+  test("count for the instance that gave them, after a reboot too, and not for the VM's replacement", async () => {
+    await harness.watch(watch('a', [cpu]));
+    await harness.pushed.push('a', 'BUSY', '95');
+    await harness.monitor();
+    for (const changes of [{ generation: 2 }, { generation: 3, vmId: 'replacement' }]) {
+      await harness.watch(watch('a', [cpu], changes));
+      await pass(15_000);
+    }
+    expect(harness.verdicts.at(-1)).toMatchObject({ generation: 2, holds: true });
+  });
+
+  test('reach a KPI that stands in for another, under the name of that one', async () => {
+    const standIn = { ...heartbeat, name: '', pushedAs: 'OLD' };
+    await harness.watch(watch('a', [standIn, heartbeat]));
+    expect(await harness.pushed.push('a', '', '0')).toBe(false);
+    expect(await harness.pushed.push('a', 'OLD', '2')).toBe(true);
+    await harness.monitor();
+    await pass(1000);
+    expect(harness.verdicts).toMatchObject([{ kpi: '', holds: true }]);
   });
 
   test('a boot does not fail because the store is away', async () => {

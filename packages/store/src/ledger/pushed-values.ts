@@ -9,6 +9,8 @@ export interface PushedValue {
   readonly value: string;
   /** The generation of the VM's watch when the value was pushed. */
   readonly generation: number;
+  /** The instance that it was pushed for. A VM's replacement has the same name, and another id. */
+  readonly vmId?: string;
 }
 
 /** The latest value that was pushed for each watched KPI. It goes stale after three polls, or a minute if that is longer. */
@@ -26,14 +28,15 @@ export class PushedValues {
     if (value.length > MOST_PUSHED_CHARACTERS)
       throw new RangeError(`A pushed value may have at most ${MOST_PUSHED_CHARACTERS} characters.`);
     const watch = await this.#watches.of(vm);
-    const watched = watch?.kpis.find(({ name }) => name === kpi);
-    if (!watch || !watched) return false;
+    const readers = watch?.kpis.filter(({ name, pushedAs = name }) => pushedAs === kpi) ?? [];
+    if (!watch || kpi === '' || readers.length === 0) return false;
 
     const table = tableOf(vm, kpi);
-    const pushed: PushedValue = { value, generation: watch.generation };
+    const pushed: PushedValue = { value, generation: watch.generation, vmId: watch.vmId };
+    const lifetimes = readers.map(({ periodMs }) => FRESH_PERIODS * periodMs);
     await this.#store.write([
       { do: 'put', table, field: 'latest', value: JSON.stringify(pushed) },
-      { do: 'expire', key: table, ms: Math.max(FRESH_AT_LEAST_MS, FRESH_PERIODS * watched.periodMs) },
+      { do: 'expire', key: table, ms: Math.max(FRESH_AT_LEAST_MS, ...lifetimes) },
     ]);
     return true;
   }
