@@ -17,6 +17,9 @@ export interface SendOptions {
   readonly wait?: boolean;
   readonly onFailure?: string;
   readonly rollout?: string;
+  readonly settle?: string;
+  readonly ifPlan?: string;
+  readonly forget?: boolean;
   readonly ifRevision?: string;
   readonly remove?: string;
   readonly id?: string;
@@ -62,6 +65,9 @@ export async function sendAndShow(
       dry_run: dryRun || undefined,
       on_failure: options.onFailure,
       rollout: options.rollout,
+      settle: options.settle,
+      if_plan: options.ifPlan,
+      forget: options.forget,
       if_revision: options.ifRevision,
       remove: options.remove,
     };

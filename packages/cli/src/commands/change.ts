@@ -13,9 +13,14 @@ const ACTIONS = {
   recover: ['RECOVER', 'recover'],
 } as const;
 
-function withPlanOptions(command: Command): Command {
+function withBatchOptions(command: Command, rollout: string): Command {
   return command
-    .option('--rollout <n>', 'replace out-of-date VMs, this many at a time')
+    .option('--rollout <n>', rollout)
+    .option('--settle <seconds>', 'how long each batch of VMs must stay alive before the next starts');
+}
+
+function withPlanOptions(command: Command): Command {
+  return withBatchOptions(command, 'replace out-of-date VMs, this many of each group at a time')
     .option('--remove <vms>', 'the VMs that a scale-in removes: names or ids, separated by commas')
     .option('--if-revision <n>', 'refuse unless the deployment is at this revision')
     .addOption(new Option('--on-failure <what>', 'what to do if a step fails').choices(['stop', 'rollback']));
@@ -24,6 +29,7 @@ function withPlanOptions(command: Command): Command {
 function withRunOptions(command: Command): Command {
   return command
     .option('--dry-run', 'only show the plan')
+    .option('--if-plan <id>', 'refuse unless the plan is still the one that a dry run showed')
     .option('--no-wait', 'return once the request is queued')
     .option('--id <id>', "the request's id; sending it again does nothing twice");
 }
@@ -56,21 +62,24 @@ export function addChangeCommands(program: Command): void {
   ).action(async (file: string, options: SendOptions) => {
     await send(await readEdit(file), options);
   });
-  onDeployment('undeploy', 'delete a deployment and all that it has on the VIM').action(
-    async ({ tenant, name }: DeploymentRef, options: SendOptions) => {
+  onDeployment('undeploy', 'delete a deployment and all that it has on the VIM')
+    .option('--forget', 'for an administrator: drop the records of what the VIM can no longer delete')
+    .action(async ({ tenant, name }: DeploymentRef, options: SendOptions) => {
       const deployment = { '@operation': 'delete', name };
       await send(
         { esc_datamodel: { tenants: { tenant: { name: tenant, deployments: { deployment } } } } },
         options,
       );
-    },
-  );
+    });
   withPlanOptions(onDeployment('revert', "plan and apply an earlier revision's configuration"))
     .argument('<revision>', 'from "refit history"', wholeNumber)
     .action(async (deployment: DeploymentRef, revision: number, options: SendOptions) => {
       await send({ revert: { ...deploymentFields(deployment), revision } }, options);
     });
-  onDeployment('drift', 'compare the VIM with the record; exits with 2 if they differ')
+  withBatchOptions(
+    onDeployment('drift', 'compare the VIM with the record; exits with 2 if they differ'),
+    'a repair takes this many VMs of each group out of service at a time',
+  )
     .option('--repair', 'make the VIM agree with the record')
     .action(
       async (
@@ -119,6 +128,8 @@ export function addChangeCommands(program: Command): void {
     const action = onDeployment(name, description).argument(...VM);
     if (name === 'stop' || name === 'reboot')
       action.option('--force', 'even if the group falls below min_active');
+    if (name === 'reboot' || name === 'recover')
+      withBatchOptions(action, 'take this many VMs of each group out of service at a time');
     action.action((deployment: DeploymentRef, vm: string | undefined, options: SendOptions) =>
       act(actionType, deployment, vm, options),
     );

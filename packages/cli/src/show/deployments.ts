@@ -65,6 +65,7 @@ export function showDeployment({
         styled('yellow', vm.out_of_date.join(', ')),
       ]),
     ),
+    ...vms.flatMap(({ name, notes = [] }) => notes.map((note) => styled('yellow', `${name}: ${note}`))),
   ];
 }
 

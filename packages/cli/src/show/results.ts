@@ -1,4 +1,4 @@
-import type { Change, PlannedStep, Result } from '@refit/messages';
+import type { Availability, Change, PlannedStep, Result } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import { count, escapeControls, type Style, styled } from './text.ts';
 
@@ -63,8 +63,16 @@ export function showChanges(
   });
 }
 
-function showStep({ impact, summary, irreversible }: PlannedStep): string {
-  return `  ${sign(impact)} ${escapeControls(summary)}${irreversible ? styled('red', '  (cannot be undone)') : ''}`;
+function showStep({ impact, summary, irreversible, loses = [] }: PlannedStep): string[] {
+  return [
+    `  ${sign(impact)} ${escapeControls(summary)}${irreversible ? styled('red', '  (cannot be undone)') : ''}`,
+    ...loses.map((lost) => styled('red', `      loses ${lost}`)),
+  ];
+}
+
+function showAvailability({ vm_group, serving, stay_up }: Availability): string {
+  const text = `  ${vm_group}: ${stay_up} of ${count(serving, 'serving VM')} will stay up`;
+  return styled(serving > 0 && stay_up === 0 ? 'red' : undefined, text);
 }
 
 function showProblems(label: string, style: Style, problems: readonly Problem[]): string[] {
@@ -88,20 +96,23 @@ function showDrift({ drift }: Result): string[] {
 }
 
 export function showPlan(result: Result): string[] {
-  const { changes, steps, warnings, deployments, revision } = result;
+  const { changes, steps, warnings, deployments, revision, availability = [], plan_id } = result;
   const vms = (impact: PlannedStep['impact']): number =>
     steps.filter((step) => step.vm && step.impact === impact).length;
   const names = deployments.map(({ tenant, name }) => `${tenant}/${name}`).join(', ');
   const summary = `${count(vms('creates'), 'VM')} to create, ${vms('interrupts')} to interrupt, ${vms('removes')} to delete.`;
-  const guard =
-    revision === undefined ? '' : ` To apply only while this plan holds, add --if-revision ${revision}.`;
+  const guards = [
+    ...(revision === undefined ? [] : [` To apply only at this revision, add --if-revision ${revision}.`]),
+    ...(plan_id === undefined ? [] : [`\nTo apply only this plan, add --if-plan ${escapeControls(plan_id)}`]),
+  ];
   return [
     styled('bold', `Plan for ${names}`),
     ...showDrift(result),
     ...(changes.length > 0 ? ['Changes:', ...showChanges(changes, deployments.length > 1)] : []),
-    ...(steps.length > 0 ? ['Steps:', ...steps.map(showStep)] : []),
+    ...(steps.length > 0 ? ['Steps:', ...steps.flatMap(showStep)] : []),
+    ...(availability.length > 0 ? ['Availability:', ...availability.map(showAvailability)] : []),
     ...showProblems('warning', 'yellow', warnings),
-    changes.length + steps.length === 0 ? 'Nothing would change.' : summary + guard,
+    changes.length + steps.length === 0 ? 'Nothing would change.' : summary + guards.join(''),
   ];
 }
 

@@ -25,6 +25,7 @@ export function Editor({ api, deployment, isOperator }: Props): JSX.Element {
   function plan(fields: FormData): void {
     const query = {
       rollout: String(fields.get('rollout')) || undefined,
+      settle: String(fields.get('settle')) || undefined,
       on_failure: fields.has('rollback') ? 'rollback' : undefined,
       default_operation: fields.has('replace') ? 'replace' : undefined,
     };
@@ -66,8 +67,12 @@ export function Editor({ api, deployment, isOperator }: Props): JSX.Element {
             Roll back if a step fails
           </label>
           <label class="option">
-            Replace out-of-date VMs, <input type="number" name="rollout" min={1} placeholder="none" /> at a
-            time
+            Replace out-of-date VMs, <input type="number" name="rollout" min={1} placeholder="none" /> of each
+            group at a time
+          </label>
+          <label class="option">
+            Each batch must stay alive for <input type="number" name="settle" min={0} placeholder="0" />{' '}
+            seconds
           </label>
           <div class="actions">
             <button type="submit" class="primary">

@@ -1,4 +1,4 @@
-import type { PlannedStep, Result } from '@refit/messages';
+import type { Availability, PlannedStep, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Api, Query } from '../api.ts';
@@ -24,8 +24,8 @@ interface Props {
 }
 
 /**
- * Every change in the console goes through this. It shows a dry run first, and applies the request only to the
- * revision that was planned.
+ * Every change in the console goes through this. It shows a dry run first, and applies the request only if its
+ * plan and the revision are still the same.
  */
 export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Element {
   const card = useRef<HTMLElement>(null);
@@ -45,8 +45,9 @@ export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Ele
     };
   }, [api, draft]);
 
-  async function apply({ revision, deployments: [deployment] }: Result): Promise<void> {
-    let result = await api.post<Result>(draft.path, draft.body, { ...draft.query, if_revision: revision });
+  async function apply({ revision, plan_id, deployments: [deployment] }: Result): Promise<void> {
+    const query = { ...draft.query, if_revision: revision, if_plan: plan_id };
+    let result = await api.post<Result>(draft.path, draft.body, query);
     // The page is left only once the request is accepted, so that a refusal does not cost the user their text.
     while (!result.accepted && (result.status === 'queued' || result.status === 'running')) {
       await pause(150);
@@ -92,7 +93,7 @@ export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Ele
 }
 
 function PlanBody({
-  plan: { status, problems, warnings, changes, steps, drift, deployments },
+  plan: { status, problems, warnings, changes, steps, drift, deployments, availability = [], plan_id },
 }: {
   plan: Result;
 }): JSX.Element {
@@ -111,7 +112,26 @@ function PlanBody({
         <Diff changes={changes} several={deployments.length > 1} />
       )}
       {status === 'planned' && steps.length > 0 && <Steps steps={steps} />}
+      {status === 'planned' && availability.length > 0 && <StayingUp groups={availability} />}
+      {status === 'planned' && !idle && plan_id && (
+        <p class="quiet">
+          Plan <code>{plan_id}</code>
+        </p>
+      )}
     </>
+  );
+}
+
+function StayingUp({ groups }: { groups: readonly Availability[] }): JSX.Element {
+  return (
+    <ul aria-label="Availability">
+      {groups.map(({ vm_group, serving, stay_up }) => (
+        <li key={vm_group} class={serving > 0 && stay_up === 0 ? 'failure' : undefined}>
+          <strong>{vm_group}</strong>: {stay_up} of {serving} serving {serving === 1 ? 'VM' : 'VMs'} will stay
+          up
+        </li>
+      ))}
+    </ul>
   );
 }
 

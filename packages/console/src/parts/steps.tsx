@@ -24,14 +24,21 @@ export function Steps({ steps }: { steps: readonly Step[] }): JSX.Element {
       : steps;
   return (
     <ol class="steps" aria-label="Steps">
-      {listed.map(({ summary, status, impact, irreversible }) => (
+      {listed.map(({ summary, status, impact, irreversible, loses = [] }) => (
         <li key={summary}>
           {status ? (
             <span class={`badge ${STATUS_TONES[status]}`}>{status}</span>
           ) : (
             <span class={`badge ${impact ? IMPACT_TONES[impact] : 'off'}`}>{impact ?? 'step'}</span>
           )}
-          <ShortNames text={summary} />
+          <div>
+            <ShortNames text={summary} />
+            {loses.map((lost) => (
+              <div key={lost} class="failure">
+                <ShortNames text={`loses ${lost}`} />
+              </div>
+            ))}
+          </div>
           {irreversible && !status && <strong class="irreversible">cannot be undone</strong>}
         </li>
       ))}

@@ -57,7 +57,7 @@ export function VmTiles({
 }
 
 export function VmDetails({ vm, onRecover }: { vm: VmView; onRecover?(name: string): void }): JSX.Element {
-  const { name, state, vm_id, vim_id, image, flavor, out_of_date, interfaces } = vm;
+  const { name, state, vm_id, vim_id, image, flavor, out_of_date, interfaces, notes = [] } = vm;
   return (
     <section class="vm" aria-label="VM">
       <div class="heading">
@@ -75,6 +75,11 @@ export function VmDetails({ vm, onRecover }: { vm: VmView; onRecover?(name: stri
       <p class="quiet">
         {[vm_id ? `${vm_id} on ${vim_id}` : 'Not on the VIM', image, flavor].filter(Boolean).join(' · ')}
       </p>
+      {notes.map((note) => (
+        <p key={note} class="notice busy">
+          {note}
+        </p>
+      ))}
       {interfaces.map(({ nicid, network, ip_address, mac_address }) => (
         <code key={nicid}>
           {[`nic ${nicid}`, network, ip_address, mac_address].filter(Boolean).join('  ')}

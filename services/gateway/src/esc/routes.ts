@@ -43,9 +43,12 @@ const whichTenant = z.strictObject({
 const editOptions = requestOptionsSchema.pick({
   on_failure: true,
   rollout: true,
+  settle: true,
+  if_plan: true,
   if_revision: true,
   remove: true,
 });
+const operationOptions = editOptions.pick({ rollout: true, settle: true, if_plan: true });
 const asynchronous = {
   headers: CALLBACK_HEADERS,
   answers: { 200: ['Accepted. ESC-Transaction-Id names the request', deployment], default: failure },
@@ -102,7 +105,7 @@ function editingRoutes(services: GatewayServices, internalIds: InternalIds): Rou
       method: 'POST',
       path: DEPLOYMENT,
       summary: 'Deploy, under an id that the client chooses',
-      query: editOptions.pick({ on_failure: true }),
+      query: editOptions.pick({ on_failure: true, if_plan: true }),
       takes,
       async handle(call) {
         const internalId = call.params.internal_deployment_id;
@@ -148,18 +151,20 @@ function editingRoutes(services: GatewayServices, internalIds: InternalIds): Rou
       method: 'DELETE',
       path: DEPLOYMENT,
       summary: 'Undeploy',
-      query: whichTenant,
+      query: whichTenant.extend(requestOptionsSchema.pick({ forget: true, if_plan: true }).shape),
       async handle(call) {
-        const target = await internalIds.find(
-          call.user,
-          call.params.internal_deployment_id,
-          call.query.tenant,
-        );
+        const { tenant, ...options } = call.query;
+        const target = await internalIds.find(call.user, call.params.internal_deployment_id, tenant);
         const deployments = { deployment: [{ '@operation': 'remove', name: target.name }] };
         const content = jsonBody({
           esc_datamodel: { tenants: { tenant: [{ name: target.tenant, deployments }] } },
         });
-        return transact(services, internalIds, call, { ...content, target, endsWith: 'SERVICE_UNDEPLOYED' });
+        return transact(services, internalIds, call, {
+          ...content,
+          target,
+          options,
+          endsWith: 'SERVICE_UNDEPLOYED',
+        });
       },
     }),
   ];
@@ -205,6 +210,7 @@ function operationRoutes(services: GatewayServices, internalIds: InternalIds): R
       method: 'POST',
       path: `${OPERATIONS}/service/{internal_deployment_id}`,
       summary: 'Operate on a service',
+      query: operationOptions,
       takes: { [XML_TYPE]: 'A service_operation element', ...json(serviceOperationSchema) },
       async handle(call) {
         const { operation } = readOperation(call, 'service_operation', serviceOperationSchema);
@@ -214,7 +220,7 @@ function operationRoutes(services: GatewayServices, internalIds: InternalIds): R
           call.params.internal_tenant_id,
         );
         const content = jsonBody({ serviceAction: { actionType: operation, ...escNamesOf(target) } });
-        return transact(services, internalIds, call, { ...content, target });
+        return transact(services, internalIds, call, { ...content, target, options: call.query });
       },
     }),
     route({
