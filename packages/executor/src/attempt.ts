@@ -1,12 +1,14 @@
-import type { DeploymentRef, Site, StepMessage } from '@refit/messages';
-import { type Host, type Logger, sleep } from '@refit/runtime';
-import { Lease, type Store } from '@refit/store';
+import { type DeploymentRef, deploymentKey, type Site, type StepMessage } from '@refit/messages';
+import { type Config, type Host, type Logger, sleep } from '@refit/runtime';
+import type { Lease, Store } from '@refit/store';
 import { uuidFrom } from '@refit/workflow';
 import type { Job } from './driver.ts';
-import { Interruption } from './errors.ts';
+import { Interruption, Queued } from './errors.ts';
+import { Turn } from './turn.ts';
 
 const POLL_MS = 1000;
-const LOCK_POLL_MS = 100;
+const TURN_POLL_MS = 200;
+const TURN_WAIT_MS = 1000;
 
 /** One go at a step, under the lease on its subject. */
 export class Attempt implements Job {
@@ -19,7 +21,9 @@ export class Attempt implements Job {
   acted = false;
 
   readonly #store: Store;
-  readonly #leaseMs: number;
+  readonly #limits: Config['limits'];
+  readonly #subject: string;
+  readonly #locks = new Set<string>();
   readonly #leases: Set<Lease>;
   readonly #stopping: AbortSignal;
   readonly #handBackAt: number;
@@ -38,7 +42,8 @@ export class Attempt implements Job {
     this.extensions = step.extensions;
     this.log = log;
     this.#store = store;
-    this.#leaseMs = config.limits.lease_seconds * 1000;
+    this.#limits = config.limits;
+    this.#subject = `${deploymentKey(step.deployment)}:${step.subject}`;
     this.#leases = new Set([lease]);
     this.#stopping = stopping;
     this.#handBackAt = Date.now() + config.limits.slice_seconds * 1000;
@@ -65,10 +70,28 @@ export class Attempt implements Job {
   }
 
   async exclusively<T>(name: string, work: () => Promise<T>): Promise<T> {
-    const take = (): Promise<Lease | undefined> =>
-      Lease.take(this.#store, `vim:${JSON.stringify([this.site.vim, name])}`, this.#leaseMs);
-    const lease = await this.until('its turn on the VIM', take, LOCK_POLL_MS);
-    this.#leases.add(lease);
-    return lease.during(work).finally(() => this.#leases.delete(lease));
+    if (this.#locks.has(name)) return work();
+    const turn = await this.#waitForTurn(name);
+    this.#locks.add(name);
+    this.#leases.add(turn.lease);
+    try {
+      return await turn.during(work);
+    } finally {
+      this.#locks.delete(name);
+      this.#leases.delete(turn.lease);
+    }
+  }
+
+  /** It waits only briefly, since a long queue would otherwise take up all of the connector's concurrency. */
+  async #waitForTurn(name: string): Promise<Turn> {
+    const giveUpAt = Math.min(this.#handBackAt, Date.now() + TURN_WAIT_MS);
+    const lock = `vim:${JSON.stringify([this.site.vim, name])}`;
+    for (;;) {
+      const turn = await Turn.take(this.#store, lock, this.#subject, this.#limits);
+      if (turn) return turn;
+      await sleep(TURN_POLL_MS, this.#stopping);
+      if (this.#stopping.aborted || Date.now() >= giveUpAt)
+        throw new Queued('It was waiting for its turn on the VIM.');
+    }
   }
 }

@@ -32,14 +32,22 @@ export interface Job {
    * back, and the whole operation runs again later: so a driver must be able to find its work in progress.
    */
   until<T>(waitingFor: string, look: () => Promise<T | undefined>, everyMs?: number): Promise<T>;
-  /** Runs `work` while no executor runs other work under the same name on this connector. */
+  /**
+   * Runs `work` while no executor runs other work under the same name on this connector. If `work` is handed back, the
+   * step keeps its turn. Calls may be nested.
+   */
   exclusively<T>(name: string, work: () => Promise<T>): Promise<T>;
 }
 
 /** A VM to build, once its ports exist and its day-0 text is filled in. */
 export interface VmBuild extends Omit<VmSpec, 'nics' | 'day0'> {
   readonly nics: readonly { readonly spec: NicSpec; readonly port: Nic }[];
-  readonly day0: readonly { readonly dst: string; readonly content: Buffer }[];
+  readonly day0: readonly {
+    readonly dst: string;
+    readonly content: Buffer;
+    /** About what was left in the text as it was written. They never quote it. */
+    readonly warnings?: readonly string[];
+  }[];
   /** Fills in the day-0 text again, for a VIM that chooses addresses only as it makes the VM. */
   day0With(ports: readonly Nic[]): Promise<VmBuild['day0']>;
 }
@@ -65,6 +73,12 @@ export interface Driver {
   inspect(job: Job): Promise<Owned[]>;
   /** A state for each id, in few calls however many ids there are. `gone` only if the VIM says so. */
   powerStates(site: Site, ids: readonly string[]): Promise<Record<string, PowerState>>;
+
+  /**
+   * For a VIM that makes a deployment's changes one at a time: the name that they give `Job.exclusively`. The executor
+   * then waits for that turn first, so that a step in the queue asks nothing of the VIM.
+   */
+  lockFor?(job: Job): string;
 
   /** A VIM without ports makes nothing here, and only says how the interface will stand. */
   ensurePort(job: Job, nic: NicSpec): Promise<Nic>;

@@ -11,3 +11,6 @@ export class VimError extends Error {
 
 /** Thrown through a driver to end an attempt. Drivers let it pass. */
 export class Interruption extends Error {}
+
+/** The attempt ended while it was waiting for other steps to finish with the VIM. */
+export class Queued extends Interruption {}

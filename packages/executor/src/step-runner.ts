@@ -1,10 +1,18 @@
 import { type Bus, send } from '@refit/bus';
-import { deploymentKey, FORMAT, feedbackQueue, type Outcome, type StepMessage } from '@refit/messages';
+import {
+  deploymentKey,
+  FORMAT,
+  feedbackQueue,
+  type Operation,
+  type OperationResult,
+  type Outcome,
+  type StepMessage,
+} from '@refit/messages';
 import { backoff, type Host, type Logger, messageOf, sleep } from '@refit/runtime';
 import { Lease, type Ledger, StoreUnavailable } from '@refit/store';
 import { Histogram } from 'prom-client';
 import { Attempt } from './attempt.ts';
-import { Interruption, VimError } from './errors.ts';
+import { Interruption, Queued, VimError } from './errors.ts';
 import { marksMadeBy, perform, type Vim } from './perform.ts';
 
 type AttemptResult = Outcome extends infer Each
@@ -14,6 +22,7 @@ type AttemptResult = Outcome extends infer Each
   : never;
 
 const STEP_SECONDS = 'refit_step_seconds';
+const READ_ONLY: ReadonlySet<Operation['kind']> = new Set(['check', 'check_vm', 'inspect']);
 
 /** Runs steps and reports their outcomes. It keeps nothing between them: when to try again is for the planner to say. */
 export class StepRunner {
@@ -70,7 +79,9 @@ export class StepRunner {
 
   async #attempt(vim: Vim, step: StepMessage, lease: Lease, log: Logger): Promise<AttemptResult> {
     const attempt = new Attempt(this.#host, this.#ledger.store, step, lease, log, this.#stopping);
-    const result = await perform(this.#host, vim, attempt, step.operation).then(
+    const work = (): Promise<OperationResult> => perform(this.#host, vim, attempt, step.operation);
+    const lock = READ_ONLY.has(step.operation.kind) ? undefined : vim.driver.lockFor?.(attempt);
+    const result = await (lock === undefined ? work() : attempt.exclusively(lock, work)).then(
       (product): AttemptResult => ({ status: 'done', product }),
       (thrown) => resultOf(thrown, log),
     );
@@ -94,6 +105,7 @@ export class StepRunner {
 
 function resultOf(thrown: unknown, log: Logger): AttemptResult {
   const reason = messageOf(thrown);
+  if (thrown instanceof Queued) return { status: 'pending', reason, queued: true };
   if (thrown instanceof Interruption || thrown instanceof StoreUnavailable)
     return { status: 'pending', reason };
   if (thrown instanceof VimError) return { status: thrown.transient ? 'retry' : 'failed', reason };
