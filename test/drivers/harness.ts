@@ -68,6 +68,7 @@ export class DriverHarness {
         specs.map(async (spec) => ({ spec, port: await this.driver.ensurePort(job, spec) })),
       ),
       day0: [],
+      day0With: async () => build.day0,
       ...more,
     };
     const instance = await this.driver.ensureVm(job, build);

@@ -4,6 +4,7 @@ import { buildOf, planBuildOf } from './build.ts';
 import { readDay0File } from './day0/index.ts';
 import type { Driver, Job } from './driver.ts';
 import { VimError } from './errors.ts';
+import { objectionsTo } from './objections.ts';
 
 /** A VIM, and the driver that speaks to it. */
 export interface Vim {
@@ -36,7 +37,7 @@ export async function perform(
       const complete = unreadable.length === 0 && matches.every(({ ids }) => ids.length > 0);
       const objections =
         preflight && complete
-          ? await driver.checkPlan?.(job, await planBuildOf(host, connector, preflight, matches))
+          ? await objectionsTo(driver, job, await planBuildOf(host, connector, preflight, matches))
           : undefined;
       return { projectId, matches, unreadable, power, objections };
     }

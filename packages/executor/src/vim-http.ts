@@ -12,7 +12,7 @@ export interface VimCall {
   readonly method: Dispatcher.HttpMethod;
   readonly url: string;
   readonly headers?: Readonly<Record<string, string>>;
-  readonly body?: string;
+  readonly body?: string | Buffer;
   /** Set on every call that changes the VIM, which is then made only while the job holds its lease. */
   readonly changesFor?: Job;
 }

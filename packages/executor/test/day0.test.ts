@@ -177,6 +177,12 @@ describe('filling in', () => {
   test.each([
     ['$HOST ${HOST}x $HOST-1 $HOST.example $$HOST', 'edge edgex edge-1 edge.example $edge'],
     ['$HOST-NAME [$EMPTY] ${a.b (é)} $__proto__', 'long [] ü own'],
+    ['$!HOST $!{HOST} [$!UNSET$!{UNSET}] $! $!1', 'edge edge [] $! $!1'],
+    [
+      String.raw`\$HOST \\$HOST \\\$HOST \$!HOST \$UNSET \$!UNSET`,
+      String.raw`$HOST \edge \$HOST $!HOST \$UNSET \$!UNSET`,
+    ],
+    ['#[[$HOST\n$!x #if(]]#$HOST#[[]]# #[[$HOST', '$HOST\n$!x #if(edge #[[edge'],
     ['$NESTED', '$HOST $& $1'],
     ['\ufeff é😀\r\n$HOST\t\n', '\ufeff é😀\r\nedge\t\n'],
     ['$NICID_1_IP_ADDRESS/$NICID_1_CIDR_PREFIX $NICID_1_NETMASK', '192.0.2.77/26 255.255.255.192'],
@@ -193,11 +199,38 @@ describe('filling in', () => {
 
   test.each([
     '$HOSTS $host ${HOST $ ${} $UNSET $constructor ${aXb (é)}',
-    '$6$salt$9PDB #if($x) #set($y = 1) $!z #end',
+    '$6$salt$9PDB #if($x) #set($y = 1) #end',
     '$NICID_0_IP_ADDRESS $NICID_10_GATEWAY $NICID_10_IPV4_OCTETS $NICID_11_NETMASK',
     '',
   ])('leaves %j as it is', async (data) => {
-    expect(await render([{ dst: 'a', data, variable }])).toEqual([{ dst: 'a', content: Buffer.from(data) }]);
+    expect(await render([{ dst: 'a', data, variable }])).toMatchObject([
+      { dst: 'a', content: Buffer.from(data) },
+    ]);
+  });
+
+  test('warns of each built-in that has no value, and of directives in a file', async () => {
+    const data =
+      '$NICID_0_GATEWAY ${NICID_1_IP} $NICID_0_GATEWAY \\$NICID_2_GATEWAY #[[$NICID_3_GATEWAY]]# #if(';
+    const entries = [
+      { dst: 'a', data },
+      { dst: 'b', file: written('day0/directive', '#if($a)') },
+      { dst: 'c', file: written('day0/call', '$a.split(",")') },
+      { dst: 'd', file: written('day0/literal', '#[[#if($a)]]#') },
+    ];
+    const about = (...words: string[]) => words.map((each) => expect.stringContaining(each));
+    expect((await render(entries)).map(({ warnings }) => warnings)).toEqual([
+      about('"a" uses $NICID_0_GATEWAY,', '$NICID_1_IP,'),
+      about('"b" has Velocity directives'),
+      about('method calls'),
+      undefined,
+    ]);
+  });
+
+  test('takes time in proportion to text that is all escapes or openings', async () => {
+    for (const piece of ['\\', '#[[', '${a', '$a.']) {
+      const data = piece.repeat(300_000);
+      expect(String((await render([{ dst: 'a', data }]))[0].content) === data).toBe(true);
+    }
   });
 
   test("uses an entry's variables for it alone, and gives no file for one without text", async () => {

@@ -39,6 +39,16 @@ export const nicSpecSchema = interfaceSchema.extend({
 });
 export type NicSpec = z.infer<typeof nicSpecSchema>;
 
+export const placementSpecSchema = z.object({
+  mark,
+  name: z.string(),
+  type: z.enum(['affinity', 'anti_affinity']),
+  strict: z.boolean(),
+  /** For a VIM whose rules list their VMs. OpenStack's VMs join at boot instead. */
+  members: z.array(handleSchema),
+});
+export type PlacementSpec = z.infer<typeof placementSpecSchema>;
+
 export const vmSpecSchema = z.object({
   mark,
   name: z.string(),
@@ -54,6 +64,11 @@ export const vmSpecSchema = z.object({
   /** An availability zone, or a vCenter cluster. */
   zone: z.string().optional(),
   host: z.string().optional(),
+  /** The VM starts on `host`, but the VIM may move it. */
+  looseHost: z.boolean().optional(),
+  /** For a VIM whose rules list their VMs: the strict policies that the VM is to meet, with the members that exist. */
+  placements: z.array(placementSpecSchema).optional(),
+  /** A datastore or datastore cluster on vCenter, and a storage profile on Cloud Director. */
   datastore: z.string().optional(),
 });
 export type VmSpec = z.infer<typeof vmSpecSchema>;
@@ -86,16 +101,6 @@ export const subnetSpecSchema = z.object({
   reserved: z.array(z.object({ first: z.string(), last: z.string() })).optional(),
 });
 export type SubnetSpec = z.infer<typeof subnetSpecSchema>;
-
-export const placementSpecSchema = z.object({
-  mark,
-  name: z.string(),
-  type: z.enum(['affinity', 'anti_affinity']),
-  strict: z.boolean(),
-  /** For a VIM whose rules list their VMs. OpenStack's VMs join at boot instead. */
-  members: z.array(handleSchema),
-});
-export type PlacementSpec = z.infer<typeof placementSpecSchema>;
 
 /** Something that a deployment uses and Refit does not make, by name or id. */
 export const lookupSchema = z.object({

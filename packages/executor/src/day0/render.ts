@@ -3,11 +3,10 @@ import type { Nic, VmSpec } from '@refit/messages';
 import type { Day0 } from '@refit/model';
 import type { Host } from '@refit/runtime';
 import type { VmBuild } from '../driver.ts';
-import { VimError } from '../errors.ts';
 import { builtInsOf } from './built-ins.ts';
 import { readDay0File } from './read.ts';
-
-type Variables = readonly (readonly [name: string, value: string])[];
+import { fill, type Variables } from './template.ts';
+import { warningsFor } from './warnings.ts';
 
 /** One VM's day-0 files. An entry with neither data nor a file has its template in the image, and gives none. */
 export async function renderDay0(
@@ -29,10 +28,17 @@ export async function renderDay0(
     if (source === undefined) continue;
     const content = Buffer.from(source);
     const variables = [...builtIns, ...variablesOf(entry)];
-    files.push({
-      dst,
-      content: isBinary(content) ? content : fill(dst, content, variables, host.config.limits.day0_bytes),
+    if (isBinary(content)) {
+      files.push({ dst, content });
+      continue;
+    }
+    const filled = fill(dst, content, variables, host.config.limits.day0_bytes);
+    // The planner has the text of `data`, and warns of its directives itself.
+    const warnings = warningsFor(dst, {
+      ...filled,
+      hasDirectives: filled.hasDirectives && file !== undefined,
     });
+    files.push({ dst, content: filled.content, warnings: warnings.length > 0 ? warnings : undefined });
   }
   return files;
 }
@@ -49,28 +55,4 @@ function isBinary(content: Buffer): boolean {
     content.includes(0) ||
     (!isUtf8(content) && content.some((byte) => byte < 0x20 && (byte < 0x09 || byte > 0x0d)))
   );
-}
-
-/** Works on bytes, one to a character, so that all but the names stays as it was in any code page. */
-function fill(dst: string, content: Buffer, variables: Variables, mostBytes: number): Buffer {
-  const bytesOf = (text: string): string => Buffer.from(text).toString('latin1');
-  const values = new Map(variables.map(([name, value]) => [bytesOf(name), bytesOf(value)]));
-  if (values.size === 0) return content;
-  // Longest first: `$mgmt-ip` is not `$mgmt` and `-ip` if both are variables.
-  const names = [...values.keys()]
-    .sort((a, b) => b.length - a.length)
-    .map((name) => name.replace(/\W/g, '\\$&'))
-    .join('|');
-  let growth = 0;
-  const filled = content
-    .toString('latin1')
-    .replace(new RegExp(`\\$(?:\\{(${names})\\}|(${names})(?!\\w))`, 'g'), (written, braced, bare) => {
-      const value = values.get(braced ?? bare) ?? written;
-      growth += value.length - written.length;
-      if (growth <= mostBytes) return value;
-      throw new VimError(
-        `The day-0 file ${dst} grows by more than limits.day0_bytes (${mostBytes}) as it is filled in.`,
-      );
-    });
-  return Buffer.from(filled, 'latin1');
 }
