@@ -1,5 +1,9 @@
 import { requestQueue } from '@refit/messages';
+import { Cursor } from '@refit/store';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { emit, upTo } from '../notifier/support.ts';
+import { plainClient } from '../support/amqp.ts';
+import { startRefit } from '../support/refit.ts';
 import { ownRabbitCluster } from '../support/servers.ts';
 import { collect, numbers, onBroker, questions, text } from './support.ts';
 
@@ -45,4 +49,31 @@ test('losing the node in use loses no confirmed message, and keeps their order',
     'still there?',
   );
   expect(broker.logs.filter((line) => line.includes('connection to the broker was lost'))).toHaveLength(2);
+});
+
+test("a subscriber's queue that has lost its only node delays and repeats nothing for the others", async () => {
+  const nodes = await ownRabbitCluster(3);
+  onTestFinished(async () => void (await Promise.all(nodes.map((node) => node.dispose()))));
+  const [inUse, , doomed] = nodes;
+  const refit = await startRefit({ env: { REFIT_AMQP_URL: inUse.url } });
+  onTestFinished(() => refit.stop());
+  const stranger = await onBroker(doomed.url).foreignClient();
+  const alone = { 'x-queue-type': 'quorum', 'x-quorum-initial-group-size': 1 };
+  await stranger.assertQueue('stranger', { arguments: alone });
+  await stranger.bindQueue('stranger', `${refit.namespace}.events`, '#');
+  const client = await plainClient(inUse.url, refit.namespace);
+  onTestFinished(() => client.close());
+  const heard = await client.subscribe('events');
+  const cursor = new Cursor(refit.ledger.store, 'topics');
+  const publishAndPass = async (seqs: number[]) => {
+    const last = (await emit(refit.ledger, 't', 'd', seqs)).at(-1);
+    await patiently(async () => expect(await cursor.read()).toBe(last));
+  };
+
+  await publishAndPass([1]);
+  await doomed.kill();
+  await publishAndPass([2]);
+  await publishAndPass(upTo(6000, 3));
+  expect((await client.request('{}')).status).toBe('rejected');
+  await patiently(() => expect(heard.map(({ text }) => JSON.parse(text).seq)).toEqual(upTo(6000)));
 });

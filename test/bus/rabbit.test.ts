@@ -77,6 +77,15 @@ describe('when the network fails', () => {
     await expect(publishAll(bus, requestQueue, ['down'])).rejects.toThrow('The broker cannot be reached.');
   });
 
+  test('an event is not skipped when it is the broker that is silent', async () => {
+    const proxy = await proxied();
+    const bus = await onSharedBroker(amqpUrl()).connect({ urls: [proxy.url], brokerTimeoutMs: 500 });
+    const publish = () => bus.publish({ topic: 'events', key: 'a' }, text('event'));
+    await until(publish);
+    proxy.freeze();
+    await expect(publish()).rejects.toThrow(BusUnavailable);
+  });
+
   test('retries end with their channel, and consumers and answerers come back', async () => {
     const proxy = await proxied();
     const broker = onSharedBroker(amqpUrl());
@@ -164,6 +173,19 @@ describe('among other clients of the broker', () => {
       })),
     );
     expect(broker.logs.filter((line) => line.includes('declined'))).toHaveLength(22);
+  });
+
+  test('a message that is parked again during a resend stays parked, even if the queue was miscounted', async () => {
+    const broker = onSharedBroker(amqpUrl());
+    const bus = await broker.connect();
+    await bus.consume(work, 1, () => Promise.reject(new Unhandleable('Not wanted.')));
+    await publishAll(bus, work, numbers(3));
+    await until(async () => expect(await bus.depth(deadQueue)).toBe(3));
+    // The broker counts an expired message until it is at the head of the queue.
+    const foreignClient = await broker.foreignClient();
+    foreignClient.sendToQueue(`${broker.namespace}.dead`, Buffer.from('expired'), { expiration: 1 });
+    await foreignClient.waitForConfirms();
+    expect(await resendParked(bus, () => true)).toHaveLength(3);
   });
 
   test('a header that cannot be encoded fails alone', async () => {

@@ -32,6 +32,15 @@ export const TEXT_PROPERTIES = [
 /** RabbitMQ sends copies to the queues that these headers name. */
 export const ROUTING_HEADERS = ['CC', 'BCC'];
 
+/** RabbitMQ's direct reply-to: an answer comes back on the channel that asked, through no queue. */
+export const DIRECT_REPLY = 'amq.rabbitmq.reply-to';
+
+export const isDirectReply = (address: string): boolean => address.startsWith(`${DIRECT_REPLY}.`);
+
+/** Whether the broker chose this reply address. Nobody can guess another client's. */
+export const isBrokerNamed = (address: string): boolean =>
+  address.startsWith('amq.gen-') || isDirectReply(address);
+
 const prefixOf = (name: string): string | undefined => name.split('.', 1)[0];
 const OWN_PREFIXES = new Set(
   [requestQueue, deadQueue, feedbackQueue, stepQueue(''), powerQueue('')].map(({ name }) => prefixOf(name)),

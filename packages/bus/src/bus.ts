@@ -20,13 +20,13 @@ export type Destination =
   /** One of Refit's queues. A message that reaches no queue counts as not sent. */
   | { readonly queue: Queue }
   /**
-   * It need have no subscriber. If a subscriber's queue keeps declining messages, publishing fails at first and then
-   * ignores it.
+   * It need have no subscriber. If a subscriber's queue declines messages, publishing throws `Declined` for a few
+   * seconds, and then skips that queue. One that does not answer is skipped too.
    */
   | { readonly topic: Topic; readonly key: string }
   /**
-   * A client's reply queue, by its full name. It must not block Refit, so a message that it cannot take is logged and
-   * dropped.
+   * A client's reply queue, by its full name. It is skipped as a subscriber's is, and so is an address that cannot be
+   * used.
    */
   | { readonly replyTo: string };
 
@@ -49,6 +49,17 @@ export class Unsendable extends Unhandleable {}
 /** The broker cannot be reached, or did not confirm in time. The message may or may not have been kept. */
 export class BusUnavailable extends Error {}
 
+/** A queue turned the message down. It is either full or choosing a new leader, and only time tells which. */
+export class Declined extends BusUnavailable {
+  constructor(
+    key: string,
+    /** When a new leader would have been chosen, in epoch milliseconds. */
+    readonly retryAt: number,
+  ) {
+    super(`A queue for ${key} declined the message.`);
+  }
+}
+
 export interface Consumer {
   /** Takes no more messages, and waits for the handlers that are running. */
   stop(): Promise<void>;
@@ -59,8 +70,11 @@ export interface Bus {
   /** The broker account that Refit itself uses. */
   readonly account: string;
   ready(): boolean;
-  /** Resolves once the broker has confirmed. While it is down, throws `BusUnavailable` at once. */
-  publish(to: Destination, message: Message): Promise<void>;
+  /**
+   * Resolves once the broker has confirmed, or with `skipped` if a subscriber's or client's queue did not take the
+   * message. While the broker is down, throws `BusUnavailable` at once.
+   */
+  publish(to: Destination, message: Message): Promise<'skipped' | undefined>;
   /** Works while the broker is down too: consuming then begins when it is back. */
   consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer>;
   /** A remote call, whose question and answer are not durable. Throws `BusUnavailable` if no answer comes in time. */

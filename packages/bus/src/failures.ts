@@ -1,24 +1,15 @@
 import { type Logger, messageOf } from '@refit/runtime';
 import { BusUnavailable, type Destination, Unsendable } from './bus.ts';
 
-/** A queue turned the message down. It is either full or choosing a new leader, and only time tells which. */
-export class Declined extends BusUnavailable {
-  constructor(
-    key: string,
-    /** Messages have been declined for longer than choosing a leader takes. */
-    readonly persistent: boolean,
-  ) {
-    super(`A queue for ${key} declined the message.`);
-  }
-}
+/** A subscriber's or client's queue does not take messages, and waiting for it has not helped. */
+export class Undeliverable extends BusUnavailable {}
 
-/** Throws `BusUnavailable` if the work takes longer. The work itself goes on. */
+export class TimedOut extends BusUnavailable {}
+
+/** Throws `TimedOut` if the work takes longer. The work itself goes on. */
 export function withTimeout<T>(ms: number, awaited: string, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(
-      () => reject(new BusUnavailable(`${awaited} did not come within ${ms} ms.`)),
-      ms,
-    );
+    const timer = setTimeout(() => reject(new TimedOut(`${awaited} did not come within ${ms} ms.`)), ms);
     work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
@@ -27,13 +18,10 @@ export function withTimeout<T>(ms: number, awaited: string, work: Promise<T>): P
  * Logs a failure that a subscriber's or client's queue caused, which the sender would otherwise retry for ever.
  * Rethrows any other.
  */
-export function ignoreForeignQueueFailure(to: Destination, err: unknown, log: Logger): void {
-  const ignored =
-    err instanceof Declined
-      ? err.persistent && !('queue' in to)
-      : err instanceof Unsendable && 'replyTo' in to;
-  if (!ignored) throw err;
+export function skipForeignQueue(to: Destination, err: unknown, log: Logger): 'skipped' {
+  if (!(err instanceof Undeliverable || (err instanceof Unsendable && 'replyTo' in to))) throw err;
   log.warn({ to, reason: messageOf(err) }, "A message was not delivered to somebody else's queue");
+  return 'skipped';
 }
 
 export function nobodyAnswers(queue: string): BusUnavailable {

@@ -1,3 +1,4 @@
+export { isBrokerNamed } from './broker-rules.ts';
 export * from './bus.ts';
 export * from './json-messages.ts';
 export { MemoryBroker } from './memory/broker.ts';

@@ -3,8 +3,8 @@ import { describeIssues } from '@refit/runtime';
 import type { z } from 'zod';
 import { type Bus, type Consumer, Unhandleable } from './bus.ts';
 
-export function send<T>(bus: Bus, queue: TypedQueue<T>, value: T): Promise<void> {
-  return bus.publish({ queue }, { body: encode(value), contentType: 'application/json' });
+export async function send<T>(bus: Bus, queue: TypedQueue<T>, value: T): Promise<void> {
+  await bus.publish({ queue }, { body: encode(value), contentType: 'application/json' });
 }
 
 export function receive<T>(

@@ -83,8 +83,8 @@ export async function resendParked(bus: Bus, filter: (parked: Parked) => boolean
  * Drops a `userId` that is not Refit's own. The broker would refuse it, and putting Refit's in its place would give the
  * message Refit's rights.
  */
-function forward(bus: Bus, queue: Queue, { userId, ...unsigned }: Message): Promise<void> {
-  return bus.publish({ queue }, userId === bus.account ? { ...unsigned, userId } : unsigned);
+async function forward(bus: Bus, queue: Queue, { userId, ...unsigned }: Message): Promise<void> {
+  await bus.publish({ queue }, userId === bus.account ? { ...unsigned, userId } : unsigned);
 }
 
 function readParked(message: Message): Parked {

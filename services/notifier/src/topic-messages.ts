@@ -1,7 +1,6 @@
 import type { Destination, Message } from '@refit/bus';
 import { type Event, escapeWord, type Result } from '@refit/messages';
 import { printNotification } from '@refit/model';
-import type { ReplyAddress } from '@refit/store';
 
 export type Publication = readonly [to: Destination, message: Message];
 
@@ -34,14 +33,12 @@ export function eventPublications(event: Event): Publication[] {
   ];
 }
 
-export function resultPublications(result: Result, replies: readonly ReplyAddress[]): Publication[] {
-  const [only, another] = result.deployments;
-  const key = only && !another ? routingKey(result.status, only.tenant, only.name) : result.status;
-  const message = { messageId: result.id, contentType: 'application/json', body: encode(result) };
-  return [
-    [{ topic: 'results', key }, message],
-    ...replies.map(({ replyTo, correlationId }): Publication => [{ replyTo }, { ...message, correlationId }]),
-  ];
+export function resultMessage(result: Result): Message {
+  return { messageId: result.id, contentType: 'application/json', body: encode(result) };
+}
+
+export function resultTopic({ status, deployments: [only, another] }: Result): Destination {
+  return { topic: 'results', key: only && !another ? routingKey(status, only.tenant, only.name) : status };
 }
 
 /**

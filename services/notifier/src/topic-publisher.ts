@@ -1,63 +1,82 @@
-import { type Bus, BusUnavailable, Unsendable } from '@refit/bus';
-import { type Host, type Loop, startLoop } from '@refit/runtime';
-import type { JournalEntry, Ledger } from '@refit/store';
-import { Counter } from 'prom-client';
+import { type Bus, BusUnavailable, Declined, type Message } from '@refit/bus';
+import type { Result } from '@refit/messages';
+import { type Host, type Loop, sleep, startLoop } from '@refit/runtime';
+import {
+  comparePositions,
+  type JournalEntry,
+  type Ledger,
+  type ReplyAddress,
+  type RequestEnd,
+} from '@refit/store';
 import { type Leadership, startFollower } from './journal-follower.ts';
-import { eventPublications, type Publication, resultPublications } from './topic-messages.ts';
+import { Sender } from './sender.ts';
+import { eventPublications, type Publication, resultMessage, resultTopic } from './topic-messages.ts';
 
-/** Journal entries that may be unconfirmed before reading pauses. */
-const WINDOW = 1000;
+/** Journal entries that may be unconfirmed on the topics before reading pauses. */
+const WINDOW = 5000;
 /** How often the cursor is saved, and so how much a crash makes the next notifier repeat. */
 const SAVE_MS = 100;
+/** A pass ends this long before its repeat begins, so that no new message overtakes those that are repeated. */
+const REPEAT_GAP_MS = 100;
 
 /** Publishes the journal to the topics and the reply queues: in order, and at least once. */
 export function startTopicPublisher(host: Host, bus: Bus, ledger: Ledger): Pick<Loop, 'stop'> {
-  const published = new Counter({
-    name: 'refit_published_total',
-    help: 'Events and Results that the broker confirmed',
-    labelNames: ['to'],
-    registers: [host.metrics],
-  });
+  const deps = { host, ledger, sender: new Sender(host, bus) };
   return startFollower('topics', host, ledger, async (leadership) => {
     // Throwing gives the lease up, perhaps to a notifier that can reach the broker.
     if (!bus.ready()) throw new BusUnavailable('The broker cannot be reached.');
-    await new TopicPublisher({ host, bus, ledger, published }, leadership).run();
+    let start: Start | undefined = { from: leadership.from, repliedUpTo: leadership.from };
+    while (start && !leadership.stopping.aborted) start = await new Pass(deps, leadership, start).run();
   });
 }
 
-interface PublisherDeps {
+interface PassDeps {
   readonly host: Host;
-  readonly bus: Bus;
   readonly ledger: Ledger;
-  readonly published: Counter<'to'>;
+  readonly sender: Sender;
+}
+
+interface Start {
+  readonly from: string;
+  /** An earlier pass has sent the replies up to this position. */
+  readonly repliedUpTo: string;
 }
 
 /**
- * Publishes without waiting for each confirm, and an event never waits for an earlier request's Result to be read. The
- * first error ends the run, and the next leader starts again after the last page that was fully confirmed.
+ * One pass over the journal. It publishes without waiting for each confirm, and an event never waits for an earlier
+ * request's Result to be read. An error ends it, and the next leader starts after the last page that was confirmed.
+ *
+ * A subscriber's queue that declines a message may only be choosing a new leader. Publishing goes on for the others,
+ * and when the queue has had time for that, a second pass repeats everything from the declined message on.
  */
-class TopicPublisher {
-  readonly #deps: PublisherDeps;
+class Pass {
+  readonly #deps: PassDeps;
   readonly #leadership: Leadership;
+  readonly #start: Start;
   readonly #halt = new AbortController();
   #fault: unknown;
+  #repeatAt: number | undefined;
   /** Resolves once every Result so far has been handed to the broker. */
   #resultsSent: Promise<unknown> = Promise.resolve();
-  /** Resolves once every page so far has been confirmed, or has failed. */
+  /** Resolves once the topics have confirmed every page so far, or have failed. */
+  #topicsSettled: Promise<void> = Promise.resolve();
+  /** The same, for the replies too. Reading never waits for those. */
   #settled: Promise<void> = Promise.resolve();
   #unconfirmed = 0;
+  #read: string;
   #confirmed: string;
   #saved: string;
 
-  constructor(deps: PublisherDeps, leadership: Leadership) {
+  constructor(deps: PassDeps, leadership: Leadership, start: Start) {
     this.#deps = deps;
     this.#leadership = leadership;
-    this.#confirmed = this.#saved = leadership.from;
+    this.#start = start;
+    this.#read = this.#confirmed = this.#saved = start.from;
   }
 
-  async run(): Promise<void> {
-    const { from, stopping } = this.#leadership;
-    if (stopping.aborted) return;
+  /** Returns where a second pass has to start, if one is needed. */
+  async run(): Promise<Start | undefined> {
+    const { stopping } = this.#leadership;
     const halt = (): void => this.#halt.abort();
     stopping.addEventListener('abort', halt);
     const saver = startLoop("Saving the topics' cursor", this.#deps.host.log, async () => {
@@ -65,9 +84,9 @@ class TopicPublisher {
       return SAVE_MS;
     });
     try {
-      for await (const page of this.#deps.ledger.journal.follow(from, this.#halt.signal)) {
+      for await (const page of this.#deps.ledger.journal.follow(this.#start.from, this.#halt.signal)) {
         this.#publishPage(page);
-        if (this.#unconfirmed > WINDOW) await this.#settled;
+        if (this.#unconfirmed > WINDOW) await this.#topicsSettled;
       }
     } finally {
       stopping.removeEventListener('abort', halt);
@@ -76,17 +95,27 @@ class TopicPublisher {
       await this.#save();
     }
     if (this.#fault) throw this.#fault;
+    if (this.#repeatAt === undefined) return undefined;
+    await sleep(this.#repeatAt - Date.now(), stopping);
+    return { from: this.#confirmed, repliedUpTo: this.#read };
   }
 
   #publishPage(page: readonly JournalEntry[]): void {
-    const confirms = page.map(({ event, closing }) => {
+    const replies: Promise<void>[] = [];
+    const confirms = page.map(({ position, event, closing }) => {
       if (event) return this.#publish(eventPublications(event));
-      const read = Promise.all([this.#deps.ledger.requests.endedBy(closing), this.#resultsSent]);
+      const read = Promise.all([this.#resultOf(closing), this.#resultsSent]);
       const confirm = read.then(([end]) => {
         if (!end) return;
         const { id: requestId, status } = end.result;
         this.#deps.host.log.debug({ requestId, status }, 'Publishing a Result');
-        return this.#publish(resultPublications(end.result, end.replies));
+        const message = resultMessage(end.result);
+        const published = closing.repeatedBy
+          ? undefined
+          : this.#publish([[resultTopic(end.result), message]]);
+        if (comparePositions(position, this.#start.repliedUpTo) > 0)
+          replies.push(...end.replies.map((address) => this.#reply(address, message)));
+        return published;
       });
       this.#resultsSent = read.then(
         () => {},
@@ -94,34 +123,57 @@ class TopicPublisher {
       );
       return confirm;
     });
+    const last = page.at(-1)?.position ?? this.#read;
+    this.#read = last;
     this.#unconfirmed += page.length;
-    this.#settled = Promise.all([
-      this.#settled,
+    this.#topicsSettled = Promise.all([
+      this.#topicsSettled,
       ...confirms.map((one) => one.catch((err) => this.#fail(err))),
     ]).then(() => {
       this.#unconfirmed -= page.length;
-      if (!this.#fault) this.#confirmed = page.at(-1)?.position ?? this.#confirmed;
     });
+    this.#settled = Promise.all([this.#settled, this.#topicsSettled.then(() => Promise.all(replies))]).then(
+      () => {
+        if (!this.#fault && this.#repeatAt === undefined) this.#confirmed = last;
+      },
+    );
+  }
+
+  async #resultOf(end: RequestEnd): Promise<{ result: Result; replies: ReplyAddress[] } | undefined> {
+    const { requests } = this.#deps.ledger;
+    if (!end.repeatedBy) return requests.endedBy(end);
+    const result = await requests.result(end.requestId);
+    return result && { result, replies: [end.repeatedBy] };
   }
 
   async #publish(publications: readonly Publication[]): Promise<void> {
-    const { bus, host, published } = this.#deps;
-    if (!this.#leadership.lease.held()) this.#fail(new Error('The lease on the topics ran out.'));
-    if (this.#fault) return;
+    if (!this.#mayPublish()) return;
     await Promise.all(
-      publications.map(async ([to, message]) => {
-        try {
-          await bus.publish(to, message);
-          published.inc({ to: 'topic' in to ? to.topic : 'reply' });
-        } catch (err) {
-          if (!(err instanceof Unsendable)) throw err;
-          host.log.error(
-            { err, to, messageId: message.messageId },
-            'A message cannot be sent, and is skipped',
-          );
-        }
-      }),
+      publications.map(([to, message]) =>
+        this.#deps.sender
+          .publish(to, message)
+          .catch((err) => (err instanceof Declined ? this.#repeatLater(err) : this.#fail(err))),
+      ),
     );
+  }
+
+  async #reply(address: ReplyAddress, message: Message): Promise<void> {
+    if (!this.#mayPublish()) return;
+    await this.#deps.sender
+      .reply(address, message, this.#leadership.stopping)
+      .catch((err) => this.#fail(err));
+  }
+
+  #mayPublish(): boolean {
+    if (!this.#leadership.lease.held()) this.#fail(new Error('The lease on the topics ran out.'));
+    return !this.#fault;
+  }
+
+  #repeatLater({ retryAt, message }: Declined): void {
+    if (this.#repeatAt !== undefined) return;
+    this.#repeatAt = retryAt;
+    this.#deps.host.log.warn({ reason: message }, 'Messages will be published a second time');
+    void sleep(retryAt - REPEAT_GAP_MS - Date.now(), this.#halt.signal).then(() => this.#halt.abort());
   }
 
   #fail(fault: unknown): void {

@@ -80,7 +80,7 @@ export class RequestIntake {
   }
 
   async #answerRepeat({ identity, reply }: Routed): Promise<void> {
-    const { requests } = this.#ledger;
+    const { journal, requests, store } = this.#ledger;
     const first = await requests.identity(identity.id);
     if (first?.digest !== identity.digest || first.user !== identity.user) {
       const routing = refused(
@@ -96,11 +96,8 @@ export class RequestIntake {
     await requests.addReply(identity.id, reply);
     const result = await requests.result(identity.id);
     if (!result || !isFinal(result.status)) return;
-    const body = Buffer.from(JSON.stringify(result));
-    await this.#bus.publish(
-      { replyTo: reply.replyTo },
-      { body, contentType: 'application/json', correlationId: reply.correlationId },
-    );
+    // The notifier sends it, because a reply queue that is slow would hold up every request behind this one.
+    await store.write(journal.requestEndWrites({ requestId: identity.id, part: '', repeatedBy: reply }));
   }
 }
 

@@ -10,7 +10,7 @@ import {
   type Message,
 } from '../bus.ts';
 import { Dispatcher } from '../dispatcher.ts';
-import { answerFailed, ignoreForeignQueueFailure, nobodyAnswers, withTimeout } from '../failures.ts';
+import { answerFailed, nobodyAnswers, skipForeignQueue, withTimeout } from '../failures.ts';
 import { MemoryConsumer, type MemoryQueue } from './queue.ts';
 
 export type Respond = (question: Buffer) => Promise<Buffer>;
@@ -39,12 +39,13 @@ export class MemoryBus implements Bus {
     return this.open;
   }
 
-  async publish(to: Destination, message: Message): Promise<void> {
+  async publish(to: Destination, message: Message): Promise<'skipped' | undefined> {
     try {
       checkSendable(this.broker.namespace, this.account, to, message);
       this.connected().route(to, message);
+      return undefined;
     } catch (err) {
-      ignoreForeignQueueFailure(to, err, this.log);
+      return skipForeignQueue(to, err, this.log);
     }
   }
 

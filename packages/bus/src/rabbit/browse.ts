@@ -36,15 +36,20 @@ export async function browseQueue(
 /** Takes `count` messages, and keeps the first `limit` in memory. */
 function take(channel: Channel, queue: string, count: number, limit: number): Promise<ConsumeMessage[]> {
   const kept: ConsumeMessage[] = [];
-  let taken = 0;
+  let left = count;
   let idleTimer: NodeJS.Timeout | undefined;
   return new Promise<ConsumeMessage[]>((resolve, reject) => {
-    idleTimer = setTimeout(() => resolve(kept), IDLE_MS);
+    // Whatever comes later was parked during the visit, perhaps because of it.
+    const end = (): void => {
+      left = 0;
+      resolve(kept);
+    };
+    idleTimer = setTimeout(end, IDLE_MS);
     const deliver = (message: ConsumeMessage | null): void => {
-      if (!message || taken === count) return;
+      if (!message || left === 0) return;
       idleTimer?.refresh();
-      if (++taken <= limit) kept.push(message);
-      if (taken === count) resolve(kept);
+      if (kept.length < limit) kept.push(message);
+      if (--left === 0) end();
     };
     channel.consume(queue, deliver).catch(reject);
   }).finally(() => clearTimeout(idleTimer));

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { deadQueue, type Queue, requestQueue, TOPICS } from '@refit/messages';
 import { type Logger, messageOf, SetupError } from '@refit/runtime';
-import { checkSendable } from '../broker-rules.ts';
+import { checkSendable, isDirectReply } from '../broker-rules.ts';
 import {
   type Bus,
   BusUnavailable,
@@ -11,10 +11,11 @@ import {
   type Message,
 } from '../bus.ts';
 import { Dispatcher } from '../dispatcher.ts';
-import { ignoreForeignQueueFailure } from '../failures.ts';
+import { skipForeignQueue } from '../failures.ts';
 import { parseAddresses } from './address.ts';
 import { browseQueue } from './browse.ts';
 import { type ConsumerOptions, RabbitConsumer } from './consumer.ts';
+import { DirectReplies } from './direct-replies.ts';
 import { Reconnector } from './reconnector.ts';
 import { answerTo, RpcClient } from './rpc.ts';
 import type { Session } from './session.ts';
@@ -47,6 +48,7 @@ class RabbitBus implements Bus {
   private readonly namespace: string;
   private readonly log: Logger;
   private readonly reconnector: Reconnector;
+  private readonly directReplies: DirectReplies;
   private readonly consumers = new Set<RabbitConsumer>();
   private readonly rpcClients = new WeakMap<Session, RpcClient>();
   private closed = false;
@@ -56,15 +58,18 @@ class RabbitBus implements Bus {
     this.account = addresses[0].account;
     this.namespace = namespace;
     this.log = log;
+    const socket = { clientProperties: { connection_name: name }, ...(caFile && { ca: readCa(caFile) }) };
+    const connection = { addresses, socket, brokerTimeoutMs, log };
+    this.directReplies = new DirectReplies({
+      ...connection,
+      log: log.child({ connection: 'direct replies' }),
+    });
     this.reconnector = new Reconnector({
-      addresses,
-      socket: { clientProperties: { connection_name: name }, ...(caFile && { ca: readCa(caFile) }) },
+      ...connection,
       topology: [
         ...[deadQueue, requestQueue].map((queue) => workQueue(namespace, queue)),
         ...TOPICS.map((topic) => topicExchange(namespace, topic)),
       ],
-      brokerTimeoutMs,
-      log,
       onConnect: () => {
         for (const consumer of this.consumers) consumer.wake();
       },
@@ -75,12 +80,13 @@ class RabbitBus implements Bus {
     return this.reconnector.session !== undefined && this.reconnector.session.blocked === undefined;
   }
 
-  async publish(to: Destination, message: Message): Promise<void> {
+  async publish(to: Destination, message: Message): Promise<'skipped' | undefined> {
     try {
       checkSendable(this.namespace, this.account, to, message);
       await this.send(this.reconnector.usable(), to, message);
+      return undefined;
     } catch (err) {
-      ignoreForeignQueueFailure(to, err, this.log);
+      return skipForeignQueue(to, err, this.log);
     }
   }
 
@@ -121,15 +127,22 @@ class RabbitBus implements Bus {
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([...[...this.consumers].map((consumer) => consumer.stop()), this.reconnector.close()]);
+    await Promise.all([
+      ...[...this.consumers].map((consumer) => consumer.stop()),
+      this.reconnector.close(),
+      this.directReplies.close(),
+    ]);
   }
 
   private send(session: Session, to: Destination, { body, ...properties }: Message): Promise<void> {
     const options = { ...properties, persistent: true, mandatory: 'queue' in to };
-    if ('replyTo' in to) return session.reply({ exchange: '', key: to.replyTo, body, options });
+    if ('replyTo' in to) {
+      const reply = { exchange: '', key: to.replyTo, body, options };
+      return isDirectReply(to.replyTo) ? this.directReplies.send(reply) : session.reply(reply);
+    }
     if ('topic' in to) {
       const exchange = topicExchange(this.namespace, to.topic);
-      return session.publish(exchange, { exchange: exchange.name, key: to.key, body, options });
+      return session.broadcast(exchange, { exchange: exchange.name, key: to.key, body, options });
     }
     const queue = workQueue(this.namespace, to.queue);
     return session.publish(queue, { exchange: '', key: queue.name, body, options });

@@ -23,6 +23,8 @@ export interface ReconnectorOptions {
 /** Keeps one connection up, going round the addresses. amqplib's own recovery knows only one address. */
 export class Reconnector {
   session?: Session;
+  /** When the last session ended, in epoch milliseconds. */
+  lostAt = 0;
   private downReason = 'No connection has been made yet.';
   private attempts = 0;
   private readonly loop: Loop;
@@ -98,6 +100,7 @@ export class Reconnector {
   }
 
   private down(downReason: string): void {
+    if (this.session) this.lostAt = Date.now();
     this.session = undefined;
     this.downReason = downReason;
   }

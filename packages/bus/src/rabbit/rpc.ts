@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '@refit/runtime';
 import type { ConsumeMessage } from 'amqplib';
+import { DIRECT_REPLY, isDirectReply } from '../broker-rules.ts';
 import { BusUnavailable, type Message } from '../bus.ts';
 import { answerFailed, nobodyAnswers, withTimeout } from '../failures.ts';
 import type { PublishChannel } from './publish-channel.ts';
@@ -8,8 +9,6 @@ import { asBusError, type Session } from './session.ts';
 import type { QueueDeclaration } from './topology.ts';
 import type { AmqpPublish } from './wire.ts';
 
-/** RabbitMQ's direct reply-to: an answer comes back on the channel that asked, through no queue. */
-const DIRECT_REPLY = 'amq.rabbitmq.reply-to';
 /** The `type` of an answer whose body says why there is none. */
 const FAILURE = 'failure';
 
@@ -76,7 +75,7 @@ export async function answerTo(
   { body, replyTo, correlationId }: Message,
   respond: (question: Buffer) => Promise<Buffer>,
 ): Promise<AmqpPublish | undefined> {
-  if (!replyTo?.startsWith(`${DIRECT_REPLY}.`)) return undefined;
+  if (!replyTo || !isDirectReply(replyTo)) return undefined;
   const back = { exchange: '', key: replyTo };
   try {
     return { ...back, body: await respond(body), options: { correlationId } };

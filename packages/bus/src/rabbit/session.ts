@@ -10,8 +10,11 @@ import type { AmqpPublish } from './wire.ts';
 export class Session {
   /** Why the broker takes no messages for now, if so. */
   blocked?: string;
+  /** The AMQP reply code with which the broker closed the connection, if it has. */
+  closeCode?: unknown;
   private readonly declared = new Map<string, Promise<unknown>>();
   private readonly own: PublishChannel;
+  private readonly topics: PublishChannel;
   /**
    * A separate channel, so that if a client's reply address makes the broker close it, Refit's own messages are not
    * lost.
@@ -24,8 +27,13 @@ export class Session {
     private readonly brokerTimeoutMs: number,
   ) {
     // The broker closes the channel over a missing exchange.
-    this.own = this.publishChannel((channel) => channel.on('error', () => this.declared.clear()));
+    const redeclare = (channel: Channel): unknown => channel.on('error', () => this.declared.clear());
+    this.own = this.publishChannel(redeclare);
+    this.topics = this.publishChannel(redeclare);
     this.replies = this.publishChannel(() => {});
+    connection.on('error', (err: { code?: unknown }) => {
+      this.closeCode = err.code;
+    });
     connection.on('blocked', (reason) => {
       this.blocked = reason;
       log.warn({ reason }, 'The broker takes no messages for now');
@@ -36,7 +44,7 @@ export class Session {
     });
   }
 
-  /** Publishes to a queue or an exchange of Refit's own, declaring it first if this connection has not. */
+  /** Publishes to a queue of Refit's own, declaring it first if this connection has not. */
   publish(target: Declaration, outgoing: AmqpPublish): Promise<void> {
     const sent = this.ensure(target)
       .then(() => this.own.send(outgoing))
@@ -47,8 +55,14 @@ export class Session {
     return this.bounded("The broker's confirm", sent);
   }
 
+  broadcast(topic: Declaration, outgoing: AmqpPublish): Promise<void> {
+    return this.call(this.ensure(topic))
+      .then(() => this.topics.offer(outgoing))
+      .catch(throwBusError);
+  }
+
   reply(outgoing: AmqpPublish): Promise<void> {
-    return this.bounded("The broker's confirm", this.replies.send(outgoing));
+    return this.replies.offer(outgoing).catch(throwBusError);
   }
 
   ensure(target: Declaration): Promise<unknown> {
@@ -96,9 +110,7 @@ export class Session {
   }
 
   private bounded<T>(awaited: string, work: Promise<T>): Promise<T> {
-    return withTimeout(this.brokerTimeoutMs, awaited, work).catch((err) => {
-      throw asBusError(err);
-    });
+    return withTimeout(this.brokerTimeoutMs, awaited, work).catch(throwBusError);
   }
 
   private watch<C extends Channel>(channel: C): C {
@@ -106,6 +118,10 @@ export class Session {
       this.log.warn({ reason: messageOf(err) }, 'The broker closed a channel'),
     );
   }
+}
+
+function throwBusError(err: unknown): never {
+  throw asBusError(err);
 }
 
 export function asBusError(err: unknown): Error {

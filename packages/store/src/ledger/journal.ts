@@ -11,6 +11,13 @@ import type { Entry, Store, Write } from '../store.ts';
 export interface RequestEnd {
   readonly requestId: string;
   readonly part: string;
+  /** The request had ended already, and was sent again. Only this address is answered. */
+  readonly repeatedBy?: ReplyAddress;
+}
+
+export interface ReplyAddress {
+  readonly replyTo: string;
+  readonly correlationId?: string;
 }
 
 export type JournalEntry = { readonly position: string } & (

@@ -10,13 +10,8 @@ import type { Limits } from '@refit/runtime';
 import type { Progress } from '@refit/workflow';
 import { chancesOfChange } from '../change-signals.ts';
 import type { Guard, Store, Write } from '../store.ts';
-import type { Journal, RequestEnd } from './journal.ts';
+import type { Journal, ReplyAddress, RequestEnd } from './journal.ts';
 import { type Admission, combine, partsOf, type RequestIdentity } from './result.ts';
-
-export interface ReplyAddress {
-  readonly replyTo: string;
-  readonly correlationId?: string;
-}
 
 export interface NewRequest {
   readonly identity: RequestIdentity;

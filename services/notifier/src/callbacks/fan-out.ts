@@ -51,6 +51,7 @@ export function startFanOut(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
  * between.
  */
 export function wants(config: Config, subscription: Subscription, { event, closing }: JournalEntry): boolean {
+  if (closing?.repeatedBy) return false;
   if (closing) return subscription.kind === 'esc-request' && subscription.requestId === closing.requestId;
   if (!passes(subscription, event) || !ownerMayRead(config, subscription, event.escEvent.tenant))
     return false;
