@@ -11,7 +11,7 @@ const { OS_AUTH_URL = '', OS_CLIENT_CONFIG_FILE, OS_PASSWORD } = process.env;
 if (!OS_AUTH_URL.startsWith('http://127.0.0.1:') || !OS_CLIENT_CONFIG_FILE)
   throw new Error('Start the OpenStack lab, and run: eval "$(infra/labs/openstack/openstack-lab env)"');
 
-const LAB_DIR = dirname(dirname(OS_CLIENT_CONFIG_FILE));
+export const LAB_DIR = dirname(dirname(OS_CLIENT_CONFIG_FILE));
 const VERSIONS = { network: '/v2.0', image: '/v2' };
 
 /** The lab's own APIs, to arrange and check things without the driver. A target is such as `network/ports`. */

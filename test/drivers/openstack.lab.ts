@@ -1,54 +1,21 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { Interruption } from '@refit/executor';
-import { createDriver } from '@refit/executor-openstack';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { driverContract } from './contract.ts';
-import { DriverHarness, freshMac, named, type Setup } from './harness.ts';
-import { testHost } from './job.ts';
-import { configDriveOf, logIn, pagingProxy } from './openstack-lab.ts';
-
-const [member, admin] = await Promise.all([logIn('lab'), logIn('admin')]);
-const ADMIN = { OS_CLOUD: 'lab-admin' };
-
-function setup(env: NodeJS.ProcessEnv = {}, project?: string): Setup {
-  const host = testHost({ vims: [{ id: 'lab', type: 'OPENSTACK' }] });
-  return {
-    driver: createDriver(host, host.config.vims[0], { ...process.env, ...env }),
-    site: { vim: 'lab', project },
-    image: 'cirros',
-    flavor: 'm1.tiny',
-    networks: ['mgmt', 'data-a', 'data-b'],
-    freeAddresses: ['127.10.0.241', '127.10.0.242'],
-  };
-}
-
-function open(env?: NodeJS.ProcessEnv, project?: string) {
-  const harness = new DriverHarness(setup(env, project));
-  onTestFinished(async () => {
-    expect(await harness.clear()).toEqual([]);
-    await harness.driver.close();
-  });
-  return { harness, driver: harness.driver, job: harness.job() };
-}
-
-async function networkWith({ driver, job }: ReturnType<typeof open>, cidrs: Record<string, string>) {
-  const network = { ...named('network'), adminState: true };
-  const networkId = await driver.ensureNetwork(job, network);
-  const subnets = {};
-  for (const [name, cidr] of Object.entries(cidrs)) {
-    const spec = { mark: randomUUID(), name, networkId, cidr, dhcp: false };
-    subnets[name] = { ...spec, id: await driver.ensureSubnet(job, spec) };
-  }
-  const nic = (more = {}) => ({ ...named('port'), nicid: 0, network: network.name, networkId, ...more });
-  return { networkId, subnets, nic };
-}
-
-async function grantMember(projectId: string) {
-  const [role] = (await admin.call('GET', 'identity/roles?name=member')).roles;
-  await admin.call('PUT', `identity/projects/${projectId}/users/${member.userId}/roles/${role.id}`);
-}
-
-const portOf = ({ port_id }) => admin.read(`network/ports/${port_id}`);
+import { freshMac, named } from './harness.ts';
+import {
+  ADMIN,
+  admin,
+  grantMember,
+  member,
+  networkWith,
+  newImage,
+  newProject,
+  open,
+  portOf,
+  setup,
+} from './openstack-fixture.ts';
+import { configDriveOf, pagingProxy } from './openstack-lab.ts';
 
 driverContract('OPENSTACK', setup, { timeoutMs: 300_000 });
 
@@ -114,6 +81,43 @@ describe('Keystone', () => {
 });
 
 describe('finding', () => {
+  test("does not lead an administrator to another project's private resources by name, and says so", async () => {
+    const { name } = named('theirs');
+    const { driver, job } = open(ADMIN);
+    const theirs = {
+      network: await member.create('network/networks', { name }),
+      security_group: await member.create('network/security-groups', { name }),
+      image: await newImage(member, { name }),
+    };
+    for (const [kind, { id }] of Object.entries(theirs)) {
+      expect(await driver.find(job, { kind, name })).toEqual([]);
+      expect(await driver.explainMissing(job, { kind, name })).toContain(
+        `${id} has that name, but belongs to the project ${member.projectId}`,
+      );
+      expect(await driver.find(job, { kind, name: id })).toEqual([id]);
+    }
+
+    await admin.call('PUT', `network/networks/${theirs.network.id}`, {
+      network: { 'router:external': true },
+    });
+    expect(await driver.find(job, { kind: 'network', name })).toEqual([theirs.network.id]);
+    const own = await newImage(admin, { name });
+    expect(await driver.find(job, { kind: 'image', name })).toEqual([own.id]);
+    await member.call('POST', `image/images/${theirs.image.id}/members`, { member: admin.projectId });
+    await admin.call('PUT', `image/images/${theirs.image.id}/members/${admin.projectId}`, {
+      status: 'accepted',
+    });
+    expect(await driver.find(job, { kind: 'image', name })).toHaveLength(2);
+  });
+
+  test('says that an image is deactivated', async () => {
+    const { id, name } = await newImage(member);
+    await member.call('POST', `image/images/${id}/actions/deactivate`);
+    const { driver, job } = open();
+    expect(await driver.find(job, { kind: 'image', name })).toEqual([]);
+    expect(await driver.explainMissing(job, { kind: 'image', name })).toContain(`${id} is deactivated`);
+  });
+
   test('gives both images that share a name, and either by its id', async () => {
     const name = `vnf:${randomUUID()}`;
     const make = () => member.create('image/images', { name, disk_format: 'raw', container_format: 'bare' });
@@ -171,6 +175,87 @@ describe('finding', () => {
 });
 
 describe('ports', () => {
+  test('on a network with no subnet can be booted with, and attached', async () => {
+    const lab = open();
+    const { harness, driver, job } = lab;
+    const { networkId, nic } = await networkWith(lab, {});
+    const { instance, handle } = await harness.boot(job, [nic()]);
+    expect(instance.nics).toMatchObject([{ subnet: '', ip_address: undefined }]);
+    const second = await driver.ensurePort(job, nic({ nicid: 1, port_security_enabled: false }));
+    await driver.attachPort(job, handle, second);
+    expect(await portOf(second)).toMatchObject({ device_id: instance.id, fixed_ips: [] });
+
+    await driver.ensureSubnet(job, { ...named('subnet'), networkId, cidr: '192.0.2.0/24', dhcp: false });
+    expect(await portOf(await driver.ensurePort(job, nic()))).toMatchObject({ port_security_enabled: true });
+  });
+
+  test("are refused, in a plan too, on someone else's network with port security and no subnet", async () => {
+    const { id, name } = await member.create('network/networks', { name: named('bare').name });
+    const { harness, driver, job } = open();
+    const nic = await harness.nic(job, 0, name);
+    const message = `(${id}) has port security and no subnet`;
+    const plan = {
+      vms: [],
+      ports: [{ group: 'a', nic, adds: 1, inPlace: false }],
+      networks: 0,
+      subnets: 0,
+      placements: 0,
+    };
+    expect(await driver.checkPlan(job, plan)).toMatchObject([{ reason: expect.stringContaining(message) }]);
+    await expect(driver.ensurePort(job, nic)).rejects.toThrow(message);
+  });
+
+  test("take reserved addresses that DHCP's port does not, and name that port when it is in the way", async () => {
+    const lab = open();
+    const { driver, job } = lab;
+    const { networkId, nic } = await networkWith(lab, {});
+    const reserved = [{ first: '192.0.2.2', last: '192.0.2.5' }];
+    const subnet = {
+      ...named('subnet'),
+      networkId,
+      cidr: '192.0.2.0/29',
+      gateway: '192.0.2.1',
+      dhcp: false,
+      reserved,
+    };
+    await driver.ensureSubnet(job, subnet);
+    const dhcp = await admin.create('network/ports', {
+      network_id: networkId,
+      device_owner: 'network:dhcp',
+      project_id: member.projectId,
+    });
+    expect(dhcp.fixed_ips).toMatchObject([{ ip_address: '192.0.2.6' }]);
+    expect(await driver.ensurePort(job, nic({ ip_address: '192.0.2.2' }))).toMatchObject({
+      ip_address: '192.0.2.2',
+    });
+    await expect(driver.ensurePort(job, nic({ ip_address: '192.0.2.6' }))).rejects.toMatchObject({
+      transient: false,
+      message: expect.stringContaining(`for DHCP or metadata, in its port ${dhcp.id}`),
+    });
+  });
+
+  test('are freed from a server that is gone, and from no other device', async () => {
+    const { harness, driver, job } = open();
+    const heldBy = async (nicid: number, device_owner: string) => {
+      const spec = await harness.nic(job, nicid, 'mgmt');
+      const port = await driver.ensurePort(job, spec);
+      await admin.call('PUT', `network/ports/${port.port_id}`, {
+        port: { device_id: randomUUID(), device_owner },
+      });
+      return { spec, port };
+    };
+    const [first, second, foreign] = await Promise.all([
+      heldBy(0, 'compute:nova'),
+      heldBy(1, 'compute:nova'),
+      heldBy(2, 'Octavia'),
+    ]);
+    const { instance, handle } = await harness.boot(job, [first.spec]);
+    await driver.attachPort(job, handle, second.port);
+    for (const { port } of [first, second])
+      expect(await portOf(port)).toMatchObject({ device_id: instance.id });
+    await expect(driver.attachPort(job, handle, foreign.port)).rejects.toThrow('It is attached to');
+  });
+
   test('take IPv6 and dual stack, and keep both families when made again', async () => {
     const lab = open();
     const { driver, job } = lab;
@@ -265,6 +350,36 @@ describe('ports', () => {
 });
 
 describe('servers', () => {
+  test('are seen without their tags, which only a repair puts back', async () => {
+    const { harness, driver, job } = open();
+    const { instance } = await harness.boot(job, [await harness.nic(job, 0, 'mgmt')]);
+    const target = `compute/servers/${instance.id}/tags`;
+    const tags = await member.read(target);
+    await member.call('PUT', target, { tags: ['cost-centre-7'] });
+    expect([await harness.ids(job, 'vm'), await member.read(target)]).toEqual([
+      [instance.id],
+      ['cost-centre-7'],
+    ]);
+    await driver.inspect(job, true);
+    expect((await member.read(target)).sort()).toEqual(['cost-centre-7', ...tags].sort());
+  });
+
+  test('are stopped and started when paused or suspended', async () => {
+    const { harness, driver, job } = open();
+    const { instance, handle } = await harness.boot(job, []);
+    const target = `compute/servers/${instance.id}`;
+    for (const body of [{ pause: null }, { suspend: null }])
+      for (const [action, status] of [
+        ['stop', 'SHUTOFF'],
+        ['start', 'ACTIVE'],
+      ] as const) {
+        await driver.power(job, handle, 'start');
+        await member.call('POST', `${target}/action`, body);
+        await driver.power(job, handle, action);
+        expect(await member.read(target)).toMatchObject({ status, 'OS-EXT-STS:task_state': null });
+      }
+  });
+
   test('get day-0 files and user data on a config drive, byte for byte', async () => {
     const { harness, job } = open();
     const [userData, files] = [
@@ -294,14 +409,7 @@ describe('servers', () => {
   });
 
   test("meet the quota on a file's size, which counts its base64", async () => {
-    const project = await admin.create('identity/projects', {
-      name: named('small').name,
-      domain_id: 'default',
-    });
-    await grantMember(project.id);
-    const quota_set = { injected_file_content_bytes: 10_240 };
-    await admin.call('PUT', `compute/os-quota-sets/${project.id}`, { quota_set });
-    const { harness, job } = open({}, project.id);
+    const { harness, job } = open({}, await newProject({ compute: { injected_file_content_bytes: 10_240 } }));
     const boot = (bytes: number) =>
       harness.boot(job, [], { day0: [{ dst: 'day0', content: randomBytes(bytes) }] });
     await expect(boot(7681)).rejects.toThrow(/day0 7681\. .*injected_file_content_bytes/);
@@ -360,7 +468,9 @@ describe('servers', () => {
     const imageId = await harness.idOf(job, 'image', 'cirros');
     const build = { ...named('vm'), imageId, flavorId: '1', day0: [], nics: [{ spec, port: kept }] };
     await Promise.allSettled([driver.ensureVm(job, build), driver.ensureVm(job, build)]);
-    expect(await harness.ids(job, 'vm')).toHaveLength(2);
+    // With changes-since, deleted servers are listed too.
+    const made = await member.read(`compute/servers?name=${build.name}&changes-since=2000-01-01`);
+    expect(made.length).toBeGreaterThanOrEqual(2);
     const { id } = await driver.ensureVm(job, build);
     expect(await harness.owned(job, 'vm')).toMatchObject([{ id, nics: [{ port_id: port.port_id }] }]);
     expect(await harness.powerOf(id)).toBe('up');

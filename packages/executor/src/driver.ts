@@ -69,8 +69,15 @@ export interface Driver {
   projectId(site: Site): Promise<string>;
   /** The id of everything with this name or id. The planner refuses none, or several. */
   find(job: Job, lookup: Lookup): Promise<string[]>;
-  /** Everything at the job's site that carries the job's owner. */
-  inspect(job: Job): Promise<Owned[]>;
+  /** After `find` gave nothing: a sentence on what has the name but cannot be used, if anything does. */
+  explainMissing?(job: Job, lookup: Lookup): Promise<string | undefined>;
+  /** Calls each of the VIM's endpoints that logging in does not, and throws unless all answer. For `refit doctor`. */
+  checkEndpoints?(site: Site): Promise<void>;
+  /**
+   * Everything at the job's site that carries the job's owner. With `repair`, it also puts back what only serves to find
+   * a resource again, such as a server's tags.
+   */
+  inspect(job: Job, repair?: boolean): Promise<Owned[]>;
   /** A state for each id, in few calls however many ids there are. `gone` only if the VIM says so. */
   powerStates(site: Site, ids: readonly string[]): Promise<Record<string, PowerState>>;
 

@@ -9,6 +9,13 @@ export class VimError extends Error {
   }
 }
 
+/** A call was sent and no reply came, so the VIM may or may not have acted on it. */
+export class NoReply extends VimError {
+  constructor(message: string) {
+    super(message, { transient: true });
+  }
+}
+
 /** Thrown through a driver to end an attempt. Drivers let it pass. */
 export class Interruption extends Error {}
 

@@ -1,4 +1,4 @@
-import type { Operation, OperationResult } from '@refit/messages';
+import type { Lookup, Operation, OperationResult } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
 import { buildOf, planBuildOf } from './build.ts';
 import { readDay0File } from './day0/index.ts';
@@ -23,29 +23,13 @@ export async function perform(
     throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);
   };
   switch (operation.kind) {
-    case 'check': {
-      const projectId = await driver.projectId(job.site);
-      const matches = await all(
-        operation.lookups.map(async (lookup) => ({ ...lookup, ids: await driver.find(job, lookup) })),
-      );
-      const unreadable = (
-        await all(operation.day0Files.map((file) => tryFile(host, connector, file)))
-      ).flat();
-      const power = operation.vmIds && (await driver.powerStates(job.site, operation.vmIds));
-      const { preflight } = operation;
-      // The planner reports what is missing, and there is no point in asking about a VM made from that.
-      const complete = unreadable.length === 0 && matches.every(({ ids }) => ids.length > 0);
-      const objections =
-        preflight && complete
-          ? await objectionsTo(driver, job, await planBuildOf(host, connector, preflight, matches))
-          : undefined;
-      return { projectId, matches, unreadable, power, objections };
-    }
+    case 'check':
+      return check(host, { connector, driver }, job, operation);
     case 'check_vm':
       await driver.checkVm(job, await buildOf(host, connector, operation.vm), operation.replaces);
       return {};
     case 'inspect':
-      return { owned: await driver.inspect(job) };
+      return { owned: await driver.inspect(job, operation.repair) };
     case 'create_network':
       return { id: await (driver.ensureNetwork?.(job, operation.network) ?? lacking()) };
     case 'create_subnet':
@@ -76,7 +60,9 @@ export async function perform(
     case 'attach_nic': {
       const nic = await driver.ensurePort(job, operation.nic);
       await (driver.attachPort?.(job, operation.vm, nic) ?? lacking());
-      return { nic };
+      // On a routed network a port gets its address only as it is attached, and a passthru port takes its card's MAC.
+      const changes = nic.ip_address === undefined || nic.type === 'passthru';
+      return { nic: changes ? await driver.ensurePort(job, operation.nic) : nic };
     }
     case 'detach_nic':
       await (driver.detachPort?.(job, operation.vm, operation.port) ?? lacking());
@@ -88,6 +74,36 @@ export async function perform(
       await driver.power(job, operation.vm, operation.action);
       return {};
   }
+}
+
+async function check(
+  host: Host,
+  { connector, driver }: Vim,
+  job: Job,
+  { lookups, day0Files, vmIds, preflight }: Extract<Operation, { kind: 'check' }>,
+): Promise<OperationResult> {
+  const projectId = await driver.projectId(job.site);
+  const match = async (lookup: Lookup): Promise<Lookup & { ids: string[]; hint?: string }> => {
+    const ids = await driver.find(job, lookup);
+    return {
+      ...lookup,
+      ids,
+      hint: ids.length === 0 ? await driver.explainMissing?.(job, lookup) : undefined,
+    };
+  };
+  const [matches, files, power] = await Promise.all([
+    all(lookups.map(match)),
+    all(day0Files.map((file) => tryFile(host, connector, file))),
+    vmIds && driver.powerStates(job.site, vmIds),
+  ]);
+  const unreadable = files.flat();
+  // The planner reports what is missing, and there is no point in asking about a VM made from that.
+  const complete = unreadable.length === 0 && matches.every(({ ids }) => ids.length > 0);
+  const objections =
+    preflight && complete
+      ? await objectionsTo(driver, job, await planBuildOf(host, connector, preflight, matches))
+      : undefined;
+  return { projectId, matches, unreadable, power, objections };
 }
 
 /** The marks under which an operation may make something. */

@@ -4,7 +4,7 @@ import { type Connector, type Host, messageOf, SetupError } from '@refit/runtime
 import { Histogram } from 'prom-client';
 import { Agent, type Dispatcher, request } from 'undici';
 import type { Job } from './driver.ts';
-import { VimError } from './errors.ts';
+import { NoReply, VimError } from './errors.ts';
 
 export interface VimCall {
   /** A short fixed name for metrics and messages, such as `create port`. */
@@ -24,6 +24,7 @@ export interface VimReply {
 }
 
 const CALLS = 'refit_vim_call_seconds';
+const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E(HOST|NET)UNREACH|UND_ERR_CONNECT_TIMEOUT)$/;
 
 /** HTTP to one connector: verified TLS, a time limit, metrics, and no redirects. Any status is a reply. */
 export class VimHttp {
@@ -67,10 +68,10 @@ export class VimHttp {
 
   #unreachable(name: string, url: string, thrown: unknown): VimError {
     const cause = `The VIM "${this.#vim}" at ${new URL(url).origin} did not answer "${name}": ${messageOf(thrown)}.`;
-    const untrusted = /CERT|SIGNATURE/.test(String((thrown as NodeJS.ErrnoException).code));
-    if (untrusted)
+    const code = String((thrown as NodeJS.ErrnoException).code);
+    if (/CERT|SIGNATURE/.test(code))
       return new VimError(`${cause} Check its address, or name its CA in the connector's ca_file.`);
-    return new VimError(cause, { transient: true });
+    return NEVER_CONNECTED.test(code) ? new VimError(cause, { transient: true }) : new NoReply(cause);
   }
 }
 

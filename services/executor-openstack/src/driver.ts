@@ -1,7 +1,9 @@
 import { type Driver, VimHttp } from '@refit/executor';
 import type { Site } from '@refit/messages';
 import type { Host, OpenStackConnector } from '@refit/runtime';
-import { checkVm } from './check-vm.ts';
+import { checkEndpoints } from './checks/endpoints.ts';
+import { checkPlan } from './checks/plan.ts';
+import { checkVm } from './checks/vm.ts';
 import { setPower } from './nova/power.ts';
 import { openProject, type Project } from './project.ts';
 import { readSettings } from './settings/settings.ts';
@@ -19,22 +21,31 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
 
   return {
     projectId: (site) => at(site).nova.projectId(),
-    find: (job, { kind, name }) => at(job.site).finders[kind](name),
+    checkEndpoints: (site) => checkEndpoints(at(site)),
+    find: async (job, { kind, name }) => (await at(job.site).finders[kind](name)).ids,
+    explainMissing: async (job, { kind, name }) => (await at(job.site).finders[kind](name)).unusable[0],
     powerStates: (site, ids) => at(site).powerStates.of(ids),
 
-    async inspect(job) {
+    async inspect(job, repair) {
       const kinds = Object.values(at(job.site).resources);
-      return (await Promise.all(kinds.map((kind) => kind.listOwned(job)))).flat();
+      return (await Promise.all(kinds.map((kind) => kind.listOwned(job, repair)))).flat();
     },
 
+    checkPlan: (job, plan) => checkPlan(at(job.site), job, plan),
     checkVm: (job, vm, replaces) => checkVm(at(job.site), job, vm, replaces),
     updatePort: (job, nic) => at(job.site).resources.port.update(job, nic),
     ensureNetwork: (job, network) => at(job.site).resources.network.ensure(job, network),
-    ensureSubnet: (job, subnet) => at(job.site).resources.subnet.ensure(job, subnet),
     ensurePort: (job, nic) => at(job.site).resources.port.ensure(job, nic),
-    ensureVm: (job, vm) => at(job.site).resources.vm.ensure(job, vm),
+    ensureVm: (job, vm) => at(job.site).builder.ensure(job, vm),
     ensurePlacement: (job, placement) => at(job.site).resources.placement.ensure(job, placement),
     remove: (job, kind, handle, onlyId) => at(job.site).resources[kind].remove(job, handle, onlyId),
+
+    async ensureSubnet(job, subnet) {
+      const { resources } = at(job.site);
+      const id = await resources.subnet.ensure(job, subnet);
+      await resources.network.alignPortSecurity(job, subnet.networkId);
+      return id;
+    },
 
     async power(job, vm, action) {
       const { nova, resources } = at(job.site);

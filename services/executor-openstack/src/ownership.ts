@@ -17,7 +17,7 @@ export function markIn(job: Job, text: string): string | undefined {
 
 /** What `inspect` and `remove` need of each kind of resource. */
 export interface OwnedResources {
-  listOwned(job: Job): Promise<Owned[]>;
+  listOwned(job: Job, repair?: boolean): Promise<Owned[]>;
   remove(job: Job, handle: Handle, onlyId?: string): Promise<void>;
 }
 

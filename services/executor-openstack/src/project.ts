@@ -3,6 +3,7 @@ import type { Lookup, Owned } from '@refit/messages';
 import { Api } from './api/api.ts';
 import { Session } from './api/session.ts';
 import { findImages } from './glance/images.ts';
+import type { Matches } from './lookups.ts';
 import { Networks } from './neutron/networks.ts';
 import { Ports } from './neutron/ports.ts';
 import { SecurityGroups } from './neutron/security-groups.ts';
@@ -10,7 +11,9 @@ import { Subnets } from './neutron/subnets.ts';
 import { findFlavors } from './nova/flavors.ts';
 import { Interfaces } from './nova/interfaces.ts';
 import { PowerStates } from './nova/power-states.ts';
+import { ServerBuilder } from './nova/server-builder.ts';
 import { ServerGroups } from './nova/server-groups.ts';
+import { ServerPolls } from './nova/server-polls.ts';
 import { Servers } from './nova/servers.ts';
 import type { OwnedResources } from './ownership.ts';
 import type { CloudSettings } from './settings/settings.ts';
@@ -20,7 +23,7 @@ export interface Project {
   readonly nova: Api;
   readonly neutron: Api;
   readonly glance: Api;
-  readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<string[]>>;
+  readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<Matches>>;
   readonly resources: Record<Owned['kind'], OwnedResources> & {
     readonly vm: Servers;
     readonly port: Ports;
@@ -28,6 +31,7 @@ export interface Project {
     readonly network: Networks;
     readonly placement: ServerGroups;
   };
+  readonly builder: ServerBuilder;
   readonly interfaces: Interfaces;
   readonly powerStates: PowerStates;
 }
@@ -41,23 +45,26 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
   const subnet = new Subnets(neutron);
   const securityGroups = new SecurityGroups(neutron);
   const port = new Ports(neutron, network, subnet, securityGroups);
+  const polls = new ServerPolls(nova);
+  const vm = new Servers(nova, port, polls);
   return {
     nova,
     neutron,
     glance,
     finders: {
       image: (name) => findImages(glance, name),
-      flavor: (name) => findFlavors(nova, name),
+      flavor: async (name) => ({ ids: await findFlavors(nova, name), unusable: [] }),
       network: (name) => network.find(name),
       security_group: (name) => securityGroups.find(name),
     },
     resources: {
-      vm: new Servers(nova, port),
+      vm,
       port,
       subnet,
       network,
       placement: new ServerGroups(nova),
     },
+    builder: new ServerBuilder(nova, port, vm, polls),
     interfaces: new Interfaces(nova, port),
     powerStates: new PowerStates(nova),
   };

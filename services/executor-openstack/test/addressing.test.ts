@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { fixedIpsFor } from '../src/neutron/addressing.ts';
+import { allocationPools } from '../src/neutron/allocation-pools.ts';
 
 const subnet = (id: string, cidr: string, ipv6_address_mode?: string) => ({
   id,
@@ -51,3 +52,25 @@ it('refuses a name that two subnets share', () => {
     'There is more than one subnet name-v4 in the network lan: v4, v6.',
   );
 });
+
+it.each([
+  ['192.0.2.0/24', '192.0.2.1', [], undefined],
+  ['192.0.2.0/24', '192.0.2.1', ['198.51.100.2-198.51.100.4', '::1-::2'], undefined],
+  ['192.0.2.0/24', '192.0.2.1', ['192.0.2.2-192.0.2.4'], ['192.0.2.5-192.0.2.254']],
+  [
+    '192.0.2.0/24',
+    '192.0.2.100',
+    ['192.0.2.250-192.0.3.9', '192.0.2.12-192.0.2.13', '192.0.2.10-192.0.2.20'],
+    ['192.0.2.1-192.0.2.9', '192.0.2.21-192.0.2.99', '192.0.2.101-192.0.2.249'],
+  ],
+  ['192.0.2.0/29', undefined, ['192.0.2.0-192.0.2.6'], []],
+  ['2001:db8::/64', undefined, ['2001:db8::1-2001:db8::f'], ['2001:db8::10-2001:db8::ffff:ffff:ffff:ffff']],
+])(
+  'leaves Neutron what is free of %s, with the gateway %s and %j reserved',
+  (cidr, gateway, ranges, expected) => {
+    const reserved = ranges.map((range) => range.split('-')).map(([first, last]) => ({ first, last }));
+    expect(allocationPools({ cidr, gateway, reserved })?.map(({ start, end }) => `${start}-${end}`)).toEqual(
+      expected,
+    );
+  },
+);

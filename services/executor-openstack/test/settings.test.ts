@@ -102,6 +102,33 @@ clouds:
     ]);
   });
 
+  it('takes null for a setting that is not set', async () => {
+    const stub = await startStub();
+    const auth = `{ auth_url: "${stub.url}", username: ops, password: ${PASSWORD}, project_id: null, project_name: "null" }`;
+    const env = cloudsFile(`clouds: { edge: { cacert: null, region_name: ~, auth: ${auth} } }`);
+    expect(await connect(env, { cloud: 'edge' }).driver.projectId(site)).toBe('id-of-null');
+  });
+
+  it.each([
+    ['regions: [two, one]', '/two'],
+    ['regions: [two, one], region_name: one', '/one'],
+    ['regions: [{ name: two, values: { interface: internal } }]', '/inside'],
+  ])('reads %s', async (regions, path) => {
+    const stub = await startStub({
+      [`GET ${path}/v2.1/flavors`]: () => [200, { flavors: [{ id: '1', name: 'x' }] }],
+    });
+    stub.endpoints = [
+      ['public', 'one', '/one'],
+      ['public', 'two', '/two'],
+      ['internal', 'two', '/inside'],
+    ];
+    const auth = `{ auth_url: "${stub.url}", username: ops, password: ${PASSWORD} }`;
+    const { driver, job } = connect(cloudsFile(`clouds: { edge: { ${regions}, auth: ${auth} } }`), {
+      cloud: 'edge',
+    });
+    expect(await driver.find(job, { kind: 'flavor', name: 'x' })).toEqual(['1']);
+  });
+
   const entry = 'clouds:\n  edge:\n    auth:\n      auth_url: http://127.0.0.1\n      username: ops\n';
 
   it('counts cacert from its own folder', () => {
@@ -135,5 +162,32 @@ clouds:
   it('names a file that cannot be read', () => {
     const file = join(folderWith({}), 'absent.yaml');
     expect(refusalOf({ OS_CLIENT_CONFIG_FILE: file }, { cloud: 'edge' })).toContain(`${file} cannot be read`);
+  });
+});
+
+describe('checking the endpoints', () => {
+  const routes = {
+    'GET /v2.1/flavors': () => [200, { flavors: [] }],
+    'GET /v2.0/networks': () => [200, { networks: [] }],
+    'GET /v2/images': () => [200, { images: [] }],
+  };
+
+  it('passes only in a region that exists', async () => {
+    const stub = await startStub(routes);
+    await connect({ ...stub.env, OS_REGION_NAME: 'one' }).driver.checkEndpoints(site);
+    await expect(
+      connect({ ...stub.env, OS_REGION_NAME: 'nowhere' }).driver.checkEndpoints(site),
+    ).rejects.toThrow(/no public compute endpoint in nowhere.*network endpoint.*image endpoint/);
+  });
+
+  it('names each service that does not answer as it should', async () => {
+    const stub = await startStub({
+      ...routes,
+      'GET /v2.0/networks': () => [503, 'Down'],
+      'GET /v2/images': () => [200, '<html>'],
+    });
+    await expect(connect(stub.env).driver.checkEndpoints(site)).rejects.toThrow(
+      /^Neutron could not .* Glance's answer/,
+    );
   });
 });

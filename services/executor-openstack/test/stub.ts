@@ -26,7 +26,7 @@ export interface Request {
   body: ReturnType<typeof JSON.parse>;
   headers: http.IncomingHttpHeaders;
 }
-type Reply = [status: number, body?: unknown, headers?: http.OutgoingHttpHeaders];
+export type Reply = [status: number, body?: unknown, headers?: http.OutgoingHttpHeaders];
 
 /** A Keystone on loopback, in front of whatever routes a test gives it. `*` in a route is one path segment. */
 export async function startStub(

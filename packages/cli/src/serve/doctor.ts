@@ -61,6 +61,7 @@ export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
       runCheck(`VIM ${connector.id}`, async () => {
         const driver = await driverFor(known, connector, env);
         try {
+          await driver.checkEndpoints?.({ vim: connector.id });
           return {
             status: 'ok',
             message: `logged in, to the project ${await driver.projectId({ vim: connector.id })}`,

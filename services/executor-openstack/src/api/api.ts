@@ -17,6 +17,8 @@ export interface Call {
   readonly path: readonly string[];
   readonly query?: Query;
   readonly body?: object;
+  /** For a call to Nova that needs a later microversion than the rest. */
+  readonly microversion?: string;
   /** Parts of the body to redact from error messages, because a service may quote the request. */
   readonly secrets?: readonly string[];
 }
@@ -41,6 +43,22 @@ export class Api {
 
   async isAdmin(): Promise<boolean> {
     return (await this.#session.token()).isAdmin;
+  }
+
+  /** The time by the cloud's clock, to compare with the times that it reports. */
+  async now(): Promise<number> {
+    return Date.now() + (await this.#session.token()).clockAheadMs;
+  }
+
+  /** Sends a creation that cannot succeed, to learn whether the cloud's policy refuses it before anything else does. */
+  async forbids(call: Call): Promise<boolean> {
+    try {
+      await this.#send('POST', call);
+      return false;
+    } catch (thrown) {
+      if (thrown instanceof ApiError && !thrown.transient) return thrown.status === 403;
+      throw thrown;
+    }
   }
 
   async get<T>(call: Call, schema: z.ZodType<T>): Promise<T> {
@@ -105,7 +123,9 @@ export class Api {
           accept: 'application/json',
           'x-auth-token': token.secret,
           ...(call.body && { 'content-type': 'application/json' }),
-          ...(this.#service === 'compute' && { 'openstack-api-version': `compute ${NOVA_MICROVERSION}` }),
+          ...(this.#service === 'compute' && {
+            'openstack-api-version': `compute ${call.microversion ?? NOVA_MICROVERSION}`,
+          }),
         },
         body: call.body && JSON.stringify(call.body),
         changesFor,
@@ -142,7 +162,7 @@ export async function unlessHidden<T>(call: Promise<T>): Promise<T | undefined> 
   try {
     return await call;
   } catch (thrown) {
-    if (thrown instanceof ApiError && [403, 404, 501].includes(thrown.status)) return undefined;
+    if (thrown instanceof ApiError && [403, 404, 406, 501].includes(thrown.status)) return undefined;
     throw thrown;
   }
 }

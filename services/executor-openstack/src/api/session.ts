@@ -24,6 +24,8 @@ export interface Token {
   readonly projectId: string;
   /** The account has the role `admin` in the project. */
   readonly isAdmin: boolean;
+  /** How far the cloud's clock is ahead of ours. */
+  readonly clockAheadMs: number;
   rootOf(service: ServiceType): string;
 }
 
@@ -117,6 +119,7 @@ export class Session {
         secret,
         projectId: project.id,
         isAdmin: roles.some(({ name }) => name.toLowerCase() === 'admin'),
+        clockAheadMs: issued_at.getTime() - Date.now(),
         rootOf: (service) => rootOf(service, catalog, this.#settings),
       },
       // Both times are Keystone's, so it does not matter if our clock differs.

@@ -1,24 +1,14 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
 import type { Handle } from '@refit/messages';
-import { z } from 'zod';
-import { type Api, unlessHidden } from './api/api.ts';
-import { type Image, usableImage } from './glance/images.ts';
-import { checkPortQuota } from './neutron/quota.ts';
-import { bootRequest, flavorIdOf } from './nova/boot.ts';
-import { checkNotBusy } from './nova/busy.ts';
-import { checkDay0Files, checkRequestSize } from './nova/day0-limits.ts';
-import { type Flavor, usableFlavor } from './nova/flavors.ts';
-import { checkRoom, readLimits } from './nova/limits.ts';
-import { readServer, type Server } from './nova/server-api.ts';
-import type { Project } from './project.ts';
-
-const GIB = 2 ** 30;
-
-const zonesSchema = z.object({
-  availabilityZoneInfo: z.array(
-    z.object({ zoneName: z.string(), zoneState: z.object({ available: z.boolean() }) }),
-  ),
-});
+import { whyUnusable } from '../neutron/networks.ts';
+import { readQuotas } from '../neutron/quota.ts';
+import { checkBuiltIns } from '../nova/built-ins.ts';
+import { checkNotBusy } from '../nova/busy.ts';
+import { serverShortfalls } from '../nova/limits.ts';
+import { readServer, type Server } from '../nova/server-api.ts';
+import type { Project } from '../project.ts';
+import { shortfall } from '../quota.ts';
+import { BuildChecks, checkFit } from './build.ts';
 
 /** Repeats the checks that Nova and Neutron would make of the VM. Only a boot can tell whether a host has room. */
 export async function checkVm(
@@ -27,63 +17,22 @@ export async function checkVm(
   vm: VmBuild,
   replaces: Handle | undefined,
 ): Promise<void> {
-  const { nova, glance, resources } = project;
-  const old = replaces && (await resources.vm.read(job, replaces));
+  const old = replaces && (await project.resources.vm.read(job, replaces));
   if (old) checkNotBusy(old, 'replace');
-  const request = bootRequest(job, vm);
-  const [image, flavor, limits] = await Promise.all([
-    usableImage(glance, vm.imageId, vm.name),
-    usableFlavor(nova, flavorIdOf(vm), vm.name),
-    readLimits(nova),
-  ]);
+  const checks = new BuildChecks(project);
+  const [image, flavor, limits] = await Promise.all([checks.image(vm), checks.flavor(vm), checks.limits()]);
   checkFit(vm, image, flavor);
-  if (old) await checkRootDisk(nova, old, flavor);
-  checkRoom(limits, vm.name, flavor, old?.flavor);
+  // An old server without a root disk shows that the cloud's policy allows one.
+  if (old && old.flavor?.disk !== 0) await checks.rootDisk(vm, flavor);
+  const [noRoom] = serverShortfalls(limits, `the VM ${vm.name}`, [flavor], old?.flavor ? [old.flavor] : []);
+  if (noRoom) throw new VimError(noRoom);
   await Promise.all([
-    checkDay0Files(nova, limits, vm),
-    checkRequestSize(nova, vm, request),
-    checkZone(nova, vm),
+    checks.day0(job, vm),
+    checks.zone(vm),
+    checkBuiltIns(vm),
     checkServerGroup(project, vm, old, limits.maxServerGroupMembers),
     checkPorts(project, job, vm, old),
   ]);
-}
-
-function checkFit(vm: VmBuild, image: Image, flavor: Flavor): void {
-  const tooSmall = (has: string, needs: number): VimError =>
-    new VimError(
-      `The flavor ${flavor.name} of the VM ${vm.name} has ${has}, and the image ${image.name ?? image.id} needs ${needs}. Choose a larger flavor.`,
-    );
-  if (flavor.ram < image.min_ram) throw tooSmall(`${flavor.ram} MiB of memory`, image.min_ram);
-  const diskGib = Math.max(
-    image.min_disk,
-    Math.ceil((image.size ?? 0) / GIB),
-    Math.ceil((image.virtual_size ?? 0) / GIB),
-  );
-  // With a disk of 0, Nova makes the disk as large as the image.
-  if (flavor.disk > 0 && flavor.disk < diskGib) throw tooSmall(`${flavor.disk} GiB of disk`, diskGib);
-}
-
-/** A cloud's policy cannot be read, so this assumes the default one, unless the old server shows that it is wider. */
-async function checkRootDisk(nova: Api, old: Server, flavor: Flavor): Promise<void> {
-  if (flavor.disk > 0 || old.flavor?.disk === 0 || (await nova.isAdmin())) return;
-  throw new VimError(
-    `The flavor ${flavor.name} has no root disk, and by default only an administrator may boot an image with such a flavor. Choose one with a disk for the VM ${old.name}.`,
-  );
-}
-
-async function checkZone(nova: Api, { name, zone, host }: VmBuild): Promise<void> {
-  // Nova does not look at the zone when a host is named.
-  if (zone === undefined || host !== undefined) return;
-  const reply = await unlessHidden(
-    nova.get({ name: 'list availability zones', path: ['os-availability-zone'] }, zonesSchema),
-  );
-  const zones = reply?.availabilityZoneInfo
-    .filter(({ zoneState }) => zoneState.available)
-    .map(({ zoneName }) => zoneName);
-  if (zones && !zones.includes(zone))
-    throw new VimError(
-      `The availability zone ${zone} of the VM ${name} is not available. Choose one of: ${zones.join(', ') || 'none'}.`,
-    );
 }
 
 async function checkServerGroup(
@@ -109,9 +58,14 @@ async function checkPorts(project: Project, job: Job, vm: VmBuild, old: Server |
   const { nova, neutron, resources } = project;
   const toMake = await Promise.all(
     vm.nics.map(async ({ spec }): Promise<boolean> => {
-      const ports = await resources.port.findByMark(job, spec.mark);
+      const [ports, network] = await Promise.all([
+        resources.port.findByMark(job, spec.mark),
+        resources.network.read(spec.networkId),
+      ]);
+      const problem = network && whyUnusable(job, network);
+      if (problem) throw new VimError(problem);
       if (ports.length === 0) {
-        if (!(await resources.network.exists(spec.networkId)))
+        if (!network)
           throw new VimError(
             `The network ${spec.network} (${spec.networkId}) of the VM ${vm.name} no longer exists. Give interface ${spec.nicid} another network.`,
           );
@@ -128,5 +82,7 @@ async function checkPorts(project: Project, job: Job, vm: VmBuild, old: Server |
       return ports.length === 0;
     }),
   );
-  await checkPortQuota(neutron, vm.name, toMake.filter(Boolean).length);
+  const count = toMake.filter(Boolean).length;
+  const noRoom = count > 0 && shortfall((await readQuotas(neutron)).ports, `the VM ${vm.name}`, count);
+  if (noRoom) throw new VimError(noRoom);
 }

@@ -9,11 +9,6 @@ export interface FixedIp {
   ip_address?: string;
 }
 
-/** Whether `fixedIpsFor` needs the network's subnets. */
-export function needsSubnets(spec: NicSpec): boolean {
-  return spec.previous !== undefined || addressesOf(spec).some(({ subnet }) => subnet !== undefined);
-}
-
 /** The `fixed_ips` to request. If there are none, Neutron chooses one address of each family. */
 export function fixedIpsFor(spec: NicSpec, subnets: readonly Subnet[]): FixedIp[] {
   const fixed = addressesOf(spec).flatMap(({ subnet, ip_address }): FixedIp[] => {

@@ -3,6 +3,7 @@ import type { Handle, Owned } from '@refit/messages';
 import { z } from 'zod';
 import { type Api, looksLikeId, type Query } from '../api/api.ts';
 import { BatchedRead } from '../api/batched-read.ts';
+import { belongsToAnother, type Matches, matchesAmong } from '../lookups.ts';
 import { hasOwnershipText, markIn, ownershipText, unmarkedError } from '../ownership.ts';
 
 /** Long enough to batch the lookups of steps that a plan sends together. */
@@ -13,12 +14,11 @@ const text = z
   .nullable()
   .transform((value) => value ?? '');
 
-export const resourceSchema = z.object({ id: z.string(), name: text, description: text });
+export const resourceSchema = z.object({ id: z.string(), name: text, description: text, project_id: text });
 type Resource = z.infer<typeof resourceSchema>;
 
 /** Neutron sends `shared` for security groups only since Xena. */
 export const sharableSchema = resourceSchema.extend({
-  project_id: z.string(),
   shared: z.boolean().default(false),
 });
 
@@ -28,14 +28,14 @@ export const sharableSchema = resourceSchema.extend({
  */
 export class Collection<T extends Resource> {
   readonly api: Api;
-  readonly #kind: string;
+  readonly kind: string;
   readonly #path: string;
   readonly #schema: z.ZodType<T> & z.ZodObject;
   readonly #reads = new Map<string, BatchedRead<T>>();
 
   constructor(api: Api, kind: string, schema: z.ZodType<T> & z.ZodObject) {
     this.api = api;
-    this.#kind = kind;
+    this.kind = kind;
     this.#path = `${kind.replace('_', '-')}s`;
     this.#schema = schema;
   }
@@ -43,7 +43,7 @@ export class Collection<T extends Resource> {
   list(filters: Query): Promise<T[]> {
     const query = { ...filters, fields: Object.keys(this.#schema.shape) };
     const call = { name: `list ${this.#path}`, path: [this.#path], query };
-    return this.api.list<T>(call, `${this.#kind}s`, this.#schema);
+    return this.api.list<T>(call, `${this.kind}s`, this.#schema);
   }
 
   /**
@@ -68,47 +68,56 @@ export class Collection<T extends Resource> {
     // Someone may have added words of their own to the description.
     if (known?.description.includes(ownershipText(job, handle.mark))) return [known, ...found];
     if (known && !hasOwnershipText(known.description))
-      throw unmarkedError(job, this.#kind, handle, 'description');
+      throw unmarkedError(job, this.kind, handle, 'description');
     return found;
   }
 
   /** Neutron cannot match a part of a description, so this reads all of the project's. */
-  async listOwned(job: Job, kind: Owned['kind']): Promise<Owned[]> {
-    const all = await this.list({ project_id: await this.api.projectId() });
-    return all.flatMap(({ id, name, description }) => {
-      const mark = markIn(job, description);
-      return mark === undefined ? [] : { kind, id, mark, name };
+  async ownedBy(job: Job): Promise<(T & { mark: string })[]> {
+    return (await this.where('project_id', await this.api.projectId())).flatMap((resource) => {
+      const mark = markIn(job, resource.description);
+      return mark === undefined ? [] : { ...resource, mark };
     });
   }
 
+  async listOwned(job: Job, kind: Owned['kind']): Promise<Owned[]> {
+    return (await this.ownedBy(job)).map(({ id, mark, name }) => ({ kind, id, mark, name }));
+  }
+
   create(job: Job, { mark, name }: { mark: string; name: string }, fields: object): Promise<T> {
-    const body = { [this.#kind]: { ...fields, name, description: ownershipText(job, mark) } };
-    const call = { name: `create ${this.#kind}`, subject: name, path: [this.#path], body };
-    return this.api.create<T>(job, call, this.#kind, this.#schema);
+    const body = { [this.kind]: { ...fields, name, description: ownershipText(job, mark) } };
+    const call = { name: `create ${this.kind}`, subject: name, path: [this.#path], body };
+    return this.api.create<T>(job, call, this.kind, this.#schema);
   }
 
   async update(job: Job, { id, name }: T, fields: object): Promise<void> {
-    const body = { [this.#kind]: fields };
-    await this.api.put(job, { name: `update ${this.#kind}`, subject: name, path: [this.#path, id], body });
+    const body = { [this.kind]: fields };
+    await this.api.put(job, { name: `update ${this.kind}`, subject: name, path: [this.#path, id], body });
   }
 
   async delete(job: Job, { id, name }: T): Promise<void> {
-    await this.api.delete(job, { name: `delete ${this.#kind}`, subject: name, path: [this.#path, id] });
+    await this.api.delete(job, { name: `delete ${this.kind}`, subject: name, path: [this.#path, id] });
   }
 }
 
-/** An administrator sees every project's resources. Those that this project may use as a member come first. */
+/** A name means what the project owns or shares. Failing that, it means what `isOpen` says that any project may use. */
 export async function findSharable<T extends z.infer<typeof sharableSchema>>(
   collection: Collection<T>,
   nameOrId: string,
-): Promise<string[]> {
+  isOpen: (resource: T) => boolean | Promise<boolean>,
+): Promise<Matches> {
   const [byId] = looksLikeId(nameOrId) ? await collection.list({ id: nameOrId }) : [];
-  if (byId) return [byId.id];
+  if (byId) return { ids: [byId.id], unusable: [] };
   // Neutron's filter ignores case.
   const named = (await collection.list({ name: nameOrId })).filter(({ name }) => name === nameOrId);
   const project = await collection.api.projectId();
-  const usable = named.filter(({ project_id, shared }) => shared || project_id === project);
-  return (usable.length > 0 ? usable : named).map(({ id }) => id);
+  const ids = named.filter(({ project_id, shared }) => shared || project_id === project).map(({ id }) => id);
+  if (ids.length > 0) return { ids, unusable: [] };
+  return matchesAmong(named, async (resource) =>
+    (await isOpen(resource))
+      ? undefined
+      : belongsToAnother(collection.kind.replace('_', ' '), resource.id, resource.project_id),
+  );
 }
 
 export function requireSingleId(ids: readonly string[], what: string, where: string): string {

@@ -3,10 +3,11 @@ import type { Handle, Nic, NicSpec, Owned } from '@refit/messages';
 import { canonicalMac } from '@refit/model';
 import { z } from 'zod';
 import type { Api, Query } from '../api/api.ts';
+import { Creations } from '../api/creations.ts';
 import { ApiError } from '../api/errors.ts';
 import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
-import { cidrOf, type FixedIp, fixedIpsFor, mainAddress, needsSubnets } from './addressing.ts';
-import { withBlockingPorts } from './blockers.ts';
+import { cidrOf, fixedIpsFor, mainAddress } from './addressing.ts';
+import { withAddressHolders } from './blockers.ts';
 import { Collection, resourceSchema } from './collection.ts';
 import type { Networks } from './networks.ts';
 import { type PortSettings, portSettingsSchema, settingsToChange } from './port-settings.ts';
@@ -19,6 +20,7 @@ const portSchema = resourceSchema.extend({
   ...portSettingsSchema.shape,
   network_id: z.string(),
   device_id: z.string(),
+  device_owner: z.string().default(''),
   mac_address: z.string(),
   fixed_ips: z.array(z.object({ subnet_id: z.string(), ip_address: z.string() })),
 });
@@ -26,6 +28,7 @@ export type Port = z.infer<typeof portSchema>;
 
 export class Ports implements OwnedResources {
   readonly #all: Collection<Port>;
+  readonly #creations = new Creations();
   readonly #networks: Networks;
   readonly #subnets: Subnets;
   readonly #securityGroups: SecurityGroups;
@@ -38,12 +41,16 @@ export class Ports implements OwnedResources {
   }
 
   async ensure(job: Job, spec: NicSpec): Promise<Nic> {
-    const found = await keepOneDeleteRest(
-      await this.findByMark(job, spec.mark),
-      ({ id, device_id }) => (device_id ? 2 : 0) + Number(id === spec.previous?.port_id),
-      (extra) => this.#all.delete(job, extra),
+    const find = async (): Promise<Port | undefined> =>
+      keepOneDeleteRest(
+        await this.findByMark(job, spec.mark),
+        ({ id, device_id }) => (device_id ? 2 : 0) + Number(id === spec.previous?.port_id),
+        (extra) => this.#all.delete(job, extra),
+      );
+    return this.describe(
+      spec,
+      await this.#creations.findOrCreate(job, spec, find, () => this.#create(job, spec)),
     );
-    return this.describe(spec, found ?? (await this.#create(job, spec)));
   }
 
   /** Gives the port the settings that it would have if it were made now. Its addresses and its server stay. */
@@ -63,7 +70,8 @@ export class Ports implements OwnedResources {
 
   /** Throws if a subnet or a security group that the port needs does not exist. */
   async checkSpec(spec: NicSpec): Promise<void> {
-    await Promise.all([this.#fixedIps(spec), this.#groupIds(spec)]);
+    const [subnets] = await Promise.all([this.#subnets.on(spec.networkId), this.#groupIds(spec)]);
+    fixedIpsFor(spec, subnets);
   }
 
   async describe(spec: NicSpec, port: Port): Promise<Nic> {
@@ -86,10 +94,30 @@ export class Ports implements OwnedResources {
     return this.#all.findByHandle(job, handle);
   }
 
+  async read(id: string): Promise<Port | undefined> {
+    return (await this.#all.where('id', id))[0];
+  }
+
   /** The id of the server that holds the port, if any does. */
   async deviceIdOf(id: string): Promise<string | undefined> {
-    const [port] = await this.#all.where('id', id);
-    return port?.device_id || undefined;
+    return (await this.read(id))?.device_id || undefined;
+  }
+
+  /** Marks the port as not in use. */
+  release(job: Job, port: Port): Promise<void> {
+    return this.#all.update(job, port, { device_id: '', device_owner: '' });
+  }
+
+  /** The ids of the servers that hold the job's ports. */
+  async serverIds(job: Job): Promise<string[]> {
+    const ports = await this.#all.ownedBy(job);
+    return [
+      ...new Set(
+        ports
+          .filter(({ device_owner }) => device_owner.startsWith('compute:'))
+          .map(({ device_id }) => device_id),
+      ),
+    ];
   }
 
   attachedTo(serverId: string): Promise<Port[]> {
@@ -116,15 +144,12 @@ export class Ports implements OwnedResources {
     const [groups, allowed_address_pairs, port_security_enabled] = await Promise.all([
       this.#groupIds(spec),
       this.#pairs(spec),
-      spec.port_security_enabled ?? this.#networks.defaultPortSecurity(spec.networkId),
+      spec.port_security_enabled ??
+        this.#networks.read(spec.networkId).then((network) => network?.port_security_enabled ?? true),
     ]);
     const takesDefault = groups.length === 0 && port_security_enabled;
     const security_groups = takesDefault ? await this.#securityGroups.defaultIds() : groups;
     return { name: spec.name, security_groups, allowed_address_pairs, port_security_enabled };
-  }
-
-  async #fixedIps(spec: NicSpec): Promise<FixedIp[]> {
-    return fixedIpsFor(spec, needsSubnets(spec) ? await this.#subnets.on(spec.networkId) : []);
   }
 
   #groupIds({ security_groups }: NicSpec): Promise<string[]> {
@@ -135,14 +160,22 @@ export class Ports implements OwnedResources {
 
   async #create(job: Job, spec: NicSpec): Promise<Port> {
     const { networkId: network_id, previous } = spec;
-    const fixedIps = await this.#fixedIps(spec);
+    const [subnets, pairs, groups] = await Promise.all([
+      this.#subnets.on(network_id),
+      this.#pairs(spec),
+      this.#groupIds(spec),
+    ]);
+    const fixedIps = fixedIpsFor(spec, subnets);
+    // A member is not shown the subnets of an external network, but the network lists them.
+    const hasNoSubnet = subnets.length === 0 && (await this.#networks.alignPortSecurity(job, network_id));
     const mac_address = spec.mac_address ?? previous?.mac_address;
     const fields = {
       network_id,
       mac_address,
-      fixed_ips: unlessEmpty(fixedIps),
-      allowed_address_pairs: unlessEmpty(await this.#pairs(spec)),
-      security_groups: unlessEmpty(await this.#groupIds(spec)),
+      // Nova takes a port without an address only if it was made to have none.
+      fixed_ips: hasNoSubnet ? fixedIps : unlessEmpty(fixedIps),
+      allowed_address_pairs: unlessEmpty(pairs),
+      security_groups: unlessEmpty(groups),
       port_security_enabled: spec.port_security_enabled,
       'binding:vnic_type': VNIC_TYPES[spec.type ?? 'virtual'],
     };
@@ -153,7 +186,7 @@ export class Ports implements OwnedResources {
       ...(mac_address ? [{ network_id, mac_address }] : []),
     ];
     try {
-      return await withBlockingPorts(this.#all.api, conflictFilters, this.#all.create(job, spec, fields));
+      return await withAddressHolders(this.#all.api, conflictFilters, this.#all.create(job, spec, fields));
     } catch (thrown) {
       if (!(previous && thrown instanceof ApiError && thrown.status === 403)) throw thrown;
       // Only a network's owner may choose addresses on it, and new ones are better than no port.

@@ -1,18 +1,20 @@
-import { VimError } from '@refit/executor';
 import { z } from 'zod';
 import { type Api, unlessHidden } from '../api/api.ts';
+import { limitSchema, type Quota } from '../quota.ts';
 
-const detailsSchema = z.object({
-  quota: z.object({ port: z.object({ limit: z.number(), used: z.number(), reserved: z.number() }) }),
-});
+const usageSchema = z
+  .object({ limit: limitSchema, used: z.number().default(0), reserved: z.number().default(0) })
+  .prefault({});
+const detailsSchema = z.object({ port: usageSchema, network: usageSchema, subnet: usageSchema });
 
-/** Throws unless the project may have `count` more ports. */
-export async function checkPortQuota(neutron: Api, vmName: string, count: number): Promise<void> {
-  if (count === 0) return;
+/** A cloud that does not show its quotas is taken to have none. */
+export async function readQuotas(neutron: Api): Promise<Record<'ports' | 'networks' | 'subnets', Quota>> {
   const call = { name: 'read quotas', path: ['quotas', await neutron.projectId(), 'details'] };
-  const port = (await unlessHidden(neutron.get(call, detailsSchema)))?.quota.port;
-  if (port && port.limit >= 0 && port.used + port.reserved + count > port.limit)
-    throw new VimError(
-      `Quota exceeded for ports: the VM ${vmName} needs ${count} more, and the project uses ${port.used + port.reserved} of ${port.limit}. Free some, or have the quota raised.`,
-    );
+  const reply = await unlessHidden(neutron.get(call, z.object({ quota: detailsSchema })));
+  const details = reply?.quota ?? detailsSchema.parse({});
+  const quota = (kind: keyof typeof details): Quota => {
+    const { limit, used, reserved } = details[kind];
+    return { name: `${kind}s`, used: used + reserved, limit };
+  };
+  return { ports: quota('port'), networks: quota('network'), subnets: quota('subnet') };
 }

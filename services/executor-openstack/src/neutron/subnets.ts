@@ -3,8 +3,10 @@ import type { Handle, Owned, SubnetSpec } from '@refit/messages';
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
+import { Creations } from '../api/creations.ts';
 import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
-import { withBlockingPorts } from './blockers.ts';
+import { allocationPools } from './allocation-pools.ts';
+import { withPortsInUse } from './blockers.ts';
 import { Collection, resourceSchema } from './collection.ts';
 
 /** A subnet's CIDR never changes, but its gateway can. */
@@ -20,6 +22,7 @@ export type Subnet = z.infer<typeof subnetSchema>;
 
 export class Subnets implements OwnedResources {
   readonly #all: Collection<Subnet>;
+  readonly #creations = new Creations();
   readonly #cache = new Map<string, Promise<Subnet[]>>();
   #cachedUntil = 0;
 
@@ -28,15 +31,15 @@ export class Subnets implements OwnedResources {
   }
 
   /** Never cached: a subnet may have been replaced by another of its name. */
-  on(networkId: string): Promise<Subnet[]> {
-    return this.#all.where('network_id', networkId);
+  async on(networkId: string): Promise<Subnet[]> {
+    const subnets = await this.#all.where('network_id', networkId);
+    this.#expire();
+    for (const subnet of subnets) this.#cache.set(subnet.id, Promise.resolve([subnet]));
+    return subnets;
   }
 
   async withIds(ids: readonly string[]): Promise<Subnet[]> {
-    if (Date.now() >= this.#cachedUntil) {
-      this.#cache.clear();
-      this.#cachedUntil = Date.now() + CACHE_MS;
-    }
+    this.#expire();
     const reads = ids.map((id) => {
       const read = this.#cache.get(id) ?? this.#all.where('id', id);
       this.#cache.set(id, read);
@@ -47,11 +50,12 @@ export class Subnets implements OwnedResources {
   }
 
   async ensure(job: Job, spec: SubnetSpec): Promise<string> {
-    const found = await keepOneDeleteRest(
-      await this.#all.findByMark(job, spec.mark),
-      ({ network_id }) => Number(network_id === spec.networkId),
-      (extra) => this.#delete(job, extra),
-    );
+    const find = async (): Promise<Subnet | undefined> =>
+      keepOneDeleteRest(
+        await this.#all.findByMark(job, spec.mark),
+        ({ network_id }) => Number(network_id === spec.networkId),
+        (extra) => this.#delete(job, extra),
+      );
     const fields = {
       network_id: spec.networkId,
       cidr: spec.cidr,
@@ -59,8 +63,10 @@ export class Subnets implements OwnedResources {
       enable_dhcp: spec.dhcp,
       // Left out, Neutron would take the first address for a gateway, and a pool could not use it.
       gateway_ip: spec.gateway ?? null,
+      allocation_pools: allocationPools(spec),
     };
-    return (found ?? (await this.#all.create(job, spec, fields))).id;
+    return (await this.#creations.findOrCreate(job, spec, find, () => this.#all.create(job, spec, fields)))
+      .id;
   }
 
   listOwned(job: Job): Promise<Owned[]> {
@@ -72,8 +78,14 @@ export class Subnets implements OwnedResources {
       await this.#delete(job, subnet);
   }
 
+  #expire(): void {
+    if (Date.now() < this.#cachedUntil) return;
+    this.#cache.clear();
+    this.#cachedUntil = Date.now() + CACHE_MS;
+  }
+
   #delete(job: Job, subnet: Subnet): Promise<void> {
     const filter = { fixed_ips: `subnet_id=${subnet.id}` };
-    return withBlockingPorts(this.#all.api, [filter], this.#all.delete(job, subnet));
+    return withPortsInUse(this.#all.api, filter, this.#all.delete(job, subnet));
   }
 }

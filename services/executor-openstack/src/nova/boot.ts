@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Api } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
 import { adviceOnRequestSize, checkUserData, day0Sizes, USER_DATA } from './day0-limits.ts';
-import { markTag, ownerTag, REFIT_TAG } from './server-api.ts';
+import { tagsFor } from './server-api.ts';
 
 /** Asks Nova for the server, and gives its id. */
 export async function boot(nova: Api, job: Job, vm: VmBuild): Promise<string> {
@@ -45,7 +45,7 @@ function serverRequest(job: Job, vm: VmBuild): object {
     flavorRef: flavorIdOf(vm),
     networks: ports.length > 0 ? ports : 'none',
     metadata: { refit_owner: job.owner, refit_mark: vm.mark },
-    tags: [REFIT_TAG, ownerTag(job), markTag(vm.mark)],
+    tags: tagsFor(job, vm.mark),
     availability_zone: vm.host === undefined ? vm.zone : `${vm.zone ?? ''}:${vm.host}`,
     config_drive: vm.day0.length > 0 || undefined,
     user_data: userData?.toString('base64'),

@@ -2,7 +2,7 @@ import { VimError, type VmBuild } from '@refit/executor';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
-import { type Limits, readPathLimit } from './limits.ts';
+import type { Limits } from './limits.ts';
 
 export const USER_DATA = '--user-data';
 /** Nova takes 65,535 characters of base64. */
@@ -18,16 +18,19 @@ export function checkUserData({ name, day0 }: VmBuild): void {
     );
 }
 
-export async function checkDay0Files(nova: Api, limits: Limits, { name, day0 }: VmBuild): Promise<void> {
+export async function checkDay0Files(
+  cloud: { limits(): Promise<Limits>; pathLimit(): Promise<number> },
+  { name, day0 }: VmBuild,
+): Promise<void> {
   const files = day0.filter(({ dst }) => dst !== USER_DATA);
   if (files.length === 0) return;
+  const [limits, longestPath] = await Promise.all([cloud.limits(), cloud.pathLimit()]);
   if (files.length > limits.maxPersonality)
     throw new VimError(
       `The VM ${name} has ${files.length} day-0 files, and the project may have ${limits.maxPersonality}. Use fewer, or have the quota injected_files raised.`,
     );
   // The quota counts a file in base64, where every 3 bytes take 4 characters.
   const mostBytes = Math.floor(limits.maxPersonalitySize / 4) * 3;
-  const longestPath = await readPathLimit(nova);
   for (const { dst, content } of files) {
     const place = `The day-0 file ${dst} of the VM ${name}`;
     if (content.length > mostBytes)

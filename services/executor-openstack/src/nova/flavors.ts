@@ -20,10 +20,13 @@ export async function findFlavors(nova: Api, nameOrId: string): Promise<string[]
   return flavors.filter(({ name }) => name === nameOrId).map(({ id }) => id);
 }
 
-/** Throws unless a server can be made with the flavor. */
-export async function usableFlavor(nova: Api, id: string, vmName: string): Promise<Flavor> {
+export async function readFlavor(nova: Api, id: string): Promise<Flavor | undefined> {
   const call = { name: 'read flavor', subject: id, path: ['flavors', id] };
-  const flavor = (await unlessMissing(nova.get(call, z.object({ flavor: detailsSchema }))))?.flavor;
+  return (await unlessMissing(nova.get(call, z.object({ flavor: detailsSchema }))))?.flavor;
+}
+
+/** Throws unless a server can be made with the flavor. */
+export function usableFlavor(flavor: Flavor | undefined, id: string, vmName: string): Flavor {
   if (flavor && !flavor['OS-FLV-DISABLED:disabled']) return flavor;
   throw new VimError(
     `The flavor ${id} of the VM ${vmName} ${flavor ? 'is disabled' : 'no longer exists'}. Restore it, or give the vm_group another flavor.`,

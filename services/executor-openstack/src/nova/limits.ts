@@ -1,12 +1,7 @@
-import { VimError } from '@refit/executor';
 import { z } from 'zod';
 import { type Api, unlessHidden } from '../api/api.ts';
+import { limitSchema as limit, type Quota, shortfall } from '../quota.ts';
 
-const UNLIMITED = -1;
-const limit = z
-  .number()
-  .default(UNLIMITED)
-  .transform((value) => (value < 0 ? Number.POSITIVE_INFINITY : value));
 const used = z.number().default(0);
 
 const limitsSchema = z.object({
@@ -18,6 +13,8 @@ const limitsSchema = z.object({
   totalRAMUsed: used,
   maxPersonality: limit,
   maxPersonalitySize: limit,
+  maxServerGroups: limit,
+  totalServerGroupsUsed: used,
   maxServerGroupMembers: limit,
 });
 /** The project's quotas in Nova, and how much of them is used. What has no limit is infinite. */
@@ -45,17 +42,20 @@ export async function readPathLimit(nova: Api): Promise<number> {
   );
 }
 
-/** Throws unless a server of the size `wanted` fits once one of the size `freed` is deleted. */
-export function checkRoom(limits: Limits, vmName: string, wanted: Size, freed: Size | undefined): void {
-  const quotas = [
-    ['instances', 1, limits.totalInstancesUsed - (freed ? 1 : 0), limits.maxTotalInstances],
-    ['cores', wanted.vcpus, limits.totalCoresUsed - (freed?.vcpus ?? 0), limits.maxTotalCores],
-    ['ram', wanted.ram, limits.totalRAMUsed - (freed?.ram ?? 0), limits.maxTotalRAMSize],
-  ] as const;
-  for (const [quota, needs, inUse, most] of quotas) {
-    if (inUse + needs > most)
-      throw new VimError(
-        `Quota exceeded for ${quota}: the VM ${vmName} needs ${needs}, and the project's other servers use ${inUse} of ${most}. Free some, or have the quota raised.`,
-      );
-  }
+/** Why `who` cannot have servers of the sizes `wanted`, once those of the sizes `freed` are deleted. */
+export function serverShortfalls(
+  limits: Limits,
+  who: string,
+  wanted: readonly Size[],
+  freed: readonly Size[],
+): string[] {
+  const quotas: [Quota, (size: Size) => number][] = [
+    [{ name: 'instances', used: limits.totalInstancesUsed, limit: limits.maxTotalInstances }, () => 1],
+    [{ name: 'cores', used: limits.totalCoresUsed, limit: limits.maxTotalCores }, ({ vcpus }) => vcpus],
+    [{ name: 'ram', used: limits.totalRAMUsed, limit: limits.maxTotalRAMSize }, ({ ram }) => ram],
+  ];
+  return quotas.flatMap(([quota, amountOf]) => {
+    const total = (sizes: readonly Size[]): number => sizes.reduce((sum, size) => sum + amountOf(size), 0);
+    return shortfall(quota, who, total(wanted), total(freed)) ?? [];
+  });
 }

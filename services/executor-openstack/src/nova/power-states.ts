@@ -55,7 +55,7 @@ export class PowerStates {
   }
 
   async #list(): Promise<Server[]> {
-    const servers = await describeServers(this.#nova, REFIT_TAG);
+    const servers = await describeServers(this.#nova, { tags: REFIT_TAG });
     this.#lastListed = Math.max(LISTED_PER_READ, servers.length);
     return servers;
   }

@@ -1,6 +1,6 @@
 import type { Job } from '@refit/executor';
 import { z } from 'zod';
-import { type Api, unlessMissing } from '../api/api.ts';
+import { type Api, type Query, unlessMissing } from '../api/api.ts';
 import { sizeSchema } from './flavors.ts';
 
 const serverSchema = z
@@ -25,6 +25,7 @@ const serverSchema = z
     status: server.status,
     owner: server.metadata.refit_owner ?? valueIn(server.tags, 'refit_owner'),
     mark: server.metadata.refit_mark ?? valueIn(server.tags, 'refit_mark'),
+    tags: server.tags,
     flavor: server.flavor,
     fault: server.fault?.message,
     /** The status lags behind an action, so this tells whether one is under way. */
@@ -52,18 +53,21 @@ export function markTag(mark: string): string {
   return `refit_mark=${mark}`;
 }
 
+export function tagsFor(job: Job, mark: string): string[] {
+  return [REFIT_TAG, ownerTag(job), markTag(mark)];
+}
+
 /** To describe servers Nova asks Neutron, so this and `describeServers` cost far more than `listServerIds`. */
 export async function readServer(nova: Api, id: string): Promise<Server | undefined> {
   const call = { name: 'read server', subject: id, path: ['servers', id] };
   return (await unlessMissing(nova.get(call, z.object({ server: serverSchema }))))?.server;
 }
 
-export function describeServers(nova: Api, ...tags: string[]): Promise<Server[]> {
-  const call = { name: 'describe servers', path: ['servers', 'detail'], query: { tags: tags.join() } };
-  return nova.list(call, 'servers', serverSchema);
+export function describeServers(nova: Api, query: Query): Promise<Server[]> {
+  return nova.list({ name: 'describe servers', path: ['servers', 'detail'], query }, 'servers', serverSchema);
 }
 
-export async function listServerIds(nova: Api, query: Record<string, string | undefined>): Promise<string[]> {
+export async function listServerIds(nova: Api, query: Query): Promise<string[]> {
   const call = { name: 'list servers', path: ['servers'], query };
   return (await nova.list(call, 'servers', z.object({ id: z.string() }))).map(({ id }) => id);
 }

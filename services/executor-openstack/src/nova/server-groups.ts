@@ -2,6 +2,7 @@ import type { Job } from '@refit/executor';
 import type { Handle, Owned, PlacementSpec } from '@refit/messages';
 import { z } from 'zod';
 import { type Api, unlessMissing } from '../api/api.ts';
+import { Creations } from '../api/creations.ts';
 import { filterById, keepOneDeleteRest, markIn, type OwnedResources, ownershipText } from '../ownership.ts';
 
 const PATH = 'os-server-groups';
@@ -13,25 +14,27 @@ type Group = z.infer<typeof groupSchema> & { mark: string };
 /** A server group has no metadata or description, so the ownership text goes at the end of its name. */
 export class ServerGroups implements OwnedResources {
   readonly #nova: Api;
+  readonly #creations = new Creations();
 
   constructor(nova: Api) {
     this.#nova = nova;
   }
 
   async ensure(job: Job, { mark, name, type, strict }: PlacementSpec): Promise<string> {
-    const found = await keepOneDeleteRest(
-      await this.#findByMark(job, mark),
-      ({ members }) => members.length,
-      (extra) => this.#delete(job, extra),
-    );
-    if (found) return found.id;
+    const find = async (): Promise<{ id: string } | undefined> =>
+      keepOneDeleteRest(
+        await this.#findByMark(job, mark),
+        ({ members }) => members.length,
+        (extra) => this.#delete(job, extra),
+      );
     const ending = ` ${ownershipText(job, mark)}`;
     const server_group = {
       name: [...name].slice(0, NAME_LENGTH - ending.length).join('') + ending,
       policies: [`${strict ? '' : 'soft-'}${type.replace('_', '-')}`],
     };
     const call = { name: 'create server group', subject: name, path: [PATH], body: { server_group } };
-    return (await this.#nova.create(job, call, 'server_group', groupSchema)).id;
+    const create = (): Promise<{ id: string }> => this.#nova.create(job, call, 'server_group', groupSchema);
+    return (await this.#creations.findOrCreate(job, { mark, name }, find, create)).id;
   }
 
   async listOwned(job: Job): Promise<Owned[]> {

@@ -8,6 +8,14 @@ import { z } from 'zod';
 const mapping = z.record(z.string(), z.unknown());
 const fileSchema = z.object({ clouds: mapping.catch({}) }).catch({ clouds: {} });
 const entrySchema = z.looseObject({ auth: mapping.catch({}) }).catch({ auth: {} });
+const regionsSchema = z
+  .array(
+    z.union([
+      z.string().transform((name) => ({ name, values: {} })),
+      z.object({ name: z.string(), values: z.unknown().optional() }),
+    ]),
+  )
+  .catch([]);
 
 export type Values = Record<string, unknown>;
 
@@ -31,16 +39,23 @@ export function readCloud(cloud: string, env: NodeJS.ProcessEnv): { file: string
     const known = [...clouds.keys()].join(', ') || 'none';
     throw new SetupError(`${file} has no cloud "${cloud}". Add it, or choose one that it has: ${known}.`);
   }
-  const values = {
+  const values = inRegion({
     ...flatten(clouds.get(cloud)),
     ...(secureFile ? flatten(cloudsIn(secureFile).get(cloud)) : {}),
-  };
+  });
   if (typeof values.cacert === 'string')
     values.cacert = resolve(
       dirname(file),
       values.cacert.replace(/^~(?=\/)/, () => home),
     );
   return { file, values };
+}
+
+/** Without a `region_name`, the first of `regions` is used. A region may have settings of its own. */
+function inRegion(values: Values): Values {
+  const regions = regionsSchema.parse(values.regions);
+  const region = regions.find(({ name }) => name === (values.region_name ?? name));
+  return region ? { ...values, ...flatten(region.values), region_name: region.name } : values;
 }
 
 function firstIn(folders: readonly string[], stem: string): string | undefined {
@@ -51,8 +66,13 @@ function firstIn(folders: readonly string[], stem: string): string | undefined {
 
 function cloudsIn(file: string): Map<string, unknown> {
   try {
-    // The failsafe schema keeps a password such as 007 or 1e3 as text.
-    const content = parse(readFileSync(file, 'utf8'), { schema: 'failsafe', merge: true, logLevel: 'error' });
+    // The failsafe schema keeps a password such as 007 or 1e3 as text. A null leaves a setting unset.
+    const content = parse(readFileSync(file, 'utf8'), {
+      schema: 'failsafe',
+      customTags: ['null'],
+      merge: true,
+      logLevel: 'error',
+    });
     return new Map(Object.entries(fileSchema.parse(content).clouds));
   } catch (thrown) {
     if (thrown instanceof Error && 'syscall' in thrown)
@@ -69,7 +89,7 @@ function flatten(entry: unknown): Values {
   const { auth, ...rest } = entrySchema.parse(entry);
   return Object.fromEntries(
     Object.entries({ ...rest, ...auth })
-      .filter(([, value]) => value !== '')
+      .filter(([, value]) => value !== '' && value !== null)
       .map(([key, value]) => [key.replaceAll('-', '_'), value]),
   );
 }
