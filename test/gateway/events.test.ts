@@ -53,8 +53,9 @@ test('a stream gives a backlog that is larger than its buffers, whole and in ord
 });
 
 test('a cursor that the log no longer reaches is reported', async () => {
-  const refit = await startAlone({ log_entries: 10 });
+  const refit = await startAlone({ log_entries: 10, unsent_entries: 10 });
   const ids = await emit(refit.ledger, 't', 'd', upTo(300));
+  await refit.ledger.retention.trim(refit.host.log);
   expect((await get(refit, `/v1/events?after=${ids[0]}`)).body.gap).toBe(true);
   expect((await get(refit, `/v1/events?after=${ids[295]}`)).body.gap).toBeUndefined();
   await expect

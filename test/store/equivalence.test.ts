@@ -29,7 +29,16 @@ const write = fc.oneof(
 const query = fc.oneof(
   fc.record({ ask: is('fields'), table, fields: fc.array(name) }),
   fc.record({ ask: is('table'), table }),
-  fc.record({ ask: is('members'), sortedSet, from: maybe(score), to: maybe(score), limit: maybe(limit) }),
+  fc.record({
+    ask: is('members'),
+    sortedSet,
+    from: maybe(score),
+    to: maybe(score),
+    skip: maybe(limit),
+    limit: maybe(limit),
+  }),
+  fc.record({ ask: is('page'), table }),
+  fc.record({ ask: is('length'), log }),
   fc.record({ ask: is('size'), sortedSet }),
   fc.record({ ask: is('entries'), log, from: maybe(nth), limit: maybe(limit) }),
   fc.record({ ask: is('latest'), log, limit }),

@@ -163,6 +163,14 @@ describe('in an outage', () => {
     expect(await store.read([{ ask: 'table', table: 't' }])).toEqual([new Map([['old', '1']])]);
   });
 
+  test('an account that may not publish still writes whole', async () => {
+    const redis = await server();
+    await command(redis.url, 'ACL', 'SETUSER', 'mute', 'on', '>pw', 'resetchannels', '~*', '+@all');
+    const store = await connectRedis(redis.url.replace('//', '//mute:pw@'));
+    await store.write([put('a', '1'), { do: 'signal', channel: 'c', text: '' }, put('b', '2')]);
+    expect([await get(store, 'a'), await get(store, 'b')]).toEqual(['1', '2']);
+  });
+
   test('reads, writes and signals follow a Sentinel failover', { timeout: 90_000 }, async () => {
     const set = await sentinelSet('secret');
     const store = await connectRedis(set.url);

@@ -45,14 +45,19 @@ export class MemoryStore implements Store {
         return query.fields.map((field) => this.#live(this.#tables, query.table)?.get(field.toWellFormed()));
       case 'table':
         return new Map(this.#live(this.#tables, query.table));
+      case 'page':
+        return { fields: new Map(this.#live(this.#tables, query.table)) };
       case 'members':
         return [...(this.#live(this.#agendas, query.sortedSet) ?? [])]
           .filter(([, score]) => score >= (query.from ?? score) && score <= (query.to ?? score))
           .sort(([a, aScore], [b, bScore]) => aScore - bScore || byCodePoint(a, b))
+          .slice(query.skip)
           .slice(0, query.limit)
           .map(([member]) => member);
       case 'size':
         return this.#live(this.#agendas, query.sortedSet)?.size ?? 0;
+      case 'length':
+        return this.#live(this.#logs, query.log)?.length ?? 0;
       case 'entries': {
         const log = this.#live(this.#logs, query.log) ?? [];
         const first = firstFrom(log, query.from ?? ORIGIN);

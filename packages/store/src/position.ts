@@ -5,7 +5,8 @@ export function isPosition(text: string): boolean {
   return /^\d{1,15}-\d{1,15}$/.test(text);
 }
 
-const msOf = (position: string): number => Number.parseInt(position, 10);
+/** When the entry was made, in epoch milliseconds by the store's clock. */
+export const msOf = (position: string): number => Number.parseInt(position, 10);
 const counterOf = (position: string): number => Number(position.slice(position.indexOf('-') + 1));
 
 export function comparePositions(a: string, b: string): number {

@@ -7,16 +7,21 @@ export interface Entry {
 /** The store has three shapes of data: tables of fields, sorted sets of members with scores, and logs. */
 export type Query =
   | { readonly ask: 'fields'; readonly table: string; readonly fields: readonly string[] }
+  /** Only for a table that stays small. `readTable` reads any other in pages. */
   | { readonly ask: 'table'; readonly table: string }
+  /** Some of a table. A field that stays in it from the first page to the last is on at least one. */
+  | { readonly ask: 'page'; readonly table: string; readonly cursor?: string }
   /** Lowest score first; both bounds count. */
   | {
       readonly ask: 'members';
       readonly sortedSet: string;
       readonly from?: number;
       readonly to?: number;
+      readonly skip?: number;
       readonly limit?: number;
     }
   | { readonly ask: 'size'; readonly sortedSet: string }
+  | { readonly ask: 'length'; readonly log: string }
   /** Oldest first; `from` counts. */
   | { readonly ask: 'entries'; readonly log: string; readonly from?: string; readonly limit?: number }
   /** Newest first. */
@@ -25,8 +30,11 @@ export type Query =
 export interface Answers {
   fields: (string | undefined)[];
   table: Map<string, string>;
+  /** The last page has no `next`. */
+  page: { readonly fields: Map<string, string>; readonly next?: string };
   members: string[];
   size: number;
+  length: number;
   entries: Entry[];
   latest: Entry[];
 }

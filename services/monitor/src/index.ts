@@ -7,7 +7,7 @@ import { throttledWarner } from './context.ts';
 import { Membership } from './membership.ts';
 import { createMetrics } from './metrics.ts';
 import { VerdictSender } from './verdict-sender.ts';
-import { WatchRegistry } from './watchers.ts';
+import { WatchRegistry } from './watch-registry.ts';
 
 export interface MonitorDeps {
   readonly host: Host;
@@ -32,17 +32,26 @@ export async function startMonitor({ host, bus, ledger, env = process.env }: Mon
     stopping: stopping.signal,
   };
   const sender = new VerdictSender(context);
-  const membership = new Membership(context, () => registry.rebalance());
-  const registry = new WatchRegistry(context, membership, sender);
-  const following = startLoop('following the watches', host.log, async (stop) => {
-    for await (const changes of ledger.watches.follow(stop)) registry.apply(changes);
+  let reading = new AbortController();
+  const rescan = (): void => reading.abort();
+  // This monitor keeps no other's watches, so it has to read them all again to find those that it takes over.
+  const membership = new Membership(context, () => {
+    registry.releaseOthers();
+    rescan();
+  });
+  const registry = new WatchRegistry(context, membership, sender, rescan);
+  const following = startLoop('following the watches', host.log, async () => {
+    reading = new AbortController();
+    for await (const changes of ledger.watches.follow(reading.signal)) registry.apply(changes);
     return 0;
   });
 
   return {
     async stop(): Promise<void> {
       stopping.abort();
-      await Promise.all([membership.leave(), following.stop(), sender.stop()]);
+      const stopped = Promise.all([membership.leave(), following.stop(), sender.stop()]);
+      reading.abort();
+      await stopped;
     },
   };
 }

@@ -1,5 +1,5 @@
 import { type Host, type Loop, startLoop } from '@refit/runtime';
-import { Cursor, Lease, type Ledger } from '@refit/store';
+import { Cursor, type Follower, Lease, type Ledger } from '@refit/store';
 
 /** What a notifier holds while it is the one that follows the journal. It may act only while `lease.held()`. */
 export interface Leadership {
@@ -17,7 +17,7 @@ const STANDBY_MS = 1000;
  * lease.
  */
 export function startFollower(
-  name: string,
+  name: Follower,
   host: Host,
   ledger: Ledger,
   follow: (leadership: Leadership) => Promise<void>,
@@ -31,10 +31,7 @@ export function startFollower(
     const lease = await Lease.take(store, name, host.config.limits.lease_seconds * 1000);
     if (!lease) return STANDBY_MS;
     await lease.during(async () => {
-      const from = await cursor.read();
-      if (await ledger.journal.trimmedPast(from))
-        log.warn('The journal dropped entries before they were sent. Raise limits.log_entries.');
-      await follow({ lease, cursor, from, stopping });
+      await follow({ lease, cursor, from: await cursor.read(), stopping });
     });
     await store.write([{ do: 'signal', channel: releasedChannel, text: '' }]);
     return 0;

@@ -4,12 +4,12 @@ import { type Host, type Service, startLoop } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
 import { DeploymentScheduler } from './deployment-scheduler.ts';
 import { runDueWork } from './due-work.ts';
-import { plannerMetrics } from './metrics.ts';
+import { journalMetrics, plannerMetrics } from './metrics.ts';
 import { RequestIntake } from './request-intake.ts';
 import { StepPublisher } from './step-publisher.ts';
 
 const PREFETCH = 64;
-const DROP_RESULTS_MS = 10_000;
+const CLEAN_UP_MS = 10_000;
 
 /** The only writer of deployments. It takes requests, step outcomes, verdicts and timers, and runs `decide` on each. */
 export async function startPlanner({
@@ -29,6 +29,7 @@ export async function startPlanner({
     publisher,
     countDecision: plannerMetrics(host, bus),
   });
+  journalMetrics(host, ledger);
   const intake = new RequestIntake(host, bus, ledger, scheduler);
 
   const consumers = await Promise.all([
@@ -44,7 +45,11 @@ export async function startPlanner({
   ]);
   const loops = [
     startLoop('Following up reminders', host.log, () => runDueWork(ledger, scheduler, publisher)),
-    startLoop('Dropping old results', host.log, () => ledger.requests.dropOld().then(() => DROP_RESULTS_MS)),
+    startLoop('Dropping old results', host.log, () => ledger.requests.dropOld().then(() => CLEAN_UP_MS)),
+    // The notifiers do this too, and more often. Here it bounds the journal while none runs.
+    startLoop('Trimming the journal', host.log, async () =>
+      (await ledger.retention.trim(host.log)) ? 0 : CLEAN_UP_MS,
+    ),
   ];
 
   return {

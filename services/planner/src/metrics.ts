@@ -1,8 +1,9 @@
 import type { Bus } from '@refit/bus';
 import { deadQueue, feedbackQueue, isFinal, requestQueue, stepQueue } from '@refit/messages';
 import type { Host } from '@refit/runtime';
+import { FOLLOWERS, type FollowerStatus, type Ledger } from '@refit/store';
 import type { Decision } from '@refit/workflow';
-import { Counter, Gauge } from 'prom-client';
+import { Counter, Gauge, type Registry } from 'prom-client';
 
 /** Registers the planner's metrics, and gives the function that counts a committed decision. */
 export function plannerMetrics({ metrics, config }: Host, bus: Bus): (decision: Decision) => void {
@@ -40,4 +41,36 @@ export function plannerMetrics({ metrics, config }: Host, bus: Bus): (decision: 
       if (event.type === 'VM_RECOVERY_COMPLETE') recoveries.inc({ status });
     }
   };
+}
+
+type MetricSettings = { name: string; help: string; labelNames: string[]; registers: Registry[] };
+
+/** How the notifiers are keeping up. The planner reports it, because it matters most when no notifier runs. */
+export function journalMetrics({ metrics }: Host, { retention }: Ledger): void {
+  const about = (name: string, help: string): MetricSettings => ({
+    name,
+    help,
+    labelNames: ['follower'],
+    registers: [metrics],
+  });
+  // While Redis is away there is no figure, rather than an old one.
+  const read = (): Promise<FollowerStatus[]> =>
+    Promise.all(FOLLOWERS.map((follower) => retention.status(follower))).catch(() => []);
+  new Gauge({
+    ...about('refit_journal_lag_seconds', 'The age of the oldest journal entry that has not been sent on'),
+    async collect(): Promise<void> {
+      const all = await read();
+      this.reset();
+      for (const { follower, behindSince = Infinity } of all)
+        this.set({ follower }, Math.max(0, Date.now() - behindSince) / 1000);
+    },
+  });
+  new Counter({
+    ...about('refit_journal_lost_total', 'Journal entries that were dropped before they were sent on'),
+    async collect(): Promise<void> {
+      const all = await read();
+      this.reset();
+      for (const { follower, lost } of all) this.inc({ follower }, lost);
+    },
+  });
 }

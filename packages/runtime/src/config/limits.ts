@@ -6,6 +6,7 @@ const seconds = (byDefault: number): z.ZodDefault<z.ZodNumber> => z.number().pos
 export const limitsSchema = z
   .strictObject({
     request_bytes: count(4 * 1024 * 1024),
+    deployments_per_request: count(1000),
     vms_per_group: count(2000),
     groups_per_deployment: count(500),
     vms_per_deployment: count(10_000),
@@ -32,6 +33,8 @@ export const limitsSchema = z
     day0_seconds: seconds(15),
     /** Entries of the event log; a request's Result counts as one. */
     log_entries: count(100_000),
+    /** How long the event log may grow while a notifier or a webhook is behind. */
+    unsent_entries: count(500_000),
     result_seconds: seconds(24 * 3600),
     revisions: count(100),
     /** NETCONF: how long an edit may wait to be accepted. */

@@ -1,4 +1,5 @@
 import { type DeploymentRef, escapeWord } from '@refit/messages';
+import { readTable } from '../paging.ts';
 import type { Store, Write } from '../store.ts';
 
 /** The id that a client of ESC's REST API chose for a deployment. Each tenant has ids of its own. */
@@ -49,7 +50,7 @@ export class Aliases {
   }
 
   async #read(table: string): Promise<Alias[]> {
-    const [aliases] = await this.#store.read([{ ask: 'table', table }]);
+    const aliases = await readTable(this.#store, table);
     return [...aliases.values()].map((value) => JSON.parse(value) as Alias);
   }
 }

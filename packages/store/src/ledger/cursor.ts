@@ -2,12 +2,16 @@ import type { Lease } from '../lease.ts';
 import { ORIGIN } from '../position.ts';
 import type { Store, Write } from '../store.ts';
 
+/** Those that read all of the journal: the topics' publisher, and the filer of the webhooks' backlogs. */
+export const FOLLOWERS = ['topics', 'subscriptions'] as const;
+export type Follower = (typeof FOLLOWERS)[number];
+
 /** How far one of the journal's followers has got. */
 export class Cursor {
   readonly #store: Store;
   readonly #place: { table: string; field: string };
 
-  constructor(store: Store, follower: string) {
+  constructor(store: Store, follower: Follower) {
     this.#store = store;
     this.#place = { table: 'cursors', field: follower };
   }

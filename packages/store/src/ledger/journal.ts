@@ -1,5 +1,4 @@
 import { type DeploymentRef, deploymentKey, type Event, type NewEvent } from '@refit/messages';
-import type { Limits } from '@refit/runtime';
 import { chancesOfChange } from '../change-signals.ts';
 import { comparePositions, ORIGIN, positionAfter } from '../position.ts';
 import type { Entry, Store, Write } from '../store.ts';
@@ -25,7 +24,7 @@ export type JournalEntry = { readonly position: string } & (
   | { readonly closing: RequestEnd; readonly event?: undefined }
 );
 
-const JOURNAL = 'journal';
+export const JOURNAL = 'journal';
 const PAGE = 500;
 
 export function eventIndexKey(deployment: DeploymentRef): string {
@@ -38,22 +37,18 @@ export function eventIndexKey(deployment: DeploymentRef): string {
  */
 export class Journal {
   readonly #store: Store;
-  readonly #keep: number;
 
-  constructor(store: Store, limits: Limits) {
+  constructor(store: Store) {
     this.#store = store;
-    this.#keep = limits.log_entries;
   }
 
   eventWrites(deployment: DeploymentRef, events: readonly NewEvent[]): Write[] {
-    const last = events.at(-1);
-    if (!last) return [];
+    if (events.length === 0) return [];
     const sortedSet = eventIndexKey(deployment);
     return [
       ...events.map(
         (event): Write => ({ ...this.#append({ event }), index: { sortedSet, score: event.seq } }),
       ),
-      { do: 'prune', sortedSet, to: last.seq - this.#keep },
       { do: 'signal', channel: JOURNAL, text: '' },
     ];
   }
@@ -105,24 +100,37 @@ export class Journal {
     deployment: DeploymentRef,
     range: { from?: number; to?: number; limit?: number },
   ): Promise<Event[]> {
+    const { from = 0, to, limit = Infinity } = range;
     const sortedSet = eventIndexKey(deployment);
-    const [positions, [oldest]] = await this.#store.read([
-      { ask: 'members', sortedSet, from: range.from, to: range.to },
-      { ask: 'entries', log: JOURNAL, limit: 1 },
-    ]);
-    const kept = positions.filter((position) => oldest && comparePositions(position, oldest.position) >= 0);
-    const wanted = kept.slice(0, range.limit);
-    if (wanted.length === 0) return [];
+    const events: Event[] = [];
+    for (let skip = 0, more = true; more && events.length < limit; ) {
+      const next = (events.at(-1)?.seq ?? from - 1) + 1;
+      const [positions, [oldest]] = await this.#store.read([
+        { ask: 'members', sortedSet, from: next, to, skip, limit: PAGE },
+        { ask: 'entries', log: JOURNAL, limit: 1 },
+      ]);
+      // An index that an earlier release wrote can reach further back than the journal.
+      const kept = positions.filter((position) => oldest && comparePositions(position, oldest.position) >= 0);
+      const found = await this.#eventsAt(kept.slice(0, limit - events.length));
+      events.push(...found);
+      skip = found.length > 0 ? 0 : skip + PAGE;
+      more = positions.length === PAGE;
+    }
+    return events;
+  }
+
+  async #eventsAt(positions: readonly string[]): Promise<Event[]> {
+    if (positions.length === 0) return [];
     const found = await this.#store.read(
-      wanted.map((from) => ({ ask: 'entries', log: JOURNAL, from, limit: 1 }) as const),
+      positions.map((from) => ({ ask: 'entries', log: JOURNAL, from, limit: 1 }) as const),
     );
     return found.flatMap(([entry], at) =>
-      entry && entry.position === wanted[at] ? (decode(entry).event ?? []) : [],
+      entry && entry.position === positions[at] ? (decode(entry).event ?? []) : [],
     );
   }
 
   #append(content: { event: NewEvent } | { closing: RequestEnd }): Extract<Write, { do: 'append' }> {
-    return { do: 'append', log: JOURNAL, value: JSON.stringify(content), keep: this.#keep };
+    return { do: 'append', log: JOURNAL, value: JSON.stringify(content) };
   }
 }
 

@@ -5,6 +5,7 @@ import { Deployments } from './deployments.ts';
 import { DueItems } from './due-items.ts';
 import { Inbox } from './inbox.ts';
 import { Journal } from './journal.ts';
+import { JournalRetention } from './journal-retention.ts';
 import { Outbox } from './outbox.ts';
 import { Requests } from './requests.ts';
 import { Watches } from './watches.ts';
@@ -14,6 +15,7 @@ export class Ledger {
   readonly store: Store;
   readonly deployments: Deployments;
   readonly journal: Journal;
+  readonly retention: JournalRetention;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly dueItems: DueItems;
@@ -23,7 +25,8 @@ export class Ledger {
   constructor(store: Store, limits: Limits) {
     this.store = store;
     this.deployments = new Deployments(store, limits);
-    this.journal = new Journal(store, limits);
+    this.journal = new Journal(store);
+    this.retention = new JournalRetention(store, this.journal, limits);
     this.inbox = new Inbox(store);
     this.outbox = new Outbox(store);
     this.dueItems = new DueItems(store);

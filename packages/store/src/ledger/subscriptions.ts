@@ -1,8 +1,10 @@
 import type { EventFilter, EventType } from '@refit/messages';
 import { chancesOfChange } from '../change-signals.ts';
 import type { Lease } from '../lease.ts';
-import { MirroredTable, type TableChanges } from '../mirrored-table.ts';
+import { MirroredTable } from '../mirrored-table.ts';
+import { readTable } from '../paging.ts';
 import type { Store, Write } from '../store.ts';
+import { TableFollower } from '../table-follower.ts';
 
 export type Subscription = EventFilter & {
   readonly id: string;
@@ -13,6 +15,8 @@ export type Subscription = EventFilter & {
   readonly created: number;
   /** The journal's end when it was made. It gets only what came later. */
   readonly after: string;
+  /** How many events had been lost to all subscriptions by then. */
+  readonly lostBefore?: number;
 } & (
     | { readonly kind: 'webhook'; readonly keyId: string }
     /** ESC's `Callback`, which ends with its request. `endsWith` names an end that no event reports. */
@@ -50,6 +54,7 @@ const SUBSCRIPTIONS = 'subscriptions';
 const DUE = 'subscriptions:due';
 /** The newest position that was added to each subscription's backlog. */
 const NEWEST = 'subscriptions:newest';
+const MOST_AWAITED = 1000;
 const progressKey = (id: string): string => `subscription:${id}:standing`;
 const backlogKey = (id: string): string => `subscription:${id}:backlog`;
 
@@ -84,15 +89,24 @@ export class Subscriptions {
 
   /** Oldest first. */
   async list(): Promise<Subscription[]> {
-    const [table] = await this.#store.read([{ ask: 'table', table: SUBSCRIPTIONS }]);
+    const table = await readTable(this.#store, SUBSCRIPTIONS);
     return [...table.values()]
       .map((value) => JSON.parse(value) as Subscription)
       .sort((a, b) => a.created - b.created);
   }
 
   /** For keeping a copy. The values are subscriptions as JSON. */
-  since(position: string | undefined): Promise<TableChanges> {
-    return this.#table.since(position);
+  follower(): TableFollower {
+    return new TableFollower(this.#store, this.#table);
+  }
+
+  /** The next position of each subscriber that is only behind, and not failing. */
+  async awaitedPositions(): Promise<string[]> {
+    const [ids] = await this.#store.read([{ ask: 'members', sortedSet: DUE, to: 0, limit: MOST_AWAITED }]);
+    const heads = await this.#store.read(
+      ids.map((id) => ({ ask: 'members', sortedSet: backlogKey(id), limit: 1 }) as const),
+    );
+    return heads.flat().map(unpadded);
   }
 
   async backlog(id: string): Promise<Backlog | undefined> {

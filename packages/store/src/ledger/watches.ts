@@ -2,13 +2,10 @@ import type { Watch } from '@refit/messages';
 import { chancesOfChange } from '../change-signals.ts';
 import { MirroredTable } from '../mirrored-table.ts';
 import type { Store, Write } from '../store.ts';
+import { TableFollower, type TableUpdate } from '../table-follower.ts';
 
-export interface WatchChanges {
-  /** `watches` is all that there are: forget the rest. */
-  readonly whole: boolean;
-  /** By VM name; absent for a VM that is no longer watched. */
-  readonly watches: ReadonlyMap<string, Watch | undefined>;
-}
+/** By VM name; absent for a VM that is no longer watched. */
+export type WatchChanges = TableUpdate<Watch>;
 
 const WATCHES = 'watches';
 
@@ -33,14 +30,14 @@ export class Watches {
     return parse(value);
   }
 
-  /** All watches, then each change, until `stop`. Throws if the store goes away. */
+  /** All watches, a page at a time, and then each change, until `stop`. Throws if the store goes away. */
   async *follow(stop: AbortSignal): AsyncGenerator<WatchChanges> {
-    let position: string | undefined;
+    const follower = new TableFollower(this.#store, this.#table);
     for await (const _ of chancesOfChange(this.#store, WATCHES, stop)) {
-      const { whole, fields, position: reached } = await this.#table.since(position);
-      if (reached !== position)
-        yield { whole, watches: new Map([...fields].map(([vm, value]) => [vm, parse(value)])) };
-      position = reached;
+      for await (const { fields, scan } of follower.catchUp()) {
+        if (stop.aborted) return;
+        yield { scan, fields: new Map([...fields].map(([vm, value]) => [vm, parse(value)])) };
+      }
     }
   }
 }

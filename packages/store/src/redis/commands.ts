@@ -7,7 +7,7 @@ type Command = readonly [name: string, key: string, ...rest: (string | number)[]
  * The only Lua script. Given a database, a prefix and some calls, it runs each call's JSON list of commands. It adds
  * two commands to Redis's: GUARD ends a call unless a field has the given value, and INDEX adds the position that the
  * previous command returned to a sorted set. It selects the database itself, since ioredis goes on in database 0 when
- * SELECT fails.
+ * SELECT fails. Redis does not undo a script that fails midway, so a PUBLISH that an ACL refuses is ignored.
  */
 export const SCRIPT = `
 if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end
@@ -20,6 +20,9 @@ local function run(commands)
       replies[i] = 1
     elseif name == 'INDEX' then
       replies[i] = redis.call('ZADD', key, command[3], replies[i - 1])
+    elseif name == 'PUBLISH' then
+      redis.pcall(name, key, command[3])
+      replies[i] = 1
     else
       replies[i] = redis.call(name, key, unpack(command, 3))
     end
@@ -32,6 +35,7 @@ return results`;
 
 /** Lua can pass only so many arguments to one command. */
 const FIELDS_AT_ONCE = 4000;
+const FIELDS_IN_PAGE = 250;
 
 export function guardCommand({ table, field, value }: Guard): Command {
   return value === undefined ? ['GUARD', table, field] : ['GUARD', table, field, value];
@@ -79,6 +83,8 @@ export function queryCommands(query: Query): Command[] {
       ]);
     case 'table':
       return [['HGETALL', query.table]];
+    case 'page':
+      return [['HSCAN', query.table, query.cursor ?? 0, 'COUNT', FIELDS_IN_PAGE]];
     case 'members':
       return [
         [
@@ -87,12 +93,14 @@ export function queryCommands(query: Query): Command[] {
           query.from ?? '-inf',
           query.to ?? '+inf',
           'LIMIT',
-          0,
+          query.skip ?? 0,
           query.limit ?? -1,
         ],
       ];
     case 'size':
       return [['ZCARD', query.sortedSet]];
+    case 'length':
+      return [['XLEN', query.log]];
     case 'entries':
       return [
         [
@@ -114,15 +122,16 @@ export function answerFrom(query: Query, replies: readonly unknown[]): Answers[Q
   switch (query.ask) {
     case 'fields':
       return (replies as (string | null)[][]).flat().map((value) => value ?? undefined);
-    case 'table': {
-      const flat = reply as string[];
-      const table = new Map<string, string>();
-      for (let at = 0; at < flat.length; at += 2) table.set(flat[at] as string, flat[at + 1] as string);
-      return table;
+    case 'table':
+      return tableFrom(reply as string[]);
+    case 'page': {
+      const [cursor, flat] = reply as [string, string[]];
+      return { fields: tableFrom(flat), next: cursor === '0' ? undefined : cursor };
     }
     case 'members':
       return reply as string[];
     case 'size':
+    case 'length':
       return reply as number;
     case 'entries':
     case 'latest':
@@ -130,6 +139,12 @@ export function answerFrom(query: Query, replies: readonly unknown[]): Answers[Q
         ([position, [, value]]): Entry => ({ position, value }),
       );
   }
+}
+
+function tableFrom(flat: readonly string[]): Map<string, string> {
+  const table = new Map<string, string>();
+  for (let at = 0; at < flat.length; at += 2) table.set(flat[at] as string, flat[at + 1] as string);
+  return table;
 }
 
 export function encode(commands: readonly Command[]): string {

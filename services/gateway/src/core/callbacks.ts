@@ -46,6 +46,7 @@ export class Callbacks {
       owner: user.name,
       created: Date.now(),
       after: await this.#deps.ledger.journal.end(),
+      lostBefore: await this.#deps.ledger.retention.lost('subscriptions'),
     };
     await this.subscriptions.put(subscription);
     return subscription;
@@ -55,8 +56,20 @@ export class Callbacks {
     return (await this.subscriptions.list()).filter((subscription) => mayManage(user, subscription));
   }
 
+  /** Nobody knows whom the events that were lost before they were filed were for, so all count them as missed. */
+  async backlog(id: string): Promise<Backlog | undefined> {
+    const { retention } = this.#deps.ledger;
+    const [backlog, lost] = await Promise.all([
+      this.subscriptions.backlog(id),
+      retention.lost('subscriptions'),
+    ]);
+    if (!backlog) return undefined;
+    const missed = backlog.standing.missed + lost - (backlog.subscription.lostBefore ?? 0);
+    return { ...backlog, standing: { ...backlog.standing, missed } };
+  }
+
   async read(user: Principal, id: string): Promise<Backlog> {
-    const backlog = await this.subscriptions.backlog(id);
+    const backlog = await this.backlog(id);
     if (backlog && mayManage(user, backlog.subscription)) return backlog;
     throw new Refusal('absent', `There is no subscription "${id}".`);
   }

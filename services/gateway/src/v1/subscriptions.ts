@@ -86,7 +86,7 @@ export function subscriptionRoutes({ callbacks, host }: GatewayServices): Route[
       answers: { 200: ['Oldest first', json(z.object({ subscriptions: z.array(subscriptionSchema) }))] },
       async handle({ user }) {
         const all = await callbacks.list(user);
-        const backlogs = await Promise.all(all.map(({ id }) => callbacks.subscriptions.backlog(id)));
+        const backlogs = await Promise.all(all.map(({ id }) => callbacks.backlog(id)));
         return { body: { subscriptions: backlogs.flatMap((backlog) => (backlog ? describe(backlog) : [])) } };
       },
     }),

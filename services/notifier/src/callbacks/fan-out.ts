@@ -21,15 +21,15 @@ export function startFanOut(host: Host, ledger: Ledger): Pick<Loop, 'stop'> {
   const subscriptions = new Subscriptions(ledger.store);
   return startFollower('subscriptions', host, ledger, async ({ lease, cursor, from, stopping }) => {
     const known = new Map<string, Subscription>();
-    let knownUpTo: string | undefined;
+    const changes = subscriptions.follower();
     for await (const page of ledger.journal.follow(from, stopping)) {
       // Subscriptions are read after the page, so that one made before an entry cannot miss that entry.
-      const { whole, fields, position } = await subscriptions.since(knownUpTo);
-      knownUpTo = position;
-      if (whole) known.clear();
-      for (const [id, value] of fields) {
-        if (value === undefined) known.delete(id);
-        else known.set(id, JSON.parse(value) as Subscription);
+      for await (const { fields, scan } of changes.catchUp()) {
+        if (scan === 'begins') known.clear();
+        for (const [id, value] of fields) {
+          if (value === undefined) known.delete(id);
+          else known.set(id, JSON.parse(value) as Subscription);
+        }
       }
 
       const index = indexEntries(page);

@@ -1,79 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import { FORMAT, siteKey, type Watch, type WatchedKpi } from '@refit/messages';
-import type { WatchChanges } from '@refit/store';
 import type { Context } from './context.ts';
 import {
   type BootPhase,
-  KpiReader,
+  type KpiReader,
   type KpiSource,
   type Observation,
   overNetwork,
   sourceOf,
 } from './kpi-reader.ts';
 import type { Membership } from './membership.ts';
-import { firstPoll, nextBootPoll, nextSteadyPoll, offsetInPeriod, PollScheduler } from './poll-scheduler.ts';
+import { nextBootPoll, nextSteadyPoll, offsetInPeriod, type PollScheduler } from './poll-scheduler.ts';
 import { Debouncer } from './verdict-rules.ts';
 import type { VerdictSender } from './verdict-sender.ts';
 
-/**
- * Holds a watcher for every watched VM. Those that other monitors own are not polled, but `ReachabilityCheck` may probe
- * them as peers.
- */
-export class WatchRegistry {
-  readonly #deps: WatcherDeps;
-  readonly #watchers = new Map<string, VmWatcher>();
-  #owned = 0;
-
-  constructor(context: Context, membership: Membership, sender: VerdictSender) {
-    const scheduler = new PollScheduler(context.metrics.lateness);
-    this.#deps = { context, membership, sender, scheduler, reader: new KpiReader(context) };
-  }
-
-  apply({ whole, watches }: WatchChanges): void {
-    const first = staggered();
-    if (whole) for (const vm of this.#watchers.keys()) if (!watches.has(vm)) this.#drop(vm);
-    for (const [vm, watch] of watches) {
-      if (watch) this.#upsert(watch, first);
-      else this.#drop(vm);
-    }
-    this.#deps.context.metrics.vms.set(this.#owned);
-  }
-
-  /** Starts and stops polling VMs, after monitors have joined or left. */
-  rebalance(): void {
-    const first = staggered();
-    for (const { watch } of [...this.#watchers.values()]) this.#upsert(watch, first);
-    this.#deps.context.metrics.vms.set(this.#owned);
-  }
-
-  #upsert(watch: Watch, first: FirstPoll): void {
-    const owned = this.#deps.membership.owns(watch.vm);
-    let watcher = this.#watchers.get(watch.vm);
-    if (watcher?.watch.generation !== watch.generation || watcher.owned !== owned) {
-      this.#drop(watch.vm);
-      watcher = new VmWatcher(this.#deps, watch, owned);
-      this.#watchers.set(watch.vm, watcher);
-      if (owned) this.#owned += 1;
-    } else if (watcher.watch === watch) return;
-    watcher.follow(watch, first);
-  }
-
-  #drop(vm: string): void {
-    const watcher = this.#watchers.get(vm);
-    watcher?.end();
-    this.#watchers.delete(vm);
-    if (watcher?.owned) this.#owned -= 1;
-  }
-}
-
-function staggered(): FirstPoll {
-  const now = Date.now();
-  let ahead = 0;
-  return (source, periodMs) => (overNetwork(source) ? firstPoll(now, ahead++, periodMs) : now);
-}
-
 /** What all watchers share. */
-interface WatcherDeps {
+export interface WatcherDeps {
   readonly context: Context;
   readonly membership: Membership;
   readonly sender: VerdictSender;
@@ -81,7 +23,7 @@ interface WatcherDeps {
   readonly reader: KpiReader;
 }
 
-type FirstPoll = (source: KpiSource, periodMs: number) => number;
+export type FirstPoll = (source: KpiSource, periodMs: number) => number;
 
 interface Poll {
   readonly kpi: WatchedKpi;
@@ -96,11 +38,8 @@ interface Poll {
   cameAlive?: true;
 }
 
-/**
- * Polls the KPIs of one VM and reports verdicts. It is replaced when the watch's generation or the VM's owner changes.
- */
-class VmWatcher {
-  readonly owned: boolean;
+/** Polls the KPIs of one VM and reports verdicts. It is replaced when the watch's generation changes. */
+export class VmWatcher {
   watch: Watch;
   readonly #deps: WatcherDeps;
   readonly #polls = new Map<string, Poll>();
@@ -108,10 +47,9 @@ class VmWatcher {
   /** Some liveness KPI has held since the boot began. */
   #cameAlive = false;
 
-  constructor(deps: WatcherDeps, watch: Watch, owned: boolean) {
+  constructor(deps: WatcherDeps, watch: Watch) {
     this.#deps = deps;
     this.watch = watch;
-    this.owned = owned;
   }
 
   /** Applies a new version of the watch. A KPI keeps its poll history unless its own definition has changed. */
@@ -153,7 +91,7 @@ class VmWatcher {
   #begin(first: FirstPoll = Date.now): void {
     for (const poll of this.#polls.values()) {
       const booting = this.#phaseOf(poll, Date.now()) !== 'running';
-      if (!this.owned || poll.cancel || (booting && !poll.kpi.liveness)) continue;
+      if (poll.cancel || (booting && !poll.kpi.liveness)) continue;
       this.#schedule(poll, booting ? Date.now() : first(poll.source, poll.kpi.periodMs));
     }
   }
