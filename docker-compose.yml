@@ -7,6 +7,11 @@ x-settings: &settings
 
 x-config: &config ./infra/compose/config:/etc/refit:ro
 
+# Docker's default keeps every line, until the disk is full.
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 10m, max-file: "5" }
+
 x-refit: &refit
   image: refit
   # Built once, under gateway.
@@ -25,6 +30,7 @@ x-refit: &refit
     interval: 10s
     timeout: 5s
     start_period: 30s
+  logging: *logging
   restart: unless-stopped
   # A service takes up to 25 s to finish what it holds.
   stop_grace_period: 30s
@@ -35,7 +41,9 @@ x-refit: &refit
 
 services:
   rabbitmq:
-    image: rabbitmq:4
+    # A volume can be upgraded only one minor version at a time.
+    image: rabbitmq:4.3
+    logging: *logging
     # The broker files its data under its host's name.
     hostname: rabbitmq
     user: rabbitmq
@@ -52,7 +60,8 @@ services:
     restart: unless-stopped
 
   redis:
-    image: redis:7
+    image: redis:7.4
+    logging: *logging
     command:
       - redis-server
       - --appendonly

@@ -2,9 +2,10 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: refit
-resources: [services.yaml, executors.yaml, scaling.yaml]
+resources: [services.yaml, executors.yaml, scaling.yaml, budgets.yaml]
 patches:
   - { path: pod.yaml, target: { kind: Deployment } }
+  - { path: gateway-readiness.yaml, target: { kind: Deployment, name: gateway } }
 configMapGenerator:
   - { name: refit-config, files: [refit.yaml] }
 images:

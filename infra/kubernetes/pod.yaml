@@ -12,6 +12,12 @@ spec:
       enableServiceLinks: false
       # A service takes up to 25 s to finish what it holds.
       terminationGracePeriodSeconds: 30
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector: { matchLabels: { app.kubernetes.io/part-of: refit } }
+          matchLabelKeys: [app.kubernetes.io/name]
       securityContext:
         runAsNonRoot: true
         fsGroup: 1000

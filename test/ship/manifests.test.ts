@@ -39,6 +39,11 @@ describe('docker-compose.yml', () => {
     for (const server of [rabbitmq, redis]) expect(server.healthcheck.test).not.toEqual([]);
   });
 
+  test("pins the servers' minor versions, and bounds every log", () => {
+    for (const { image } of [rabbitmq, redis]) expect(image).toMatch(/:\d+\.\d+$/);
+    expect(holders('max-size')).toEqual(Object.keys(all));
+  });
+
   test.each(Object.keys(SECRETS))('has no default for %s', (name) => {
     expect(() => composeServices({ ...SECRETS, [name]: '' })).toThrow(name);
   });
@@ -117,6 +122,17 @@ describe('the Kubernetes manifests', () => {
     });
     expect(ofKind('Service')).toMatchObject([
       { spec: { ports: [{ port: defaults.REFIT_HTTP_PORT }, { port: defaults.REFIT_NETCONF_PORT }] } },
+    ]);
+  });
+
+  test('keep one of each pair running, and the gateways reachable while the broker is in trouble', () => {
+    expect(ofKind('PodDisruptionBudget').map(({ spec }) => spec.selector)).toEqual(
+      deployments.filter(({ spec }) => spec.replicas > 1).map(({ spec }) => spec.selector),
+    );
+    const { path, target } = kustomization.patches[1];
+    expect([target.name, read(path)[0][0].value]).toEqual([
+      'gateway',
+      { tcpSocket: { port: defaults.REFIT_HTTP_PORT } },
     ]);
   });
 
