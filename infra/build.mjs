@@ -18,7 +18,8 @@ export async function bundle(outdir, entryPoints = {}) {
       refit: 'packages/cli/src/main.ts',
       client: 'packages/client/src/index.ts',
       local: 'infra/local.ts',
-      // The gateway starts it as a thread, by this name.
+      // These two are started as threads, by these names.
+      'reader-thread': 'packages/runtime/src/reading/thread.ts',
       'xpath-worker': 'services/gateway/src/netconf/filter/xpath-worker.js',
       ...entryPoints,
     },

@@ -15,6 +15,9 @@ print("listening", flush=True)
 
 last_seq = {}
 for delivery, _, body in channel.consume(queue):
+    if delivery.exchange != f"{namespace}.events":  # Somebody's reply, sent to the wrong queue.
+        channel.basic_ack(delivery.delivery_tag)
+        continue
     event = json.loads(body)
     esc = event["escEvent"]
     # Events come in order and at least once, so a repeat has no higher seq than the last.

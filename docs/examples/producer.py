@@ -20,7 +20,7 @@ with pika.BlockingConnection(parameters) as connection, open(sys.argv[1], "rb") 
         headers={"on_failure": "rollback"},
         delivery_mode=2,
     )
-    channel.basic_publish("", f"{namespace}.requests", edit.read(), properties, mandatory=True)
+    channel.basic_publish(f"{namespace}.submit", f"{namespace}.requests", edit.read(), properties, mandatory=True)
     _, _, body = next(channel.consume(replies, auto_ack=True))
 
 result = json.loads(body)

@@ -85,14 +85,14 @@ test('is not ready while the broker is short of memory', async () => {
     if (!bus.ready()) await server.ctl('set_vm_memory_high_watermark', '0.4');
   });
   await server.ctl('set_vm_memory_high_watermark', '0');
-  const held = Promise.allSettled([publishAll(bus, requestQueue, ['held'])]);
-  await whenReady(bus, false);
+  await until(() => expect(bus.probe()).rejects.toThrow('low on memory'));
+  expect(bus.ready()).toBe(false);
   await expect(publishAll(bus, requestQueue, ['refused'])).rejects.toThrow(
     'takes no messages for now: low on memory',
   );
   await server.ctl('set_vm_memory_high_watermark', '0.4');
   await whenReady(bus);
-  await held;
+  await bus.probe();
   await publishAll(bus, requestQueue, ['taken']);
 });
 

@@ -81,7 +81,7 @@ export function onSharedBroker(url: string) {
     const channel = await connection.createChannel();
     for (const name of ['requests', work.name, questions, 'dead'])
       await channel.deleteQueue(`${broker.namespace}.${name}`);
-    for (const name of ['events', 'events.xml', 'results'])
+    for (const name of ['events', 'events.xml', 'results', 'submit'])
       await channel.deleteExchange(`${broker.namespace}.${name}`);
     await connection.close();
   });

@@ -75,6 +75,15 @@ describe.for(['icmp', 'tcp'] as const)('%s', { concurrent: true, timeout: 90_000
     await sandbox.soon(sandbox.downs).toEqual(['198.18.1.12', '198.18.1.7']);
   });
 
+  test("monitors that each own few VMs of a silent network still doubt it, by the others' VMs", async (context) => {
+    const sandbox = await watching(context, range(8));
+    for (const _ of range(3)) await sandbox.call('addMonitor');
+    await sandbox.soon(() => sandbox.call('metric', 'members')).toBe(4);
+    await sandbox.removeAddresses(...range(8));
+    await sandbox.soon(() => sandbox.call('log')).toContain('no VM answers in 198.18.1.0/24');
+    context.expect(await sandbox.downs()).toEqual([]);
+  });
+
   test('when the link is cut, small networks are judged together, and none is reported', async (context) => {
     const sandbox = await watching(context, [...range(4), ...range(4, 2)]);
     await sandbox.ipOfVms('link set dev far down');

@@ -7,6 +7,7 @@ async function main() {
   const monitor = await harness.monitor();
   const calls = {
     watch: harness.watch,
+    addMonitor: async () => void (await harness.monitor()),
     metric: monitor.metric,
     metrics: () => monitor.metrics.getMetricsAsJSON(),
     verdicts: () => harness.verdicts,

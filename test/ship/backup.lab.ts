@@ -2,18 +2,9 @@ import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { editGroups, group, scaling, undeploy } from '../support/documents.ts';
 import { cleanUp, installation, launchRefit, scratchFolder } from '../support/processes.ts';
 import { ownRedis } from '../support/servers.ts';
-import { textOf } from './manifests.ts';
-import { shell } from './shell.ts';
+import { commandsUnder, shell } from './shell.ts';
 
 afterAll(cleanUp);
-
-/** The first block of commands under this heading of the manual. */
-function commandsUnder(heading: string) {
-  const [, commands] =
-    new RegExp(`^#+ ${heading}\n.*?\`\`\`sh\n(.*?)\`\`\``, 'ms').exec(textOf('docs/deploying.md')) ?? [];
-  if (!commands) throw new Error(`The manual has no commands under "${heading}".`);
-  return commands;
-}
 
 test("the manual's commands move a deployment to a fresh Redis, where it is read, updated and undeployed", async () => {
   const lost = await ownRedis({ password: 'secret' });
@@ -35,7 +26,7 @@ test("the manual's commands move a deployment to a fresh Redis, where it is read
   const deployed = await refit.apply(editGroups('edge', group('web', scaling(2))));
   const view = await refit.view('edge');
   const [backups, folder] = [scratchFolder(), scratchFolder()];
-  await shell(commandsUnder('Backup'), backups, {
+  await shell(commandsUnder('deploying', 'Backup'), backups, {
     REDIS_HOST: '127.0.0.1',
     REDIS_PORT: `${lost.port}`,
     REDIS_PASSWORD: 'secret',
@@ -43,7 +34,7 @@ test("the manual's commands move a deployment to a fresh Redis, where it is read
   await before.stop();
   await lost.dispose();
 
-  await shell(commandsUnder('Restore'), backups, { REDIS_DIR: folder });
+  await shell(commandsUnder('deploying', 'Restore'), backups, { REDIS_DIR: folder });
   const fresh = await ownRedis({ folder });
   onTestFinished(() => fresh.dispose());
   await up(fresh.url);

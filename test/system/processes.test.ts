@@ -1,5 +1,7 @@
 import { readFile } from 'node:fs/promises';
+import { ESC_NAMESPACE } from '@refit/model';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { connect } from '../netconf/client.ts';
 import { plainClient } from '../support/amqp.ts';
 import { eventually } from '../support/eventually.ts';
 import { cleanUp, example, installation, type Process, runRefit } from '../support/processes.ts';
@@ -57,6 +59,42 @@ describe('with each service in a process of its own', () => {
     expect(await refit.send(BROKEN)).toMatchObject(refusal);
     expect(await client.request(BROKEN)).toMatchObject(refusal);
     expect((await client.request(await readFile(example('scale-out.json')))).status).toBe('succeeded');
+  });
+
+  test('the gateway answers others while it reads a large body, which is refused as a small one is', async () => {
+    const large = `<deployment><name>d</name>${'<unknown/>'.repeat(100_000)}</deployment>`;
+    const refusal = {
+      status: 'rejected',
+      problems: expect.arrayContaining([expect.objectContaining({ line: 1 })]),
+    };
+    let [reading, longest, last] = [true, 0, performance.now()];
+    const began = last;
+    const refused = refit.send(large).finally(() => {
+      reading = false;
+    });
+    while (reading) {
+      await (await refit.call('/healthz')).text();
+      [longest, last] = [Math.max(longest, performance.now() - last), performance.now()];
+    }
+    expect(await refused).toMatchObject(refusal);
+    expect(longest / (last - began), 'the share of the time for which it was silent').toBeLessThan(0.5);
+    expect(await client.request(large)).toMatchObject(refusal);
+  });
+
+  test('a large NETCONF message keeps its namespaces and the place of its fault', async () => {
+    const { netconfPort } =
+      processes
+        .get('gateway')
+        ?.log()
+        .find((line) => line.netconfPort) ?? {};
+    const session = await connect(netconfPort);
+    const padding = ' '.repeat(40_000);
+    const get = `<get xmlns:e="${ESC_NAMESPACE}">${padding}<filter type="xpath" select="//e:vm_group[e:name='router']/e:image"/></get>`;
+    expect(await session.send(get)).toContain('<image>cirros</image>');
+    expect(await session.send(`<get>${padding}\n</got>`)).toMatch(/line 2/i);
+    const edit = await readFile(example('update-image.xml'), 'utf8');
+    const config = `<config>${padding}${edit.slice(edit.indexOf('<esc_datamodel'))}</config>`;
+    expect(await session.outcome(`<validate><source>${config}</source></validate>`)).toBe('ok');
   });
 
   test("each service's log carries the request's id, and none holds day-0 text or the password", async () => {

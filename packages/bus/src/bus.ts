@@ -70,6 +70,8 @@ export interface Bus {
   /** The broker account that Refit itself uses. */
   readonly account: string;
   ready(): boolean;
+  /** Throws `BusUnavailable` unless the broker confirms a message now. It tells only publishers of an alarm. */
+  probe(): Promise<void>;
   /**
    * Resolves once the broker has confirmed, or with `skipped` if a subscriber's or client's queue did not take the
    * message. While the broker is down, throws `BusUnavailable` at once.

@@ -1,1 +1,3 @@
+export { EXECUTORS, executorOf } from '@refit/runtime';
+export { diagnose } from './serve/doctor.ts';
 export * from './serve/services.ts';

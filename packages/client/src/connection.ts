@@ -57,6 +57,18 @@ export class Connection {
     return managed;
   }
 
+  /** Whether this account may publish to the exchange, found by sending an empty message that reaches no queue. */
+  async mayPublishTo(exchange: string): Promise<boolean> {
+    const channel = await this.#amqp.createConfirmChannel();
+    // The broker refuses by closing the channel, with an error.
+    channel.on('error', () => {});
+    const failure = await new Promise((resolve) =>
+      channel.publish(exchange, '', Buffer.alloc(0), {}, resolve),
+    );
+    await channel.close().catch(() => {});
+    return !failure;
+  }
+
   async close(): Promise<void> {
     await Promise.all([...this.#channels].map((managed) => managed.close()));
     await this.#amqp.close();

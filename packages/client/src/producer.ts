@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { RequestOptions, Result } from '@refit/messages';
+import { REQUEST_EXCHANGE, type RequestOptions, type Result } from '@refit/messages';
 import type { ConfirmChannel, ConsumeMessage } from 'amqplib';
 import type { Connection } from './connection.ts';
 
@@ -22,21 +22,32 @@ interface PendingRequest extends Outgoing {
   reject(error: unknown): void;
 }
 
+interface OpenChannel {
+  readonly channel: ConfirmChannel;
+  readonly replyTo: string;
+  /** Chosen for the first request, since a broker that is short of memory blocks a connection once it publishes. */
+  exchange?: Promise<string>;
+}
+
 export class Producer {
+  readonly #connection: Connection;
+  readonly #exchange: string;
   readonly #queue: string;
   readonly #account: string;
   /** By correlation id. */
   readonly #pending = new Map<string, PendingRequest>();
   readonly #returned = new Set<string>();
-  #open: { readonly channel: ConfirmChannel; readonly replyTo: string } | undefined;
+  #open: OpenChannel | undefined;
 
-  private constructor(namespace: string, account: string) {
+  private constructor(connection: Connection, namespace: string, account: string) {
+    this.#connection = connection;
+    this.#exchange = `${namespace}.${REQUEST_EXCHANGE}`;
     this.#queue = `${namespace}.requests`;
     this.#account = account;
   }
 
   static async open(connection: Connection, namespace: string, account: string): Promise<Producer> {
-    const producer = new Producer(namespace, account);
+    const producer = new Producer(connection, namespace, account);
     await connection.openChannel((channel) => producer.#setUp(channel));
     return producer;
   }
@@ -95,13 +106,16 @@ export class Producer {
    * Resolves with `lost` if the channel closed before the broker confirmed. Rejects if the broker refused the
    * message.
    */
-  #publish(
+  async #publish(
     { id, body, headers }: Outgoing,
     correlationId: string,
     wantsReply: boolean,
   ): Promise<'confirmed' | 'lost'> {
     const open = this.#open;
-    if (!open) return Promise.resolve('lost');
+    if (!open) return 'lost';
+    open.exchange ??= this.#chooseExchange();
+    const exchange = await open.exchange;
+    if (this.#open !== open) return 'lost';
     const properties = {
       messageId: id,
       correlationId,
@@ -111,7 +125,8 @@ export class Producer {
     };
     return new Promise((resolve, reject) => {
       open.channel.once('error', reject);
-      open.channel.sendToQueue(
+      open.channel.publish(
+        exchange,
         this.#queue,
         body,
         { ...properties, persistent: true, mandatory: true },
@@ -127,6 +142,11 @@ export class Producer {
         },
       );
     });
+  }
+
+  /** The default exchange serves an account that may write only there, and a Refit that has no request exchange. */
+  async #chooseExchange(): Promise<string> {
+    return (await this.#connection.mayPublishTo(this.#exchange).catch(() => false)) ? this.#exchange : '';
   }
 }
 

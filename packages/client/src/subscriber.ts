@@ -29,6 +29,7 @@ export async function subscribe(
   const pattern = [type, status, tenant, deployment]
     .map((word) => (word === undefined ? '*' : escapeWord(word)))
     .join('.');
+  const exchange = `${namespace}.events`;
   const seen = new Set<string>();
   let deliveries = Promise.resolve();
 
@@ -60,12 +61,20 @@ export async function subscribe(
       name ?? '',
       name ? durable : { exclusive: true, autoDelete: true },
     );
-    await channel.bindQueue(queue, `${namespace}.events`, pattern);
+    await channel.bindQueue(queue, exchange, pattern);
     await channel.prefetch(100);
     await channel.consume(queue, (message) => {
       // The broker has cancelled the consumer. Closing the channel has it set up again.
       if (!message) channel.close().catch(connection.onError);
-      else deliveries = deliveries.then(() => deliver(channel, message, lost.signal));
+      else if (message.fields.exchange === exchange)
+        deliveries = deliveries.then(() => deliver(channel, message, lost.signal));
+      else {
+        // Anybody who names this queue as a reply address can have Refit put a Result in it.
+        channel.ack(message);
+        connection.onError(
+          new Error(`A message in ${queue} did not come from ${exchange}, and was dropped.`),
+        );
+      }
     });
   });
 }

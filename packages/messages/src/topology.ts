@@ -48,3 +48,9 @@ export function powerQueue(vim: string): QueryQueue<PowerQuery, PowerAnswer> {
 
 export const TOPICS = ['events', 'events.xml', 'results'] as const;
 export type Topic = (typeof TOPICS)[number];
+
+/**
+ * Takes requests, under the request queue's whole name as the key. An account can be allowed to write to it alone, while
+ * the default exchange reaches every queue. It is not named like the queue, because one permission would cover both.
+ */
+export const REQUEST_EXCHANGE = 'submit';

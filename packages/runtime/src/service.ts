@@ -10,6 +10,8 @@ export interface Host {
   readonly log: Logger;
   /** This service's own registry. */
   readonly metrics: Registry;
+  /** The built `reading/thread.ts`. A thread cannot run TypeScript, so without it every body is read in place. */
+  readonly readerScript?: URL;
 }
 
 export interface Service {

@@ -26,11 +26,14 @@ export async function startGateway({ consoleDir, ...deps }: GatewayOptions): Pro
   const internalIds = new InternalIds(services);
   const pages = consoleDir === undefined ? [] : await consoleRoutes(consoleDir);
 
-  const http = await startHttp(services, [...apiRoutes(services, internalIds), ...pages]);
-  const netconf = await startNetconf(services).catch(async (err) => {
-    await http.stop();
-    throw err;
-  });
+  // HTTP listens last, so that /readyz never answers while a port is still closed.
+  const netconf = await startNetconf(services);
+  const http = await startHttp(services, [...apiRoutes(services, internalIds), ...pages]).catch(
+    async (err) => {
+      await netconf.stop();
+      throw err;
+    },
+  );
   const cleanup = startCleanup(services, internalIds);
   deps.host.log.info({ url: http.url, netconfPort: netconf.port }, 'The gateway is listening');
   return {
@@ -39,6 +42,7 @@ export async function startGateway({ consoleDir, ...deps }: GatewayOptions): Pro
     async stop(): Promise<void> {
       stopping.abort();
       await Promise.all([http.stop(), netconf.stop(), cleanup.stop()]);
+      await services.reader.stop();
     },
   };
 }

@@ -104,7 +104,7 @@ describe('XPath', () => {
     });
     expect(await filtered(xpath('/top'), strict)).toBe(TOP);
     expect(stopped).toBe(false);
-    await expect(costly).rejects.toMatchObject({ faults: [{ tag: 'resource-denied' }] });
+    await expect(costly).rejects.toMatchObject({ errors: [{ tag: 'resource-denied' }] });
     expect(await filtered(xpath('//net'), strict)).toBe(NET);
     await strict.stop();
   });

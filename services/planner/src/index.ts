@@ -55,6 +55,7 @@ export async function startPlanner({
   return {
     async stop(): Promise<void> {
       await Promise.all([...consumers, ...loops].map((part) => part.stop()));
+      await intake.stop();
       await scheduler.idle();
       await publisher.idle();
     },

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Bus, Message } from '@refit/bus';
 import { isFinal } from '@refit/messages';
-import type { Host } from '@refit/runtime';
+import { BodyReader, type Host } from '@refit/runtime';
 import type { Admission, Ledger } from '@refit/store';
 import type { DeploymentScheduler } from './deployment-scheduler.ts';
 import { type ParsedRequest, parseRequest, refused } from './parse-request.ts';
@@ -17,6 +17,7 @@ export class RequestIntake {
   readonly #host: Host;
   readonly #bus: Bus;
   readonly #ledger: Ledger;
+  readonly #reader: BodyReader;
   readonly #scheduler: DeploymentScheduler;
   /** So that a message without an id keeps the one that it was given, if it has to be handled again. */
   readonly #parsed = new WeakMap<Message, ParsedRequest>();
@@ -25,7 +26,12 @@ export class RequestIntake {
     this.#host = host;
     this.#bus = bus;
     this.#ledger = ledger;
+    this.#reader = new BodyReader(host);
     this.#scheduler = scheduler;
+  }
+
+  stop(): Promise<void> {
+    return this.#reader.stop();
   }
 
   /**
@@ -33,12 +39,12 @@ export class RequestIntake {
    * it took.
    */
   async take(first: Message, behind: readonly Message[]): Promise<number> {
-    const batch = [this.#parse(first)];
+    const batch = [await this.#parse(first)];
     let bytes = first.body.length;
     for (const message of behind) {
       bytes += message.body.length;
       if (bytes > BYTES_AT_ONCE) break;
-      const next = this.#parse(message);
+      const next = await this.#parse(message);
       // End the batch at a request that reads the ledger or repeats an id: it may depend on an earlier one, which has
       // to be stored first.
       const looksUp = 'command' in next.content && needsLedger(next.content.command);
@@ -56,8 +62,10 @@ export class RequestIntake {
     return batch.length - 1;
   }
 
-  #parse(message: Message): ParsedRequest {
-    const request = this.#parsed.get(message) ?? parseRequest(this.#host.config, this.#bus.account, message);
+  async #parse(message: Message): Promise<ParsedRequest> {
+    const request =
+      this.#parsed.get(message) ??
+      (await parseRequest(this.#host.config, this.#reader, this.#bus.account, message));
     this.#parsed.set(message, request);
     return request;
   }

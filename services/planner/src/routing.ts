@@ -51,10 +51,9 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
       const { edits, deletedTenants } = command;
       const all = deletedTenants.length > 0 ? await ledger.deployments.list() : [];
       const undeployed = all.filter(({ tenant }) => deletedTenants.includes(tenant));
+      const warnings = warningsOfEach(context.warnings, edits);
       const inputs = [
-        ...edits.map((edit, at) =>
-          requestFor(edit, { kind: 'edit', edit }, warningsFor(context.warnings, edits, at)),
-        ),
+        ...edits.map((edit, at) => requestFor(edit, { kind: 'edit', edit }, warnings[at])),
         ...undeployed.map((ref) => editFor(ref, removalEdit(ref.name))),
       ];
       return { inputs: [...new Map(inputs.map((one) => [deploymentKey(one.deployment), one])).values()] };
@@ -125,18 +124,13 @@ function tenantsOf(command: Command): string[] {
 /**
  * Each deployment reports the warnings under its own path. The first also reports those that are under no deployment's.
  */
-function warningsFor(
-  warnings: readonly Problem[],
-  deployments: readonly DeploymentRef[],
-  at: number,
-): readonly Problem[] {
-  if (warnings.length === 0) return warnings;
+function warningsOfEach(warnings: readonly Problem[], deployments: readonly DeploymentRef[]): Problem[][] {
+  const shares = deployments.map((): Problem[] => []);
+  if (warnings.length === 0) return shares;
   const paths = deployments.map(({ tenant, name }) => formatPath(deploymentPath(tenant, name)));
-  return warnings.filter(
-    ({ path }) =>
-      Math.max(
-        0,
-        paths.findIndex((prefix) => path.startsWith(prefix)),
-      ) === at,
-  );
+  for (const warning of warnings) {
+    const owner = paths.findIndex((prefix) => warning.path.startsWith(prefix));
+    shares[Math.max(0, owner)]?.push(warning);
+  }
+  return shares;
 }

@@ -39,6 +39,10 @@ export class MemoryBus implements Bus {
     return this.open;
   }
 
+  async probe(): Promise<void> {
+    this.connected();
+  }
+
   async publish(to: Destination, message: Message): Promise<'skipped' | undefined> {
     try {
       checkSendable(this.broker.namespace, this.account, to, message);

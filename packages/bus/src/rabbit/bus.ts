@@ -19,7 +19,7 @@ import { DirectReplies } from './direct-replies.ts';
 import { Reconnector } from './reconnector.ts';
 import { answerTo, RpcClient } from './rpc.ts';
 import type { Session } from './session.ts';
-import { questionQueue, topicExchange, workQueue } from './topology.ts';
+import { questionQueue, requestExchange, topicExchange, workQueue } from './topology.ts';
 import { fromDeadQueue, fromWire } from './wire.ts';
 
 const BROKER_TIMEOUT_MS = 5000;
@@ -78,6 +78,15 @@ class RabbitBus implements Bus {
 
   ready(): boolean {
     return this.reconnector.session !== undefined && this.reconnector.session.blocked === undefined;
+  }
+
+  async probe(): Promise<void> {
+    const session = this.reconnector.usable();
+    const exchange = requestExchange(this.namespace);
+    // No queue is bound to the empty key.
+    const outgoing = { exchange: exchange.name, key: '', body: Buffer.from('probe'), options: {} };
+    await session.unlessBlocked(session.publish(exchange, outgoing));
+    this.reconnector.usable();
   }
 
   async publish(to: Destination, message: Message): Promise<'skipped' | undefined> {

@@ -44,7 +44,7 @@ export class Session {
     });
   }
 
-  /** Publishes to a queue of Refit's own, declaring it first if this connection has not. */
+  /** Publishes to a queue or an exchange of Refit's own, declaring it first if this connection has not. */
   publish(target: Declaration, outgoing: AmqpPublish): Promise<void> {
     const sent = this.ensure(target)
       .then(() => this.own.send(outgoing))
@@ -63,6 +63,15 @@ export class Session {
 
   reply(outgoing: AmqpPublish): Promise<void> {
     return this.replies.offer(outgoing).catch(throwBusError);
+  }
+
+  /** Resolves early if the broker blocks the connection, since the work would then hang. */
+  unlessBlocked(work: Promise<void>): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const blocked = (): void => resolve();
+      this.connection.once('blocked', blocked);
+      work.then(resolve, reject).finally(() => this.connection.off('blocked', blocked));
+    });
   }
 
   ensure(target: Declaration): Promise<unknown> {

@@ -1,4 +1,4 @@
-import { deadQueue, type Queue, type Topic } from '@refit/messages';
+import { deadQueue, type Queue, REQUEST_EXCHANGE, requestQueue, type Topic } from '@refit/messages';
 import { messageOf } from '@refit/runtime';
 import type { Channel, Replies } from 'amqplib';
 import { DELIVERY_LIMIT, MOST_PARKED } from '../broker-rules.ts';
@@ -23,7 +23,7 @@ export function workQueue(namespace: string, { name, ordered }: Queue): QueueDec
       'x-max-length': MOST_PARKED.messages,
       'x-max-length-bytes': MOST_PARKED.bytes,
     });
-  return quorumQueue(`${namespace}.${name}`, {
+  const queue = quorumQueue(`${namespace}.${name}`, {
     'x-delivery-limit': DELIVERY_LIMIT,
     'x-dead-letter-exchange': '',
     'x-dead-letter-routing-key': dead,
@@ -32,6 +32,25 @@ export function workQueue(namespace: string, { name, ordered }: Queue): QueueDec
     'x-overflow': 'reject-publish',
     ...(ordered && { 'x-single-active-consumer': true }),
   });
+  return name === requestQueue.name ? boundTo(requestExchange(namespace), queue) : queue;
+}
+
+export function requestExchange(namespace: string): Declaration {
+  const name = `${namespace}.${REQUEST_EXCHANGE}`;
+  return explained(name, (channel) => channel.assertExchange(name, 'direct', { durable: true }));
+}
+
+/** A binding goes when its queue is deleted, so it is declared whenever the queue is. */
+function boundTo(exchange: Declaration, queue: QueueDeclaration): QueueDeclaration {
+  return {
+    name: queue.name,
+    async declare(channel): Promise<Replies.AssertQueue> {
+      const reply = await queue.declare(channel);
+      await exchange.declare(channel);
+      await channel.bindQueue(queue.name, exchange.name, queue.name);
+      return reply;
+    },
+  };
 }
 
 /**

@@ -4,28 +4,30 @@ import type { Command } from 'commander';
 import { count, escapeControls, print, printJson, styled, table } from '../show/text.ts';
 import { clientCommand, wholeNumber } from './arguments.ts';
 
-const STYLES = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
+const STYLES = { ok: 'green', unknown: 'yellow', warning: 'yellow', failed: 'red' } as const;
 
 export function addAdminCommands(program: Command): void {
   program.commandsGroup('Administer:');
-  clientCommand(program, 'doctor', "check the configuration, the broker, Redis and each VIM's login").action(
-    async ({ json }: { json?: boolean }) => {
-      const checks = await (await import('../serve/doctor.ts')).diagnose(process.env);
-      if (json) printJson({ checks });
-      else
-        print(
-          ...table(
-            [],
-            checks.map(({ name, status, message }) => [
-              styled(STYLES[status], status),
-              escapeControls(name),
-              escapeControls(message),
-            ]),
-          ),
-        );
-      if (checks.some(({ status }) => status === 'failed')) process.exitCode = 1;
-    },
-  );
+  clientCommand(
+    program,
+    'doctor',
+    "check the configuration, the broker, Redis, the services and each VIM's login",
+  ).action(async ({ json }: { json?: boolean }) => {
+    const checks = await (await import('../serve/doctor.ts')).diagnose(process.env);
+    if (json) printJson({ checks });
+    else
+      print(
+        ...table(
+          [],
+          checks.map(({ name, status, message }) => [
+            styled(STYLES[status], status),
+            escapeControls(name),
+            escapeControls(message),
+          ]),
+        ),
+      );
+    if (checks.some(({ status }) => status === 'failed')) process.exitCode = 1;
+  });
 
   clientCommand(program, 'dead', 'list the messages that could not be handled, straight from the broker')
     .option('--limit <n>', 'how many to list', wholeNumber, 100)

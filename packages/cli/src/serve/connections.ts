@@ -84,7 +84,8 @@ export async function checkStore({ ledger }: Connections, log: Logger, stop: Abo
   const check = async (): Promise<void> => {
     if (!(await waitUntil(() => store.ready(), stop))) return;
     await ledger.checkFormat();
-    if (store instanceof RedisStore) for (const warning of await store.unsafeSettings()) log.warn(warning);
+    if (store instanceof RedisStore)
+      for (const warning of (await store.unsafeSettings()) ?? []) log.warn(warning);
   };
   const isOutage = (err: unknown): boolean => err instanceof StoreUnavailable;
   const onFailure = (err: unknown): void => {

@@ -1,29 +1,11 @@
-import { deadQueue } from '@refit/messages';
-import {
-  type Config,
-  createLog,
-  type Host,
-  type Logger,
-  loadConfig,
-  messageOf,
-  readSettings,
-  type Settings,
-} from '@refit/runtime';
-import { Ledger } from '@refit/store';
+import { type Config, createLog, type Host, loadConfig, messageOf, readSettings } from '@refit/runtime';
 import { Registry } from 'prom-client';
-import { connectBus, connectStore, waitUntil } from './connections.ts';
+import { type CheckResult, checkBroker, checkRedis, checkServices } from './server-checks.ts';
 import { driverFor } from './services.ts';
 
-export interface Check {
+export interface Check extends CheckResult {
   readonly name: string;
-  readonly status: 'ok' | 'warning' | 'failed';
-  /** For a warning or a failure, the cause and how to fix it. */
-  readonly message: string;
 }
-
-type CheckResult = Omit<Check, 'name'>;
-
-const CONNECT_MS = 4000;
 
 async function runCheck(name: string, check: () => Promise<CheckResult>): Promise<Check> {
   return {
@@ -57,6 +39,7 @@ export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
   const others = await Promise.all([
     runCheck('broker', embedded ? unset : () => checkBroker(settings)),
     runCheck('Redis', embedded ? unset : () => checkRedis(settings, config)),
+    ...(embedded ? [] : [runCheck('services', () => checkServices(settings, config))]),
     ...config.vims.map((connector) =>
       runCheck(`VIM ${connector.id}`, async () => {
         const driver = await driverFor(known, connector, env);
@@ -78,56 +61,13 @@ export async function diagnose(env: NodeJS.ProcessEnv): Promise<Check[]> {
       }),
     ),
   ]);
-  return [setup, ...others];
+  return [setup, ...checkReplyPrefixes(config), ...others];
 }
 
-/** A connection does not throw when it fails, it only logs. This logger keeps the last reason, for the report. */
-function capturingLog(): { log: Logger; lastError(): string } {
-  let lastError = 'no answer';
-  const write = (line: string): void => {
-    const { err, reason, msg } = JSON.parse(line) as {
-      err?: { message: string };
-      reason?: string;
-      msg: string;
-    };
-    lastError = err?.message ?? reason ?? msg;
-  };
-  return { log: createLog('warn', { write }), lastError: () => lastError };
-}
-
-async function checkBroker(settings: Settings): Promise<CheckResult> {
-  const { log, lastError } = capturingLog();
-  const bus = connectBus(settings, log, 'refit doctor');
-  try {
-    if (!(await waitUntil(() => bus.ready(), AbortSignal.timeout(CONNECT_MS)))) {
-      const advice =
-        'Check that RabbitMQ runs, and the address, account and password in REFIT_AMQP_URL; for TLS, REFIT_AMQP_CA_FILE.';
-      return { status: 'failed', message: `It cannot be used (${lastError()}). ${advice}` };
-    }
-    const parked = await bus.depth(deadQueue);
-    if (parked > 0)
-      return { status: 'warning', message: `${parked} messages are parked. "refit dead" lists them.` };
-    return { status: 'ok', message: `connected as ${bus.account}` };
-  } finally {
-    await bus.close();
-  }
-}
-
-async function checkRedis(settings: Settings, config: Config): Promise<CheckResult> {
-  const { log, lastError } = capturingLog();
-  const store = connectStore(settings, log);
-  try {
-    if (!(await waitUntil(() => store.ready(), AbortSignal.timeout(CONNECT_MS)))) {
-      const advice =
-        'Check that Redis runs, and the address and password in REFIT_REDIS_URL; for TLS, REFIT_REDIS_CA_FILE.';
-      return { status: 'failed', message: `It cannot be used (${lastError()}). ${advice}` };
-    }
-    await new Ledger(store, config.limits).checkFormat();
-    const unsafe = await store.unsafeSettings();
-    return unsafe.length > 0
-      ? { status: 'warning', message: unsafe.join(' ') }
-      : { status: 'ok', message: 'append-only, without eviction' };
-  } finally {
-    await store.close();
-  }
+/** Without a prefix, a user who can publish requests can have Refit write to any queue on the broker. */
+function checkReplyPrefixes({ users }: Config): Check[] {
+  const open = users.filter(({ tenants, reply_prefix }) => tenants && !reply_prefix).map(({ name }) => name);
+  if (open.length === 0) return [];
+  const message = `${open.join(', ')} could have replies sent to other tenants' queues, given an account on the broker. Give each a reply_prefix.`;
+  return [{ name: 'users', status: 'warning', message }];
 }

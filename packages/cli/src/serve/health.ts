@@ -8,12 +8,14 @@ export async function serveHealth(
   host: string,
   port: number,
   metrics: Registry,
-  ready: () => boolean,
+  whyNotReady: () => Promise<string | undefined>,
 ): Promise<Service> {
   async function answer(path: string | undefined): Promise<[status: number, text: string]> {
     if (path === '/healthz') return [200, 'ok\n'];
-    if (path === '/readyz')
-      return ready() ? [200, 'ok\n'] : [503, 'The broker or Redis cannot be reached.\n'];
+    if (path === '/readyz') {
+      const reason = await whyNotReady();
+      return reason ? [503, `${reason}\n`] : [200, 'ok\n'];
+    }
     if (path === '/metrics') return [200, await metrics.metrics()];
     return [404, 'There are /healthz, /readyz and /metrics.\n'];
   }

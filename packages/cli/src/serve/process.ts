@@ -1,9 +1,17 @@
 import { fileURLToPath } from 'node:url';
-import { type Config, createLog, type Host, loadConfig, readSettings, type Service } from '@refit/runtime';
+import {
+  createLog,
+  type Host,
+  loadConfig,
+  readinessCheck,
+  readSettings,
+  type Service,
+  workersFor,
+} from '@refit/runtime';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { type Connections, checkStore, openConnections, waitUntil } from './connections.ts';
 import { serveHealth } from './health.ts';
-import { executorOf, type Running, SERVICES, type ServiceName } from './services.ts';
+import { type Running, SERVICES, type ServiceName } from './services.ts';
 
 export interface Started {
   readonly gateway?: Running;
@@ -26,7 +34,14 @@ export async function runProcess(
   const log = createLog(settings.REFIT_LOG_LEVEL);
   const metrics = new Registry();
   collectDefaultMetrics({ register: metrics });
-  const hostFor = (service: string): Host => ({ settings, config, metrics, log: log.child({ service }) });
+  const readerScript = new URL('./reader-thread.js', import.meta.url);
+  const hostFor = (service: string): Host => ({
+    settings,
+    config,
+    metrics,
+    readerScript,
+    log: log.child({ service }),
+  });
 
   const ownLog = hostFor(which).log;
   const connections =
@@ -43,9 +58,17 @@ export async function runProcess(
 
   let serving = false;
   const { REFIT_HOST, REFIT_METRICS_PORT } = settings;
-  const ready = (): boolean => serving && (connections?.ready() ?? true);
+  const checkServers = connections && readinessCheck(connections.bus, connections.ledger);
+  const whyNotReady = async (): Promise<string | undefined> => {
+    if (!serving || stopping.aborted) return 'It is starting or stopping.';
+    const { broker, redis } = (await checkServers?.()) ?? {};
+    // The causes can hold addresses, and this port has no login.
+    if (broker || redis)
+      return `${broker ? 'The broker' : 'Redis'} takes no writes. "refit doctor" says why.`;
+    return undefined;
+  };
   if (REFIT_METRICS_PORT !== undefined)
-    await track(serveHealth(REFIT_HOST, REFIT_METRICS_PORT, metrics, ready));
+    await track(serveHealth(REFIT_HOST, REFIT_METRICS_PORT, metrics, whyNotReady));
 
   const simulates =
     which === 'all' && !settings.REFIT_SIM_URL && config.vims.some(({ simulated }) => simulated);
@@ -65,17 +88,13 @@ export async function runProcess(
       gateway = await start('gateway');
     }
     await checkStore(connections, ownLog, stopping);
-    for (const name of workersFor(which, config)) if (!stopping.aborted) await start(name);
+    const workers = which === 'all' ? workersFor(config) : which === 'gateway' ? [] : [which];
+    for (const name of workers) if (!stopping.aborted) await start(name);
   }
   if (stopping.aborted) return undefined;
   serving = true;
   ownLog.info({ embedded: connections?.embedded }, 'started');
   return { gateway, simulatorUrl: settings.REFIT_SIM_URL, embedded: connections?.embedded ?? false };
-}
-
-function workersFor(which: ServiceName | 'all', { vims }: Config): ServiceName[] {
-  if (which === 'all') return [...new Set(vims.map(executorOf)), 'monitor', 'notifier', 'planner'];
-  return which === 'gateway' ? [] : [which];
 }
 
 /** Services stop in the reverse of the order in which they started. */

@@ -1,6 +1,13 @@
 import type { Bus } from '@refit/bus';
 import type { Driver } from '@refit/executor';
-import type { Connector, Host, Service } from '@refit/runtime';
+import {
+  type Connector,
+  type ExecutorName,
+  executorOf,
+  type Host,
+  type Service,
+  startLoop,
+} from '@refit/runtime';
 import type { Ledger } from '@refit/store';
 
 export interface ServiceDeps {
@@ -17,20 +24,6 @@ export interface Running extends Service {
   readonly netconfPort?: number;
 }
 
-export const EXECUTORS = ['executor-sim', 'executor-openstack', 'executor-vcenter', 'executor-vcd'] as const;
-export type ExecutorName = (typeof EXECUTORS)[number];
-
-export function executorOf({ simulated, type }: Connector): ExecutorName {
-  if (simulated) return 'executor-sim';
-  return (
-    {
-      OPENSTACK: 'executor-openstack',
-      VMWARE_VSPHERE: 'executor-vcenter',
-      VMWARE_VCD: 'executor-vcd',
-    } as const
-  )[type];
-}
-
 export async function driverFor(host: Host, connector: Connector, env: NodeJS.ProcessEnv): Promise<Driver> {
   if (connector.simulated) return (await import('@refit/executor-sim')).createDriver(host, connector);
   switch (connector.type) {
@@ -43,8 +36,10 @@ export async function driverFor(host: Host, connector: Connector, env: NodeJS.Pr
   }
 }
 
-function executor(name: ExecutorName): (deps: ServiceDeps) => Promise<Running> {
-  return async (deps) => {
+type Starter = (deps: ServiceDeps) => Promise<Running>;
+
+function executor(name: ExecutorName): Starter {
+  return announced(name, async (deps) => {
     const { host, env } = deps;
     const connectors = host.config.vims.filter((connector) => executorOf(connector) === name);
     if (connectors.length === 0)
@@ -53,19 +48,33 @@ function executor(name: ExecutorName): (deps: ServiceDeps) => Promise<Running> {
       connectors.map(async (connector) => ({ connector, driver: await driverFor(host, connector, env) })),
     );
     return (await import('@refit/executor')).startExecutor(deps, vims);
+  });
+}
+
+/** Keeps a record in Redis, while the service runs, that one of its kind does. */
+function announced(name: string, start: Starter): Starter {
+  return async (deps) => {
+    const { host, ledger } = deps;
+    const service = await start(deps);
+    const forMs = host.config.limits.lease_seconds * 1000;
+    const announce = (): Promise<void> => ledger.presence.announce(name, forMs);
+    // If this fails, the loop tries again and logs why.
+    await announce().catch(() => {});
+    const loop = startLoop('Announcing the service', host.log, () => announce().then(() => forMs / 4));
+    return { ...service, stop: async () => void (await Promise.all([loop.stop(), service.stop()])) };
   };
 }
 
 /** The services that work through the broker and the store. Each is loaded when needed, so a process holds only its own. */
 export const SERVICES = {
-  gateway: async (deps) => (await import('@refit/gateway')).startGateway(deps),
-  planner: async (deps) => (await import('@refit/planner')).startPlanner(deps),
-  monitor: async (deps) => (await import('@refit/monitor')).startMonitor(deps),
-  notifier: async (deps) => (await import('@refit/notifier')).startNotifier(deps),
+  gateway: announced('gateway', async (deps) => (await import('@refit/gateway')).startGateway(deps)),
+  planner: announced('planner', async (deps) => (await import('@refit/planner')).startPlanner(deps)),
+  monitor: announced('monitor', async (deps) => (await import('@refit/monitor')).startMonitor(deps)),
+  notifier: announced('notifier', async (deps) => (await import('@refit/notifier')).startNotifier(deps)),
   'executor-sim': executor('executor-sim'),
   'executor-openstack': executor('executor-openstack'),
   'executor-vcenter': executor('executor-vcenter'),
   'executor-vcd': executor('executor-vcd'),
-} satisfies Record<string, (deps: ServiceDeps) => Promise<Running>>;
+} satisfies Record<string, Starter>;
 
 export type ServiceName = keyof typeof SERVICES;

@@ -21,6 +21,8 @@ export interface ReadOptions {
   /** Applies from each deployment down, unless an `edit-config` in the body has its own. */
   defaultOperation?: DefaultOperation;
   maxBytes?: number;
+  /** A tenant that is deleted whole counts as one. */
+  maxDeployments?: number;
 }
 
 /** What an `edit-config` in the body asks for with `test-only` or `rollback-on-error`, as the request's options. */
@@ -44,6 +46,7 @@ export function readRequest(body: Uint8Array | string, options: ReadOptions = {}
       options.defaultOperation) as DefaultOperation;
     const command =
       diagnostics.problems.length === 0 && toCommand(request, defaultOperation ?? 'merge', diagnostics);
+    if (command) checkSize(command, options, diagnostics);
     if (command && diagnostics.problems.length === 0) {
       return { ok: true, command, warnings: inDocumentOrder(diagnostics.warnings), ...bodyOptions(request) };
     }
@@ -108,6 +111,17 @@ function toCommand(
   return isAction(node)
     ? toAction(node, content, diagnostics)
     : splitByDeployment(content, defaultOperation, diagnostics);
+}
+
+function checkSize(
+  command: Command,
+  { maxDeployments = Infinity }: ReadOptions,
+  diagnostics: Diagnostics,
+): void {
+  const count = command.kind === 'edit' ? command.edits.length + command.deletedTenants.length : 1;
+  if (count <= maxDeployments) return;
+  const message = `The request names ${count} deployments, and the limit is ${maxDeployments}. Split it, or raise limits.deployments_per_request.`;
+  diagnostics.refuse([{ name: 'esc_datamodel' }, { name: 'tenants' }], undefined, 'too-big', message);
 }
 
 function parameter(request: Edit, name: string): unknown {

@@ -11,6 +11,8 @@ const userSchema = z.strictObject({
   public_keys: z.array(z.string()).default([]),
   /** The broker account whose verified `user-id` stands for this user; by default, the user's name. */
   amqp_user: z.string().optional(),
+  /** Replies go only to queues that begin with this, or that the broker has named. Without it, they go anywhere. */
+  reply_prefix: z.string().min(1).optional(),
 });
 export type User = z.infer<typeof userSchema>;
 

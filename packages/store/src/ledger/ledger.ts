@@ -7,6 +7,7 @@ import { Inbox } from './inbox.ts';
 import { Journal } from './journal.ts';
 import { JournalRetention } from './journal-retention.ts';
 import { Outbox } from './outbox.ts';
+import { Presence } from './presence.ts';
 import { Requests } from './requests.ts';
 import { Watches } from './watches.ts';
 
@@ -19,6 +20,7 @@ export class Ledger {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly dueItems: DueItems;
+  readonly presence: Presence;
   readonly requests: Requests;
   readonly watches: Watches;
 
@@ -30,8 +32,14 @@ export class Ledger {
     this.inbox = new Inbox(store);
     this.outbox = new Outbox(store);
     this.dueItems = new DueItems(store);
+    this.presence = new Presence(store);
     this.requests = new Requests(store, this.journal, limits);
     this.watches = new Watches(store);
+  }
+
+  /** Throws `StoreUnavailable` unless a write works now. A full or read-only Redis stays connected. */
+  async probe(): Promise<void> {
+    await this.store.write([{ do: 'put', table: 'probe', field: 'written', value: '' }]);
   }
 
   /** Stamps an empty store with this release's format, and refuses one that a later release wrote. */

@@ -89,17 +89,25 @@ export class RedisStore implements Store {
     return this.#listeners.add(channel, listener);
   }
 
-  /** The server's settings that could lose Refit's records, each with how to fix it. */
-  async unsafeSettings(): Promise<string[]> {
-    // Some hosted services withhold INFO.
+  /** The server's settings that could lose Refit's records, each with how to fix it. Undefined if INFO is withheld. */
+  async unsafeSettings(): Promise<string[] | undefined> {
     const info = await this.#redis.info().catch(() => '');
-    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
+    if (!/^aof_enabled:/m.test(info) || !/^maxmemory_policy:/m.test(info)) return undefined;
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1];
     return [
       /^aof_enabled:0/m.test(info) &&
         'Redis keeps no append-only file, so a restart loses deployments. Set "appendonly yes".',
       policy !== 'noeviction' &&
         `Redis may evict records under its policy ${policy}. Set "maxmemory-policy noeviction".`,
     ].filter((warning) => warning !== false);
+  }
+
+  /** Whether this account may use the namespace's channels. Without that, every wait falls back on polling. */
+  async maySignal(): Promise<boolean> {
+    return this.#redis.publish(`${this.#prefix}probe`, '').then(
+      () => true,
+      () => false,
+    );
   }
 
   async close(): Promise<void> {

@@ -8,7 +8,8 @@ import {
   requestQueue,
   USER_HEADER,
 } from '@refit/messages';
-import { type Problem, type Reading, readRequest } from '@refit/model';
+import type { Problem, Reading } from '@refit/model';
+import type { BodyReader } from '@refit/runtime';
 import { type RequestIdentity, requestDigest, StoreUnavailable } from '@refit/store';
 import { blankReport } from '@refit/workflow';
 import { accessProblems, mayReadResult, noSuchRequest } from './access.ts';
@@ -62,19 +63,23 @@ export function jsonBody(content: object): Pick<Submission, 'body' | 'contentTyp
 
 export class Requests {
   readonly #deps: GatewayDeps;
+  readonly #reader: BodyReader;
 
-  constructor(deps: GatewayDeps) {
+  constructor(deps: GatewayDeps, reader: BodyReader) {
     this.#deps = deps;
+    this.#reader = reader;
   }
 
-  read({ body, contentType, options }: Pick<Submission, 'body' | 'contentType' | 'options'>): Reading {
-    const maxBytes = this.#deps.host.config.limits.request_bytes;
-    return readRequest(body, { contentType, defaultOperation: options.default_operation, maxBytes });
+  read({ user, body, contentType, options }: Submission): Promise<Reading> {
+    return this.#reader.request(user.name, body, {
+      contentType,
+      defaultOperation: options.default_operation,
+    });
   }
 
   /** Resolves once the broker has the request, or the ledger has its rejection. */
   async submit(submission: Submission): Promise<Receipt> {
-    const { user, options, reading = this.read(submission) } = submission;
+    const { user, options, reading = await this.read(submission) } = submission;
     const dryRun = Boolean(options.dry_run || (reading.ok && reading.options?.dry_run));
     const problems = reading.ok
       ? await accessProblems(this.#deps.ledger, user, reading.command, dryRun)

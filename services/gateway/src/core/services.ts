@@ -1,3 +1,4 @@
+import { BodyReader } from '@refit/runtime';
 import { Callbacks } from './callbacks.ts';
 import { Deployments } from './deployments.ts';
 import type { GatewayDeps } from './deps.ts';
@@ -12,6 +13,7 @@ import { Requests } from './requests.ts';
  */
 export interface GatewayServices extends GatewayDeps {
   readonly logins: Logins;
+  readonly reader: BodyReader;
   readonly requests: Requests;
   readonly deployments: Deployments;
   readonly events: Events;
@@ -21,10 +23,12 @@ export interface GatewayServices extends GatewayDeps {
 }
 
 export async function createServices(deps: GatewayDeps, stopping: AbortSignal): Promise<GatewayServices> {
+  const reader = new BodyReader(deps.host);
   return {
     ...deps,
     logins: await Logins.open(deps.host),
-    requests: new Requests(deps),
+    reader,
+    requests: new Requests(deps, reader),
     deployments: new Deployments(deps.ledger),
     events: new Events(deps.ledger),
     callbacks: new Callbacks(deps),

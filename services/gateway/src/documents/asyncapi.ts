@@ -2,6 +2,7 @@ import {
   deadQueue,
   eventSchema,
   type Queue,
+  REQUEST_EXCHANGE,
   requestOptionsSchema,
   requestQueue,
   resultSchema,
@@ -59,7 +60,10 @@ export function asyncApi(namespace: string): object {
     asyncapi: '3.0.0',
     info: { title: 'Refit', version: '1', description: "Refit's queues and topics, on AMQP 0-9-1." },
     channels: {
-      requests: queue(requestQueue, 'Requests for one deployment run in the order that this queue got them'),
+      requests: queue(
+        requestQueue,
+        `Requests for one deployment run in the order that this queue got them. Publish to the exchange ${namespace}.${REQUEST_EXCHANGE} or the default one, with the queue's name as the key`,
+      ),
       dead: queue(deadQueue, 'What could not be handled, with the reason in its headers'),
       replies: {
         address: null,

@@ -177,7 +177,7 @@ async function readEdit(
   { user, id, bytes: body, contentType }: HttpCall<never>,
 ): Promise<Edit> {
   const submission: Submission = { user, id, body, contentType, options: {} };
-  const reading = requests.read(submission);
+  const reading = await requests.read(submission);
   if (!reading.ok) {
     await requests.reject(submission, reading.problems);
     throw new Refusal('invalid', reading.problems);

@@ -1,13 +1,19 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf, SetupError } from '@refit/runtime';
+import { messageOf, readinessCheck, SetupError, workersFor } from '@refit/runtime';
 import { z } from 'zod';
 import type { GatewayServices } from '../core/services.ts';
 import { json, type Route, route } from './route.ts';
 
-const readinessSchema = z.object({ ready: z.boolean(), broker: z.boolean(), redis: z.boolean() });
+const readinessSchema = z.object({
+  ready: z.boolean(),
+  broker: z.boolean().describe('It confirms messages'),
+  redis: z.boolean().describe('It takes writes'),
+  missing: z.array(z.string()).optional().describe('Services of which none runs. Their work waits for them'),
+});
 
 export function healthRoutes({ host, bus, ledger, stopping }: GatewayServices): Route[] {
+  const checkServers = readinessCheck(bus, ledger);
   return [
     route({
       method: 'GET',
@@ -24,12 +30,15 @@ export function healthRoutes({ host, bus, ledger, stopping }: GatewayServices): 
       open: true,
       answers: {
         200: ['They can', json(readinessSchema)],
-        503: ['The broker or Redis is away, or the gateway is stopping', json(readinessSchema)],
+        503: ['The broker or Redis takes no writes, or the gateway is stopping', json(readinessSchema)],
       },
-      handle() {
-        const [broker, redis] = [bus.ready(), ledger.store.ready()];
+      async handle() {
+        const faults = await checkServers();
+        const [broker, redis] = [!faults.broker, !faults.redis];
         const ready = broker && redis && !stopping.aborted;
-        return { status: ready ? 200 : 503, body: { ready, broker, redis } };
+        const absent = redis ? await ledger.presence.missing(workersFor(host.config)) : [];
+        const missing = absent.length > 0 ? absent : undefined;
+        return { status: ready ? 200 : 503, body: { ready, broker, redis, missing } };
       },
     }),
     route({

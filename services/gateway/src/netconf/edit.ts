@@ -11,7 +11,7 @@ import { retryWhileRedisIsDown, withDeadline } from './waiting.ts';
 export async function change(session: SessionContext, operation: XmlElement, body: Buffer): Promise<string> {
   const { services, locks } = session.shared;
   const options = { start_by: Math.ceil(Date.now() + services.host.config.limits.start_seconds * 1000) };
-  const reading = services.requests.read({ body, options });
+  const reading = await services.requests.read({ user: session.user, body, options });
   const dryRun = reading.ok && reading.options?.dry_run === true;
 
   if (operation.name === 'edit-config' && !dryRun) {

@@ -1,17 +1,22 @@
 import { randomInt } from 'node:crypto';
+import type { Principal } from '@refit/messages';
 import type { Service } from '@refit/runtime';
 import { Gauge } from 'prom-client';
+import { FairSlots } from '../core/fair-slots.ts';
 import type { GatewayServices } from '../core/services.ts';
 import { XPathEngine } from './filter/xpath-engine.ts';
 import { Locks } from './locks.ts';
 import { Session } from './session.ts';
 import { startSsh, type Transport } from './ssh.ts';
 
+const GAVE_WAY = 'All sessions are in use, and this one went to a user who had fewer. Raise limits.sessions.';
+
 /** NETCONF over SSH: RFC 6241, 6242 and 5277, and the schema retrieval of RFC 6022. */
 export async function startNetconf(services: GatewayServices): Promise<Service & { port: number }> {
   const { config, metrics } = services.host;
   const { limits } = config;
   const sessions = new Map<number, Session>();
+  const slots = new FairSlots(limits.sessions);
   const locks = new Locks(services.ledger.store, Math.ceil(limits.lease_seconds * 1000));
   const xpath = new XPathEngine(limits.xpath_ms);
   const open = new Gauge({
@@ -27,12 +32,14 @@ export async function startNetconf(services: GatewayServices): Promise<Service &
     while (sessions.has(id));
     const session = new Session(id, transport, { services, locks, xpath, sessions });
     open.set(sessions.set(id, session).size);
+    const free = slots.take(transport.user.name, () => session.end(GAVE_WAY));
     await session.run();
+    free();
     sessions.delete(id);
     open.set(sessions.size);
   }
 
-  const hasRoom = (): boolean => sessions.size < limits.sessions && !services.stopping.aborted;
+  const hasRoom = ({ name }: Principal): boolean => slots.hasRoomFor(name) && !services.stopping.aborted;
   const ssh = await startSsh(services, { hasRoom, serve });
   return {
     port: ssh.port,

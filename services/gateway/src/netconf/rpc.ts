@@ -1,20 +1,30 @@
 import {
-  decodeBody,
   escapeXml,
   excerpt,
   NETCONF_NAMESPACE,
   parseXml,
   REQUEST_LIMITS,
+  UnreadableError,
   type XmlElement,
 } from '@refit/model';
+import type { BodyReader } from '@refit/runtime';
 import { protocolError, RpcError } from './errors.ts';
 import type { Message } from './framing.ts';
 
 export const OK = '<ok/>';
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 
-export function parseMessage({ bytes, size }: Message): XmlElement {
-  if (size === bytes.length) return parseXml(decodeBody(bytes));
+export async function parseMessage(
+  reader: BodyReader,
+  user: string,
+  { bytes, size }: Message,
+): Promise<XmlElement> {
+  if (size === bytes.length) {
+    const parsed = await reader.rpc(user, bytes);
+    if ('root' in parsed) return parsed.root;
+    const { code = 'malformed-message', message, line, column } = parsed.problem;
+    throw new UnreadableError(code, message, line && column ? { line, column } : undefined);
+  }
   const message = `The message has ${size} bytes, and the limit is ${bytes.length}. Split it, or give large day-0 text as a file.`;
   throw new RpcError([{ type: 'rpc', tag: 'too-big', message }]);
 }

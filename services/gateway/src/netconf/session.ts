@@ -85,7 +85,7 @@ export class Session implements SessionContext {
       for (const message of this.#framing.unwrap(bytes)) {
         if (this.ended.aborted) return;
         if (greeted) await this.#answer(message);
-        else this.#framing.chunked = readHello(parseMessage(message));
+        else this.#framing.chunked = readHello(await this.#parse(message));
         greeted = true;
         clearTimeout(helloTimeout);
       }
@@ -98,7 +98,8 @@ export class Session implements SessionContext {
     let rpc: XmlElement | undefined;
     let reply: Reply;
     try {
-      rpc = parseMessage(message);
+      rpc = await this.#parse(message);
+      if (this.ended.aborted) return;
       reply = await perform(this, operationOf(rpc), message.bytes);
     } catch (err) {
       const errors = explain(err);
@@ -108,6 +109,10 @@ export class Session implements SessionContext {
     }
     await this.send(printReply(rpc && isBase(rpc, 'rpc') ? rpc : undefined, reply.content));
     await reply.afterwards?.();
+  }
+
+  #parse(message: Message): Promise<XmlElement> {
+    return parseMessage(this.shared.services.reader, this.user.name, message);
   }
 
   #fail(err: unknown): Promise<void> {

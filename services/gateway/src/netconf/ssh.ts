@@ -29,7 +29,7 @@ export interface Transport {
 }
 
 export interface Subsystem {
-  hasRoom(): boolean;
+  hasRoom(user: Principal): boolean;
   serve(transport: Transport): void;
 }
 
@@ -154,7 +154,7 @@ function offer(
     channels.add(hangUp);
     session.once('close', hangUp).on('subsystem', (accept, reject, { name }) => {
       // ssh2 gives no `reject` if the client wants no reply.
-      if (name !== 'netconf' || !subsystem.hasRoom()) return reject?.();
+      if (name !== 'netconf' || !subsystem.hasRoom(who.user)) return reject?.();
       const channel = accept();
       if (channel) subsystem.serve({ ...who, ...streamsOf(channel, socket, gone.signal) });
     });

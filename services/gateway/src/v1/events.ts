@@ -4,6 +4,7 @@ import { Gauge } from 'prom-client';
 import { z } from 'zod';
 import { requireAccess } from '../core/access.ts';
 import type { After } from '../core/events.ts';
+import { FairSlots } from '../core/fair-slots.ts';
 import { Refusal } from '../core/refusal.ts';
 import type { GatewayServices } from '../core/services.ts';
 import { checked, header, preferred } from '../http/input.ts';
@@ -87,10 +88,11 @@ async function readPage(
 class Streams {
   readonly #services: GatewayServices;
   readonly #gauge: Gauge;
-  #count = 0;
+  readonly #slots: FairSlots;
 
   constructor(services: GatewayServices) {
     this.#services = services;
+    this.#slots = new FairSlots(services.host.config.limits.sessions);
     this.#gauge = new Gauge({
       name: 'refit_event_streams',
       help: 'Open streams of server-sent events',
@@ -114,12 +116,16 @@ class Streams {
     const opening = given === undefined ? { startsAt: end } : { gap: await events.hasGap(given) };
 
     const most = host.config.limits.sessions;
-    if (this.#count >= most)
+    if (!this.#slots.hasRoomFor(user.name))
       throw new Refusal('busy', `All ${most} streams are in use. Close one, or raise limits.sessions.`);
-    this.#gauge.set(++this.#count);
     const log = host.log.child({ requestId: id, user: user.name });
     const body = eventStream(events.follow(user, filter, given ?? end, signal), opening, signal, log);
-    body.once('close', () => this.#gauge.set(--this.#count));
+    const free = this.#slots.take(user.name, () => body.destroy());
+    this.#gauge.set(this.#slots.used);
+    body.once('close', () => {
+      free();
+      this.#gauge.set(this.#slots.used);
+    });
     // The header stops nginx from holding events back.
     return { type: STREAM_TYPE, headers: { 'x-accel-buffering': 'no' }, body };
   }
