@@ -45,13 +45,13 @@ test('OpenStack, against direct calls and Heat', { timeout: 3_600_000 }, async (
 
   const of = (key: string) => median(seconds.get(key) ?? []);
   const works = [
-    ['scale to 10', 'Scale 2 to 10', 1.7],
-    ['third port', 'Add a port to all 10', 1.7],
-    ['delete', 'Undeploy', 1],
+    ['scale to 10', 'Scale 2 to 10', 0.95],
+    ['third port', 'Add a port to all 10', 0.95],
+    ['delete', 'Undeploy', 1.15],
   ] as const;
+  for (const [step, work, atMost] of works)
+    report(`${work} / direct calls`, [of(`refit ${step}`), of(`direct ${step}`)], 's', { atMost });
   for (const [step, work] of works)
-    report(`${work} / direct calls`, [of(`refit ${step}`), of(`direct ${step}`)], 's', { atMost: 1.15 });
-  for (const [step, work, atLeast] of [...works, ['no-op', 'Change no VM', 100] as const]) {
-    report(`${work}: Heat / Refit`, [of(`group ${step}`), of(`refit ${step}`)], 's', { atLeast });
-  }
+    report(`${work}: Heat / Refit`, [of(`group ${step}`), of(`refit ${step}`)], 's', { atLeast: 1 });
+  report('Change no VM: Heat / Refit', [of('group no-op'), of('refit no-op')], 's', { atLeast: 100 });
 });

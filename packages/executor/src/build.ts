@@ -8,28 +8,16 @@ function expectedPort({ previous, nicid, networkId, ip_address, mac_address }: N
   return previous ?? { nicid, port_id: '', network: networkId, subnet: '', ip_address, mac_address };
 }
 
-/** Stands in for addresses not yet chosen. None is shorter, so a plan never takes day-0 text for longer than it will be. */
-function withShortestAddresses(port: Nic): Nic {
-  const {
-    ip_address = '1.1.1.1',
-    gateway = '1.1.1.1',
-    netmask = '8',
-    mac_address = '02:00:00:00:00:00',
-  } = port;
-  return { ...port, ip_address, gateway, netmask, mac_address };
-}
-
 /** Fills in a VM's day-0 text. `ports` are in the order of its interfaces, and absent if they have not been made. */
 export async function buildOf(
   host: Host,
   connector: Connector,
   vm: VmSpec,
   ports: readonly Nic[] = [],
-  inDay0: (port: Nic) => Nic = (port) => port,
 ): Promise<VmBuild> {
   const nics = vm.nics.map((spec, at) => ({ spec, port: ports[at] ?? expectedPort(spec) }));
   const day0With: VmBuild['day0With'] = (actual) => renderDay0(host, vm, actual, connector);
-  return { ...vm, nics, day0With, day0: await day0With(nics.map(({ port }) => inDay0(port))) };
+  return { ...vm, nics, day0With, day0: await day0With(nics.map(({ port }) => port)) };
 }
 
 /** Puts the ids that `matches` found in place of a preflight's names. */
@@ -50,18 +38,12 @@ export async function planBuildOf(
   });
   const vms = preflight.vms.map(async ({ vm, ...counts }) => ({
     ...counts,
-    vm: await buildOf(
-      host,
-      connector,
-      {
-        ...vm,
-        imageId: idOf('image', vm.imageId),
-        flavorId: vm.flavorId && idOf('flavor', vm.flavorId),
-        nics: vm.nics.map(resolved),
-      },
-      [],
-      withShortestAddresses,
-    ),
+    vm: await buildOf(host, connector, {
+      ...vm,
+      imageId: idOf('image', vm.imageId),
+      flavorId: vm.flavorId && idOf('flavor', vm.flavorId),
+      nics: vm.nics.map(resolved),
+    }),
   }));
   const ports = preflight.ports.map((port) => ({ ...port, nic: resolved(port.nic) }));
   return { ...preflight, vms: await Promise.all(vms), ports };

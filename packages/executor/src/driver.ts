@@ -45,6 +45,8 @@ export interface VmBuild extends Omit<VmSpec, 'nics' | 'day0'> {
   readonly day0: readonly {
     readonly dst: string;
     readonly content: Buffer;
+    /** The `NICID_n_*` names that it uses and that have no value. */
+    readonly unfilled?: readonly string[];
     /** About what was left in the text as it was written. They never quote it. */
     readonly warnings?: readonly string[];
   }[];

@@ -1,8 +1,11 @@
+import { parseConfig } from '@refit/runtime';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { renderDay0 } from '../../../packages/executor/src/day0/index.ts';
 import { action, startCloud, TASK } from './cloud.ts';
 import { type Request, vmBuild } from './stub.ts';
 
 const permanent = (text: string | RegExp) => ({ transient: false, message: expect.stringMatching(text) });
+const host = { config: parseConfig({}) };
 const DETACH = 'DELETE /v2.1/servers/a/os-interface/p';
 const ACT = 'POST /v2.1/servers/a/action';
 const BOOT = 'POST /v2.1/servers';
@@ -155,15 +158,16 @@ describe('a port that gets its addresses as it is bound', () => {
     });
     const spec = { ...cloud.addPort(), type };
     const port = await cloud.driver.ensurePort(cloud.job, spec);
-    const day0With = async ([{ mac_address }]) => [
-      { dst: 'day0', content: Buffer.from(text.replace('$NICID_0_MAC_ADDRESS', mac_address ?? '$&')) },
-    ];
+    const day0With = (ports) =>
+      renderDay0(host, { nics: [spec], day0: [{ dst: 'day0', data: text }] }, ports, { simulated: false });
     const vm = vmBuild({ nics: [{ spec, port }], day0: await day0With([port]), day0With });
     return { ...cloud, booted: cloud.driver.ensureVm(cloud.job, vm) };
   }
 
   it('is read again after the boot', async () => {
-    const { booted } = await routed('$NICID_0_MAC_ADDRESS $NICID_1_IP_ADDRESS $NICID_0_IP_ADDRESSES');
+    const { booted } = await routed(
+      '$NICID_0_MAC_ADDRESS $NICID_1_IP_ADDRESS \\$NICID_0_IP_ADDRESS $!NICID_0_GATEWAY',
+    );
     expect((await booted).nics).toMatchObject([
       { ip_address: '192.0.2.7', netmask: '255.255.255.0', mac_address: '02:00:00:00:00:02' },
     ]);
@@ -207,3 +211,22 @@ it.each([
     ).toHaveLength(count);
   },
 );
+
+it('does not count the name of a variable towards the size of day-0 text', async () => {
+  const { driver, job, addPort } = await startCloud({
+    'GET /v2/images/*': () => [200, { id: 'image', name: 'image', status: 'active' }],
+    'GET /v2.1/flavors/*': () => [200, { flavor: { id: '1', name: 'tiny', vcpus: 1, ram: 1, disk: 1 } }],
+  });
+  const [spec, port] = [addPort(), { nicid: 0, port_id: '', network: 'lan', subnet: '' }];
+  const objectionsTo = async (bytes: number) => {
+    const day0 = [{ dst: '--user-data', data: `${' '.repeat(bytes)}$NICID_0_IP_ADDRESS` }];
+    const day0With = (ports) => renderDay0(host, { nics: [spec], day0 }, ports, { simulated: false });
+    const vm = vmBuild({ nics: [{ spec, port }], day0: await day0With([port]), day0With });
+    const vms = [{ group: 'a', vm, adds: 0, replaces: [] }];
+    return driver.checkPlan(job, { vms, ports: [], networks: 0, subnets: 0, placements: 0 });
+  };
+  expect(await objectionsTo(49_142)).toEqual([]);
+  expect(await objectionsTo(49_143)).toMatchObject([
+    { element: 'config_data', reason: expect.stringContaining('49150 bytes') },
+  ]);
+});

@@ -38,7 +38,11 @@ export async function renderDay0(
       ...filled,
       hasDirectives: filled.hasDirectives && file !== undefined,
     });
-    files.push({ dst, content: filled.content, warnings: warnings.length > 0 ? warnings : undefined });
+    files.push({
+      dst,
+      content: filled.content,
+      ...(warnings.length > 0 && { warnings, unfilled: filled.unfilled }),
+    });
   }
   return files;
 }

@@ -1,6 +1,7 @@
 import { type Job, type PlanBuild, VimError } from '@refit/executor';
 import type { Objection } from '@refit/messages';
 import { ApiError } from '../api/errors.ts';
+import { checkBuiltIns, withShortestAddresses } from '../nova/built-ins.ts';
 import type { Project } from '../project.ts';
 import { BuildChecks, checkFit } from './build.ts';
 import { portObjections } from './plan-ports.ts';
@@ -46,7 +47,9 @@ async function buildObjections(
     run('image', bootsLater, () => checks.image(vm)),
     run('flavor', bootsLater, () => checks.flavor(vm)),
     run('placement', bootsLater, () => checks.zone(vm)),
-    vm.flavorId !== undefined && run('config_data', false, () => checks.day0(job, vm)),
+    vm.flavorId !== undefined &&
+      run('config_data', false, async () => checks.day0(job, await withShortestAddresses(vm))),
+    run('config_data', true, () => checkBuiltIns(vm)),
   ]);
   if (image && flavor) await run('flavor', false, () => checkFit(vm, image, flavor));
   if (flavor) await run('flavor', true, () => checks.rootDisk(vm, flavor));

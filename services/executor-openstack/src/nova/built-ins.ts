@@ -1,8 +1,28 @@
 import { VimError, type VmBuild } from '@refit/executor';
+import type { Nic } from '@refit/messages';
 
-/** A built-in variable that the port gives a value for, as it is left in the text when the port has none. */
-const UNFILLED =
-  /\$\{?(NICID_(\d+)_(IP_ADDRESS|IPV4_OCTETS|NETMASK|CIDR_ADDRESS|CIDR_PREFIX|GATEWAY|MAC_ADDRESS))(?!\w)/g;
+/** The built-in variables whose values come from the port. */
+const FROM_PORT =
+  /^NICID_(\d+)_(IP_ADDRESS|IPV4_OCTETS|NETMASK|CIDR_ADDRESS|CIDR_PREFIX|GATEWAY|MAC_ADDRESS)$/;
+
+/** No values are shorter than these. */
+const SHORTEST = {
+  ip_address: '1.1.1.1',
+  gateway: '1.1.1.1',
+  netmask: '8',
+  mac_address: '02:00:00:00:00:00',
+};
+
+/** Fills in the addresses that are yet to be chosen, so that day-0 text is not taken for longer than it will be. */
+export async function withShortestAddresses(vm: VmBuild): Promise<VmBuild> {
+  if (!vm.day0.some(({ unfilled }) => unfilled?.length)) return vm;
+  const known = (port: Nic): Partial<Nic> =>
+    Object.fromEntries(Object.entries(port).filter(([, value]) => value !== undefined));
+  return {
+    ...vm,
+    day0: await vm.day0With(vm.nics.map(({ port }) => ({ ...port, ...SHORTEST, ...known(port) }))),
+  };
+}
 
 /** Throws if day-0 text uses a value that a port does not have before its server boots. */
 export async function checkBuiltIns(vm: VmBuild): Promise<void> {
@@ -13,9 +33,10 @@ export async function checkBuiltIns(vm: VmBuild): Promise<void> {
         ports.map((port) => (port.type === 'passthru' ? { ...port, mac_address: undefined } : port)),
       )
     : vm.day0;
-  // A file with a NUL is binary, and nothing in it is filled in.
-  for (const { dst, content } of day0.filter(({ content }) => !content.includes(0))) {
-    for (const [, variable, nicid, value] of content.toString('latin1').matchAll(UNFILLED)) {
+  for (const { dst, content, unfilled = [] } of day0) {
+    // Written as `$!NAME`, a variable may be empty, and is no longer in the text.
+    for (const variable of unfilled.filter((name) => content.includes(name))) {
+      const [, nicid, value] = FROM_PORT.exec(variable) ?? [];
       const port = ports.find((each) => each.nicid === Number(nicid));
       // Nothing is known yet of a port that has still to be made.
       if (!port?.port_id) continue;
