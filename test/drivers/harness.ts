@@ -58,7 +58,7 @@ export class DriverHarness {
     return { ...named('port'), nicid, network, networkId, ...more };
   }
 
-  async boot(job: Job, specs: NicSpec[], more: Partial<VmBuild> = {}) {
+  async build(job: Job, specs: NicSpec[], more: Partial<VmBuild> = {}) {
     const { image, flavor } = this.setup;
     const build: VmBuild = {
       ...named('vm'),
@@ -71,6 +71,11 @@ export class DriverHarness {
       day0With: async () => build.day0,
       ...more,
     };
+    return build;
+  }
+
+  async boot(job: Job, specs: NicSpec[], more: Partial<VmBuild> = {}) {
+    const build = await this.build(job, specs, more);
     const instance = await this.driver.ensureVm(job, build);
     const handle: Handle = { mark: build.mark, name: build.name, id: instance.id };
     return { specs, build, instance, handle };

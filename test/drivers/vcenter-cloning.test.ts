@@ -124,7 +124,7 @@ describe('names', () => {
     };
     await expect(boot(vm)).rejects.toMatchObject(permanentError('is taken'));
     await driver.remove(job, 'vm', vm);
-    expect(stub.vms().map(({ props }) => props)).toEqual([{ name: vm.name }]);
+    expect(stub.vms().map(({ props }) => props)).toEqual([{ name: vm.name, parent: stub.vmFolder }]);
   });
 
   test('one that is held by something out of sight is tried again later', async () => {
@@ -158,7 +158,7 @@ describe('where a VM goes', () => {
 
     const withDefaults = await start({ cluster: 'west', datastore: 'slow' });
     const west = withDefaults.stub.addCluster('west', ['esx-3'], withDefaults.stub.hostFolder);
-    const slow = withDefaults.stub.add('Datastore', { name: 'slow' });
+    const slow = withDefaults.stub.addDatastore('slow');
     withDefaults.stub.append(west, 'datastore', slow);
     const hostOf = async (more: Partial<VmBuild>) => (await withDefaults.boot(more)).instance.hostname;
     expect(await hostOf({})).toBe('esx-3');
@@ -178,7 +178,7 @@ describe('where a VM goes', () => {
 
   test('without DRS is a host that can take it', async () => {
     const { stub, boot } = await start();
-    stub.cluster.props['configuration.drsConfig.enabled'] = false;
+    stub.configureCluster(stub.cluster, { drs: 'off' });
     const [first, second] = listed(stub.cluster, 'host');
     first.props['runtime.inMaintenanceMode'] = true;
     expect((await boot()).instance.hostname).toBe('esx-2');
@@ -188,9 +188,9 @@ describe('where a VM goes', () => {
 
   test('each cluster has its own anti-affinity rule, and a strict affinity cannot span two', async () => {
     const { stub, driver, harness, job, boot } = await start();
-    const west = stub.addCluster('west', ['esx-3'], stub.hostFolder);
+    const west = stub.addCluster('west', ['esx-3', 'esx-4', 'esx-5'], stub.hostFolder);
     const members = [];
-    for (const zone of ['east', 'east', 'west', 'west', 'west']) members.push((await boot({ zone })).handle);
+    for (const number of [1, 2, 3, 4, 5]) members.push((await boot({ host: `esx-${number}` })).handle);
     const policy: PlacementSpec = { ...named('apart'), type: 'anti_affinity', strict: true, members };
     const sizes = () =>
       [stub.cluster, west].map(({ props }) => JSON.stringify(props.configurationEx).split('<vm>').length - 1);

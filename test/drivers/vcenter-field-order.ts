@@ -2,7 +2,7 @@ import type { Element } from '@xmldom/xmldom';
 import { children, typeOf } from './vcenter-reader.ts';
 
 const CONFIG =
-  'instanceUuid annotation numCPUs numCoresPerSocket memoryMB deviceChange extraConfig vAppConfig';
+  'instanceUuid annotation numCPUs numCoresPerSocket memoryMB deviceChange extraConfig vAppConfig vAppConfigRemoved';
 const RULE = 'key status enabled name mandatory userCreated inCompliance ruleUuid vm';
 
 /**
@@ -15,6 +15,8 @@ const FIELDS: Record<string, string> = {
   FindChild: '_this! entity! name!',
   QueryEvents: '_this! filter!',
   filter: 'entity time userName eventChainId eventTypeId',
+  'filter entity': 'entity! recursion!',
+  HasPrivilegeOnEntities: '_this! entity! sessionId! privId',
   time: 'beginTime endTime',
 
   RetrievePropertiesEx: '_this! specSet! options!',
@@ -29,6 +31,15 @@ const FIELDS: Record<string, string> = {
   CloneVM_Task: '_this! folder! name! spec!',
   'CloneVM_Task spec': 'location! template! config customization powerOn!',
   location: 'folder datastore pool host',
+  RecommendDatastores: '_this! storageSpec!',
+  storageSpec:
+    'type! priority vm podSelectionSpec! cloneSpec cloneName configSpec relocateSpec resourcePool host folder',
+  podSelectionSpec: 'initialVmConfig storagePod',
+  cloneSpec: 'location! template! config customization powerOn!',
+  RelocateVM_Task: '_this! spec! priority',
+  'RelocateVM_Task spec': 'folder datastore pool host',
+  PowerOnVM_Task: '_this! host',
+  DeleteDatastoreFile_Task: '_this! name! datacenter',
   config: CONFIG,
 
   ReconfigVM_Task: '_this! spec!',
@@ -41,6 +52,9 @@ const FIELDS: Record<string, string> = {
   VirtualDevicePciBusSlotInfo: 'pciSlotNumber!',
   VirtualEthernetCardNetworkBackingInfo: 'deviceName! useAutoDetect network',
   VirtualEthernetCardDistributedVirtualPortBackingInfo: 'port!',
+  VirtualEthernetCardOpaqueNetworkBackingInfo: 'opaqueNetworkId! opaqueNetworkType!',
+  VirtualCdrom: 'key! deviceInfo backing connectable slotInfo controllerKey unitNumber',
+  VirtualCdromIsoBackingInfo: 'fileName! datastore',
   port: 'switchUuid! portgroupKey portKey connectionCookie',
   extraConfig: 'key! value',
   vAppConfig: 'property ovfEnvironmentTransport',
@@ -50,6 +64,7 @@ const FIELDS: Record<string, string> = {
   CustomizeVM_Task: '_this! spec!',
   'CustomizeVM_Task spec': 'options identity! globalIPSettings! nicSettingMap',
   CustomizationLinuxPrep: 'hostName! domain! timeZone hwClockUTC',
+  globalIPSettings: 'dnsSuffixList dnsServerList',
   CustomizationFixedName: 'name!',
   nicSettingMap: 'macAddress adapter!',
   adapter: 'ip! subnetMask gateway ipV6Spec',
@@ -58,7 +73,9 @@ const FIELDS: Record<string, string> = {
   CustomizationFixedIpV6: 'ipAddress! subnetMask!',
 
   ReconfigureComputeResource_Task: '_this! spec! modify!',
-  ClusterConfigSpecEx: 'rulesSpec',
+  ClusterConfigSpecEx: 'drsVmConfigSpec rulesSpec',
+  drsVmConfigSpec: 'operation! removeKey info',
+  'drsVmConfigSpec info': 'key! enabled behavior',
   rulesSpec: 'operation! removeKey info',
   ClusterAffinityRuleSpec: RULE,
   ClusterAntiAffinityRuleSpec: RULE,

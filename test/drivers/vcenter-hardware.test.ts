@@ -66,7 +66,8 @@ describe('configuring a VM', () => {
     [{ networkId: 'deleted' }, {}, 'no port group "mgmt"'],
     [{}, { imageId: 'deleted' }, 'no longer has the template'],
     [{}, { flavorId: 'constructor' }, 'no flavor "constructor"'],
-    [{}, { day0: day0({ 'a/b': '1', A_b: '2' }) }, 'guestinfo.A_b, which is taken'],
+    [{}, { day0: day0({ 'guestinfo.a/b': '1', 'guestinfo.A_b': '2' }) }, 'guestinfo.A_b, which is taken'],
+    [{}, { day0: day0({ '../a': '1' }) }, 'cannot go on a CD'],
     [{}, { day0: day0({ 'ovfProperty:key': '\0' }) }, 'no control characters'],
   ])('refuses bad input before it clones (%#)', async (nic, more, words) => {
     const { stub, bootWith } = await start({ flavors: { small: { vcpus: 1, memory_mb: 64 } } });
@@ -121,7 +122,9 @@ describe('configuring a VM', () => {
     const { stub, driver, harness, job, bootWith } = await start();
     const [previous] = (await bootWith({ ip_address: '192.0.2.7', netmask: '24' })).instance.nics;
     expect((await bootWith({ previous })).instance.nics).toEqual([previous]);
-    expect(textAt(specOf(stub), 'deviceChange.device.addressType')).toBe('assigned');
+    expect(textAt(stub.sent('ReconfigVM_Task').at(-2), 'spec.deviceChange.device.addressType')).toBe(
+      'assigned',
+    );
     expect(await driver.ensurePort(job, await harness.nic(job, 0, 'data', { previous }))).toMatchObject({
       ip_address: undefined,
       mac_address: previous.mac_address,

@@ -102,7 +102,7 @@ export async function openVcenterReader({ url, username, password, ca_file } = v
   async function describe(ref: string) {
     const [vm] = await retrieve(
       'VirtualMachine',
-      ['config', 'runtime', 'guest'],
+      ['config', 'runtime', 'guest', 'parent', 'resourcePool'],
       `<obj type="VirtualMachine">${ref}</obj>`,
     );
     const config = vm?.get('config');
@@ -133,6 +133,13 @@ export async function openVcenterReader({ url, username, password, ca_file } = v
       cpus: Number(textAt(config, 'hardware.numCPU')),
       memoryMb: Number(textAt(config, 'hardware.memoryMB')),
       nics,
+      host: textAt(vm?.get('runtime'), 'host'),
+      /** The ids of its folder and its resource pool. */
+      parents: ['parent', 'resourcePool'].map((path) => vm?.get(path)?.textContent),
+      /** The datastore paths of the images in its drives. */
+      cds: children(at(config, 'hardware'), 'device')
+        .filter((device) => typeOf(at(device, 'backing')) === 'VirtualCdromIsoBackingInfo')
+        .map((device) => textAt(device, 'backing.fileName')),
       /** As guest customisation set them. */
       addresses: children(vm?.get('guest'), 'net').flatMap((net) =>
         children(net, 'ipAddress').map((ip) => ip.textContent),
@@ -155,6 +162,19 @@ export async function openVcenterReader({ url, username, password, ca_file } = v
     post,
     call,
     vms,
+
+    async idOf(type: string, name: string) {
+      return (await list(type, ['name'])).find((each) => each.get('name')?.textContent === name)?.ref;
+    },
+
+    /** Undefined if the datastore has no such file. */
+    async download(path: string) {
+      const [, dsName, file] = /^\[(.*)\] (.*)$/.exec(path);
+      const address = new URL(`/folder/${file}?${new URLSearchParams({ dsName })}`, url);
+      const { statusCode, body } = await request(address, { dispatcher, headers: { cookie } });
+      const content = Buffer.from(await body.arrayBuffer());
+      return statusCode === 200 ? content : undefined;
+    },
 
     /** The rules that list any of these VMs, by their `ref`. */
     async rules(refs: string[]) {

@@ -15,6 +15,7 @@ export interface ManagedObject {
 const PARENTS: Record<string, string> = {
   ClusterComputeResource: 'ComputeResource',
   DistributedVirtualPortgroup: 'Network',
+  OpaqueNetwork: 'Network',
   VmwareDistributedVirtualSwitch: 'DistributedVirtualSwitch',
 };
 const isA = (object: ManagedObject, type: string) => object.type === type || PARENTS[object.type] === type;
@@ -45,12 +46,31 @@ function printValue(value: NonNullable<ManagedObject['props'][string]>) {
   return 'id' in value ? refTag('val', value) : tag('val', value.xml, value.type);
 }
 
+export const device = (type: string, key: number, fields = '') =>
+  tag('VirtualDevice', tag('key', `${key}`) + fields, type);
+export const controller = (key: number, type = 'VirtualIDEController') => device(type, key);
+export const devicesOf = (devices: string[]) => ({ type: 'ArrayOfVirtualDevice', xml: devices.join('') });
+
+const TEMPLATE_CARD = device(
+  'VirtualE1000e',
+  4000,
+  `<deviceInfo><label>Network adapter 1</label><summary>old</summary></deviceInfo>${tag('backing', '<deviceName>old</deviceName>', 'VirtualEthernetCardNetworkBackingInfo')}${tag('slotInfo', '<pciSlotNumber>192</pciSlotNumber>', 'VirtualDevicePciBusSlotInfo')}<controllerKey>100</controllerKey><unitNumber>7</unitNumber><wakeOnLanEnabled>true</wakeOnLanEnabled>`,
+);
+
+interface ClusterConfig {
+  drs: 'off' | 'manual' | 'fullyAutomated';
+  /** As XML. */
+  overrides: string;
+  rule: string;
+}
+
 /** One datacenter with one cluster of two hosts, a template, and a port group of each kind. */
 export class Inventory {
   readonly objects = new Map<string, ManagedObject>();
+  readonly clusterConfigs = new Map<ManagedObject, ClusterConfig>();
   #count = 0;
 
-  readonly datastore = this.add('Datastore', { name: 'fast' });
+  readonly datastore = this.addDatastore('fast');
   readonly cluster = this.addCluster('east', ['esx-1', 'esx-2']);
   readonly switch = this.add('VmwareDistributedVirtualSwitch', { uuid: '50 2a' });
   readonly networkFolder = this.add('Folder', {
@@ -68,26 +88,28 @@ export class Inventory {
     name: 'router',
     'summary.config.template': true,
     'summary.config.instanceUuid': 'template',
+    'config.hardware.device': devicesOf([TEMPLATE_CARD, controller(200), controller(201)]),
   });
   readonly vmFolder = this.add('Folder', { childEntity: [this.template] });
   readonly hostFolder = this.add('Folder', { childEntity: [this.cluster] });
-  readonly root = this.add('Folder', {
-    name: 'Datacenters',
-    childEntity: [
-      this.add('Datacenter', {
-        name: 'north',
-        vmFolder: this.vmFolder,
-        hostFolder: this.hostFolder,
-        networkFolder: this.networkFolder,
-      }),
-    ],
-  });
+  readonly root = this.add('Folder', { name: 'Datacenters' });
+  readonly datacenter = this.add(
+    'Datacenter',
+    {
+      name: 'north',
+      vmFolder: this.vmFolder,
+      hostFolder: this.hostFolder,
+      networkFolder: this.networkFolder,
+    },
+    this.root,
+  );
   readonly taskManager = this.add('TaskManager', {});
 
   add(type: string, props: ManagedObject['props'], folder?: ManagedObject) {
     const object: ManagedObject = { type, id: `${type.toLowerCase()}-${++this.#count}`, props };
     this.objects.set(object.id, object);
     if (folder) this.append(folder, 'childEntity', object);
+    if (folder) props.parent = folder;
     return object;
   }
 
@@ -95,14 +117,40 @@ export class Inventory {
     object.props[path] = [...listed(object, path), entry];
   }
 
+  addDatastore(name: string, freeSpace = 1, parent?: ManagedObject, maintenanceMode = 'normal') {
+    const xml =
+      tag('freeSpace', `${freeSpace}`) + tag('accessible', 'true') + tag('maintenanceMode', maintenanceMode);
+    return this.add('Datastore', { name, summary: { type: 'DatastoreSummary', xml } }, parent);
+  }
+
+  /** Lets every host of the first cluster reach these. */
+  mount(...datastores: ManagedObject[]) {
+    for (const holder of [this.cluster, ...listed(this.cluster, 'host')])
+      for (const datastore of datastores) this.append(holder, 'datastore', datastore);
+  }
+
+  configureCluster(cluster: ManagedObject, changes: Partial<ClusterConfig>) {
+    const config = {
+      overrides: '',
+      rule: '',
+      ...this.clusterConfigs.get(cluster),
+      ...changes,
+    } as ClusterConfig;
+    this.clusterConfigs.set(cluster, config);
+    const drs =
+      tag('enabled', `${config.drs !== 'off'}`) +
+      tag('defaultVmBehavior', config.drs === 'off' ? 'fullyAutomated' : config.drs);
+    cluster.props.configurationEx = {
+      type: 'ClusterConfigInfoEx',
+      xml: tag('drsConfig', drs) + config.overrides + config.rule,
+    };
+  }
+
   addCluster(name: string, hosts: string[], folder?: ManagedObject) {
     const datastore = [this.datastore];
     const resourcePool = this.add('ResourcePool', {});
-    const cluster = this.add(
-      'ClusterComputeResource',
-      { name, datastore, resourcePool, 'configuration.drsConfig.enabled': true },
-      folder,
-    );
+    const cluster = this.add('ClusterComputeResource', { name, datastore, resourcePool }, folder);
+    this.configureCluster(cluster, { drs: 'fullyAutomated' });
     cluster.props.host = hosts.map((host) =>
       this.add('HostSystem', {
         name: host,

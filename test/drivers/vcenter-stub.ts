@@ -2,14 +2,16 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
-import { text } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import { escapeXml } from '@refit/model';
 import type { Element } from '@xmldom/xmldom';
 import type { Certificates } from '../support/certificates.ts';
 import { fieldOrderErrors } from './vcenter-field-order.ts';
-import { at, bodyOf, children, textAt, typeOf } from './vcenter-reader.ts';
-import { echo, Inventory, listed, type ManagedObject, refTag, tag } from './vcenter-stub-inventory.ts';
+import { at, bodyOf, children, textAt } from './vcenter-reader.ts';
+import { echo, listed, type ManagedObject, refTag, tag } from './vcenter-stub-inventory.ts';
+import { Machines, StubFault } from './vcenter-stub-machines.ts';
 
+export { StubFault };
 export const STUB_PASSWORD = 'p<a&s"s';
 const USER = 'VSPHERE.LOCAL\\refit';
 
@@ -19,30 +21,14 @@ const KINDS: Record<string, string> = {
   CustomizeVM_Task: 'customize',
   PowerOnVM_Task: 'powerOn',
   PowerOffVM_Task: 'powerOff',
+  RelocateVM_Task: 'relocate',
   ResetVM_Task: 'reset',
   Destroy_Task: 'destroy',
   ReconfigureComputeResource_Task: 'reconfigureEx',
 };
 
-const TEMPLATE_CARD = tag(
-  'VirtualDevice',
-  `<key>4000</key><deviceInfo><label>Network adapter 1</label><summary>old</summary></deviceInfo>${tag('backing', '<deviceName>old</deviceName>', 'VirtualEthernetCardNetworkBackingInfo')}${tag('slotInfo', '<pciSlotNumber>192</pciSlotNumber>', 'VirtualDevicePciBusSlotInfo')}<controllerKey>100</controllerKey><unitNumber>7</unitNumber><wakeOnLanEnabled>true</wakeOnLanEnabled>`,
-  'VirtualE1000e',
-);
-
-export class StubFault extends Error {
-  readonly kind: string;
-  readonly fields: string;
-
-  constructor(kind: string, message = '', fields = '') {
-    super(message);
-    this.kind = kind;
-    this.fields = fields;
-  }
-}
-
 /** What VMware's simulator does not model: tasks that take time, pages, unique names, OVF properties, strict order. */
-export class VcenterStub extends Inventory {
+export class VcenterStub extends Machines {
   readonly requests: Element[] = [];
   /** What was wrong with their form. */
   readonly violations: string[] = [];
@@ -53,13 +39,14 @@ export class VcenterStub extends Inventory {
   readonly failing = new Map<string, StubFault>();
   /** Runs before each request is answered. A status that it gives is the whole answer. */
   onRequest?: (method: string) => number | undefined;
-  /** Changes the XML of a card as it is stored. */
-  onCard = (xml: string) => xml;
+  /** Privileges that the user lacks. */
+  readonly denied: [privilege: string, on: ManagedObject][] = [];
+  /** Storage DRS's answer, as XML. */
+  recommendation = '';
   pageSize = 100;
   session?: string;
   url = '';
 
-  readonly #events: string[] = [];
   readonly #pages = new Map<string, string[]>();
   readonly #server;
 
@@ -68,6 +55,13 @@ export class VcenterStub extends Inventory {
     this.#server = createServer(
       { cert: readFileSync(certFile), key: readFileSync(keyFile) },
       async (request, response) => {
+        const loggedIn = () => request.headers.cookie === `vmware_soap_session="${this.session}"`;
+        if (request.method === 'PUT') {
+          const content = await buffer(request);
+          const status =
+            this.onRequest?.('upload') ?? this.#upload(new URL(request.url, this.url), content, loggedIn());
+          return response.writeHead(status).end();
+        }
         const call = bodyOf(await text(request)) as Element;
         const method = call.localName ?? '';
         this.requests.push(call);
@@ -76,11 +70,7 @@ export class VcenterStub extends Inventory {
         if (status) return response.writeHead(status).end('<html>No</html>');
         let content: string;
         try {
-          const returned = this.#answer(
-            method,
-            call,
-            request.headers.cookie === `vmware_soap_session="${this.session}"`,
-          );
+          const returned = this.#answer(method, call, loggedIn());
           if (method === 'Login')
             response.setHeader('set-cookie', `vmware_soap_session="${this.session}"; Path=/; HttpOnly`);
           content = `<${method}Response xmlns="urn:vim25">${returned}</${method}Response>`;
@@ -118,19 +108,27 @@ export class VcenterStub extends Inventory {
     const found = (object: ManagedObject | undefined) => (object ? refTag('returnval', object) : '');
     switch (method) {
       case 'RetrieveServiceContent': {
-        const services = ['propertyCollector', 'searchIndex', 'sessionManager', 'eventManager'].map((id) =>
-          refTag(id, { type: id, id }),
-        );
+        const services = [
+          'propertyCollector',
+          'searchIndex',
+          'sessionManager',
+          'eventManager',
+          'authorizationManager',
+          'storageResourceManager',
+        ].map((id) => refTag(id, { type: id, id }));
         return tag(
           'returnval',
-          refTag('rootFolder', this.root) + refTag('taskManager', this.taskManager) + services.join(''),
+          refTag('rootFolder', this.root) +
+            refTag('taskManager', this.taskManager) +
+            refTag('fileManager', this.fileManager) +
+            services.join(''),
         );
       }
       case 'Login':
         if (textAt(call, 'password') !== STUB_PASSWORD) throw new StubFault('InvalidLogin');
         this.session = String(this.requests.length);
         this.#pages.clear();
-        return tag('returnval', tag('userName', USER));
+        return tag('returnval', tag('key', `key-${this.session}`) + tag('userName', USER));
       case 'RetrievePropertiesEx':
         return this.#page(children(call, 'specSet').flatMap((spec) => this.collect(spec, loggedIn)));
     }
@@ -149,9 +147,19 @@ export class VcenterStub extends Inventory {
           this.vms().find(({ props }) => props['summary.config.instanceUuid'] === textAt(call, 'uuid')),
         );
       case 'FindChild':
-        return found(this.#named(textAt(call, 'name')));
+        return found(this.childNamed(textAt(call, 'entity'), textAt(call, 'name')));
       case 'QueryEvents':
-        return this.#events.join('');
+        return this.events
+          .filter(({ type }) =>
+            children(at(call, 'filter'), 'eventTypeId').some((id) => id.textContent === type),
+          )
+          .filter(({ vm }) => (vm?.id ?? '') === textAt(call, 'filter.entity.entity'))
+          .map(({ type, xml }) => tag('returnval', xml, type))
+          .join('');
+      case 'HasPrivilegeOnEntities':
+        return this.#privileges(call);
+      case 'RecommendDatastores':
+        return tag('returnval', this.recommendation);
       default:
         return found(this.#task(method, call));
     }
@@ -163,8 +171,32 @@ export class VcenterStub extends Inventory {
     return tag('returnval', (token && tag('token', token)) + objects.slice(0, this.pageSize).join(''));
   }
 
-  #named(name: string) {
-    return this.all('VirtualMachine').find(({ props }) => props.name === name);
+  #privileges(call: Element) {
+    if (textAt(call, 'sessionId') !== `key-${this.session}`) throw new StubFault('InvalidArgument');
+    const answers = children(call, 'entity').map((entity) => {
+      const each = children(call, 'privId').map(({ textContent: id }) => {
+        const granted = !this.denied.some(
+          ([privilege, on]) => privilege === id && on.id === entity.textContent,
+        );
+        return tag('privAvailability', tag('privId', id) + tag('isGranted', `${granted}`));
+      });
+      return tag('returnval', echo(entity) + each.join(''));
+    });
+    return answers.join('');
+  }
+
+  /** Gives the status of a PUT to the file service. */
+  #upload({ pathname, searchParams }: URL, content: Buffer, loggedIn: boolean) {
+    const datastore = this.all('Datastore').find(({ props }) => props.name === searchParams.get('dsName'));
+    const folder = listed(this.datacenter, 'parent').filter((each) => each !== this.root);
+    const dcPath = [...folder, this.datacenter].map(({ props }) => props.name).join('/');
+    if (!loggedIn) return 401;
+    if (!datastore || searchParams.get('dcPath') !== dcPath || !pathname.startsWith('/folder/')) return 404;
+    this.files.set(
+      `[${datastore.props.name}] ${decodeURIComponent(pathname.slice('/folder/'.length))}`,
+      content,
+    );
+    return 201;
   }
 
   #task(method: string, call: Element) {
@@ -183,10 +215,10 @@ export class VcenterStub extends Inventory {
       task.props['info.state'] = 'running';
       const vm = tag('vm', echo(at(call, 'name')));
       if (method === 'CloneVM_Task')
-        this.#events.push(tag('returnval', tag('chainId', chain) + vm, 'VmBeingDeployedEvent'));
+        this.events.push({ type: 'VmBeingDeployedEvent', xml: tag('chainId', chain) + vm });
     };
     const end = (given = this.failing.get(method)) => {
-      const fault = given ?? this.#carryOut(method, target, call);
+      const fault = given ?? this.carryOut(method, target, call);
       task.props['info.state'] = fault ? 'error' : 'success';
       task.props['info.error'] = fault && {
         type: 'LocalizedMethodFault',
@@ -196,69 +228,5 @@ export class VcenterStub extends Inventory {
     if (this.holding.has(method)) this.held.push({ start, end });
     else end();
     return task;
-  }
-
-  #carryOut(method: string, target: ManagedObject, call: Element): StubFault | undefined {
-    const { props } = target;
-    const spec = at(call, 'spec');
-    if (method === 'CloneVM_Task') return this.#clone(textAt(call, 'name'), spec);
-    if (method === 'ReconfigVM_Task') this.#configure(target, spec);
-    if (method === 'PowerOnVM_Task') props['runtime.powerState'] = 'poweredOn';
-    if (method === 'PowerOffVM_Task') props['runtime.powerState'] = 'poweredOff';
-    if (method === 'Destroy_Task') this.objects.delete(target.id);
-    if (method === 'ReconfigureComputeResource_Task') {
-      const rule = echo(at(spec, 'rulesSpec.info'), 'rule').replace(
-        /(<key>1<\/key>)?<enabled>/,
-        '<key>1</key><enabled>',
-      );
-      props.configurationEx = { type: 'ClusterConfigInfoEx', xml: rule };
-    }
-    return undefined;
-  }
-
-  #clone(name: string, spec: Element | undefined) {
-    if (this.#named(name)) return new StubFault('DuplicateName', `The name '${name}' already exists.`);
-    const cluster = this.all('ClusterComputeResource').find(
-      (each) => listed(each, 'resourcePool')[0]?.id === textAt(spec, 'location.pool'),
-    ) as ManagedObject;
-    const host = this.objects.get(textAt(spec, 'location.host'));
-    if (!host && !cluster.props['configuration.drsConfig.enabled'])
-      return new StubFault('InvalidArgument', 'spec.location.host');
-    const props = {
-      name,
-      'summary.config.instanceUuid': textAt(spec, 'config.instanceUuid'),
-      'config.hardware.device': { type: 'ArrayOfVirtualDevice', xml: TEMPLATE_CARD },
-      'config.hardware.numCoresPerSocket': '2',
-      'config.extraConfig': this.template.props['config.extraConfig'],
-      'config.vAppConfig': this.template.props['config.vAppConfig'],
-      'runtime.connectionState': 'connected',
-      'runtime.powerState': 'poweredOff',
-      'runtime.host': host ?? listed(cluster, 'host')[0],
-    };
-    this.#configure(this.add('VirtualMachine', props, this.vmFolder), at(spec, 'config'));
-    return undefined;
-  }
-
-  /** The cards in a change replace all that the VM had. */
-  #configure({ props }: ManagedObject, spec: Element | undefined) {
-    const options = children(spec, 'extraConfig').map((each) => echo(each, 'OptionValue'));
-    const before = (props['config.extraConfig'] as { xml: string } | undefined)?.xml ?? '';
-    props['config.extraConfig'] = { type: 'ArrayOfOptionValue', xml: before + options.join('') };
-    const cards = children(spec, 'deviceChange')
-      .filter((change) => textAt(change, 'operation') !== 'remove')
-      .map((change) => at(change, 'device'))
-      .map((card) => {
-        const mac = `00:50:56:9${textAt(card, 'unitNumber').slice(-1)}:00:${String(this.requests.length).slice(-2)}`;
-        const fields = children(card)
-          .map((field) => echo(field))
-          .join('');
-        const addressed = fields.replace(
-          'generated</addressType>',
-          `assigned</addressType>${tag('macAddress', mac)}`,
-        );
-        return this.onCard(tag('VirtualDevice', addressed, typeOf(card)));
-      });
-    if (cards.length > 0)
-      props['config.hardware.device'] = { type: 'ArrayOfVirtualDevice', xml: cards.join('') };
   }
 }

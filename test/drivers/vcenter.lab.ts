@@ -4,12 +4,14 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { Interruption } from '@refit/executor';
-import type { PlacementSpec } from '@refit/messages';
+import type { Handle, PlacementSpec } from '@refit/messages';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { readCd } from '../support/cd.ts';
 import { driverContract, type Setup } from './contract.ts';
 import { DriverHarness, freshMac, named } from './harness.ts';
 import { crashingAfter, day0, vcenterDriver } from './vcenter-helpers.ts';
 import { bodyOf, openVcenterReader, type VcenterReader, vcenterLab } from './vcenter-reader.ts';
+import { planOf } from './vmware-builds.ts';
 
 const lab = vcenterLab();
 const setup = (settings = {}): Setup => ({
@@ -108,10 +110,10 @@ describe('building a VM', () => {
   });
 
   test('delivers day-0 data, byte for byte', async () => {
-    const { harness, job } = start();
+    const { harness, job, driver } = start();
     const hostile = ' </value></extraConfig>&amp; ]]> "é"\r\n\t007\n';
     const binary = Buffer.from([0, 255, 27]);
-    const { build } = await harness.boot(job, [], {
+    const { build, handle } = await harness.boot(job, [], {
       day0: day0({
         'ovfProperty:mgmt-ipv4-addr': '192.0.2.5/24',
         'ovfProperty:banner': hostile,
@@ -130,7 +132,26 @@ describe('building a VM', () => {
       'guestinfo.licence': binary.toString('base64'),
       'guestinfo.licence.encoding': 'base64',
     });
-    expect(await reader.ovfProperties(vm.ref)).toEqual({ 'mgmt-ipv4-addr': '192.0.2.5/24', banner: hostile });
+    expect(await reader.ovfProperties(vm.ref)).toEqual({
+      'mgmt-ipv4-addr': '192.0.2.5/24',
+      banner: hostile,
+      'user-data': btoa('#cloud-config'),
+    });
+    expect((await readCd(await reader.download(vm.cds[0]))).files).toEqual({
+      'etc/day 0.cfg': Buffer.from(hostile).toString('latin1'),
+      licence: binary.toString('latin1'),
+    });
+    await driver.remove(job, 'vm', handle);
+    expect(await reader.download(vm.cds[0])).toBeUndefined();
+  });
+
+  test('uses a folder, a resource pool and an NSX network', async () => {
+    const { harness, job, driver } = start({ folder: 'vnfs', resource_pool: 'gold' });
+    const { build } = await harness.boot(job, [await harness.nic(job, 0, 'overlay')]);
+    const parents = [await reader.idOf('Folder', 'vnfs'), await reader.idOf('ResourcePool', 'gold')];
+    expect(await reader.vms(build.name)).toMatchObject([{ parents }]);
+    expect(await harness.owned(job, 'vm')).toMatchObject([{ nics: [{ network: 'overlay' }] }]);
+    expect(await driver.checkPlan(job, planOf(build))).toEqual([]);
   });
 
   test('customises the guest only for an address with a netmask, and publishes both kinds', async () => {
@@ -161,6 +182,7 @@ describe('a repeated step', () => {
     ['after the clone', 1],
     ['after the configuration', 2],
     ['after the customisation', 3],
+    ['before it starts', 4],
   ])('finishes the one VM after a crash %s', async (_, changes) => {
     const { harness, job } = start();
     const vm = named('vm');
@@ -174,7 +196,7 @@ describe('a repeated step', () => {
     expect(halfMade).toMatchObject(changes > 0 ? [owned] : []);
 
     // It has just the changes that are left, and a login of its own.
-    const { instance } = await start().harness.boot(crashingAfter(4 - changes, job), specs, vm);
+    const { instance } = await start().harness.boot(crashingAfter(5 - changes, job), specs, vm);
     expect(await reader.vms(vm.name)).toMatchObject([
       {
         id: halfMade[0]?.id ?? instance.id,
@@ -252,11 +274,14 @@ test('moves an interface of two VMs to a distributed port group, to another, and
 
 test('keeps a rule in step with its members and its policy', async () => {
   const { harness, job, driver } = start();
-  const [a, b, c] = (await Promise.all([1, 2, 3].map(() => harness.boot(job, [])))).map(
-    ({ handle }) => handle,
-  );
-  const refs = await Promise.all([a, b, c].map(async ({ name }) => (await reader.vms(name))[0].ref));
   const policy: PlacementSpec = { ...named('apart'), type: 'anti_affinity', strict: true, members: [] };
+  const members: Handle[] = [];
+  while (members.length < 3)
+    members.push((await harness.boot(job, [], { placements: [{ ...policy, members }] })).handle);
+  const [a, b, c] = members;
+  const vms = await Promise.all(members.map(async ({ name }) => (await reader.vms(name))[0]));
+  expect(new Set(vms.map(({ host }) => host)).size).toBe(3);
+  const refs = vms.map(({ ref }) => ref);
   const rulesAfter = async (changes: Partial<PlacementSpec>, as = job) => {
     await driver.ensurePlacement(as, { ...policy, ...changes });
     return reader.rules(refs);
@@ -282,21 +307,23 @@ test('gives many power states in one call, and asks about each VM that it misses
   await driver.power(job, down.handle, 'stop');
   const gone = Array.from({ length: 5 }, () => [randomUUID(), 'gone']);
   const states = { [up.instance.id]: 'up', [down.instance.id]: 'down', ...Object.fromEntries(gone) };
+  await driver.powerStates(job.site, Object.keys(states));
   relay.methods.length = 0;
   expect(await driver.powerStates(job.site, Object.keys(states))).toEqual(states);
   expect(relay.methods).toEqual(['RetrievePropertiesEx', ...gone.map(() => 'FindByUuid')]);
 });
 
 test.each([
-  ['a method faults', 1, 'FindByUuid'],
-  ['a listing holds the fault', 50, 'RetrievePropertiesEx'],
-])('logs in again, once for all callers, when %s', async (_, count, first) => {
+  ['a method faults', false, 'FindByUuid'],
+  ['a listing holds the fault', true, 'RetrievePropertiesEx'],
+])('logs in again, once for all callers, when %s', async (_, polled, first) => {
   const relay = await startRelay();
   const { harness, job, driver } = start({ url: relay.url });
   const { id } = (await harness.boot(job, [])).instance;
+  if (polled) await driver.powerStates(job.site, [id]);
   await reader.expire(relay.cookie);
   relay.methods.length = 0;
-  const asks = Array.from({ length: 8 }, () => driver.powerStates(job.site, Array(count).fill(id)));
+  const asks = Array.from({ length: 8 }, () => driver.powerStates(job.site, [id]));
   expect(await Promise.all(asks)).toEqual(Array(8).fill({ [id]: 'up' }));
   expect(relay.methods[0]).toBe(first);
   expect(relay.methods.filter((method) => method === 'Login')).toHaveLength(1);

@@ -53,6 +53,10 @@ func main() {
 		check(must(must(f.VirtualMachine(ctx, "cirros-nonic")).Clone(ctx, folder, "router", types.VirtualMachineCloneSpec{
 			Location: types.VirtualMachineRelocateSpec{Pool: &pool}, Template: true})).Wait(ctx))
 	}
+	must(must(f.Folder(ctx, "vm")).CreateFolder(ctx, "vnfs"))
+	must(must(f.ResourcePool(ctx, "DC0_C0/Resources")).Create(ctx, "gold", types.DefaultResourceConfigSpec()))
+	networks := simulator.Map.Get(must(f.Folder(ctx, "network")).Reference()).(*simulator.Folder)
+	check(networks.AddOpaqueNetwork(types.OpaqueNetworkSummary{NetworkSummary: types.NetworkSummary{Name: "overlay"}}))
 
 	simulator.SessionIdleTimeout = must(time.ParseDuration(os.Getenv("LAB_IDLE")))
 	simulator.Trace = os.Getenv("LAB_TRACE") == "1"

@@ -1,13 +1,13 @@
-import { type Job, VimError } from '@refit/executor';
+import type { Job } from '@refit/executor';
 import type { Owned, PlacementSpec } from '@refit/messages';
+import { CLUSTER, reconfigureCluster } from './clusters.ts';
+import { awaitCompliance, hostsOfMembers, requireClusters } from './compliance.ts';
 import { type Datacenter, datacenterOf, INTO_FOLDERS } from './inventory.ts';
 import type { ManagedObject } from './soap/property-collector.ts';
 import type { MoRef, SoapFields, SoapValue } from './soap/xml.ts';
-import { runTask, waitForEarlierTasks } from './tasks.ts';
+import { waitForEarlierTasks } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
-import { searchVm, vmId } from './vms.ts';
 
-const CLUSTER = 'ClusterComputeResource';
 const TYPES = { affinity: 'ClusterAffinityRuleSpec', anti_affinity: 'ClusterAntiAffinityRuleSpec' } as const;
 
 /**
@@ -24,7 +24,8 @@ export async function ensureRule(
   job: Job,
   placement: PlacementSpec,
 ): Promise<string | undefined> {
-  const members = await membersByCluster(vcenter, job, placement);
+  const hosts = await hostsOfMembers(vcenter, job, placement);
+  if (placement.strict) requireClusters(placement, hosts);
   const name = ruleName(job, placement.mark);
   let hasRule = false;
   await changeRules(
@@ -33,7 +34,7 @@ export async function ensureRule(
     name,
     `set the placement rule for "${placement.name}"`,
     (cluster, rules) => {
-      const vm = members.get(cluster.id) ?? [];
+      const vm = hosts.filter((host) => host.cluster.id === cluster.id).flatMap(({ guests }) => guests);
       if (vm.length < 2) return rules.map(removal);
       hasRule = true;
       const kept = rules.find(({ type }) => type === TYPES[placement.type]);
@@ -50,6 +51,7 @@ export async function ensureRule(
       return [...removals, { operation: kept ? 'edit' : 'add', info }];
     },
   );
+  if (placement.strict) await awaitCompliance(vcenter, job, placement);
   return hasRule ? name : undefined;
 }
 
@@ -80,50 +82,13 @@ async function changeRules(
   for (const cluster of await vcenter.collector.read(refs, ['configurationEx'])) {
     const named = rulesOf(cluster).filter((rule) => rule.get('name').text === name);
     // One at a time, since a name is free only once its old rule has gone.
-    for (const rulesSpec of changesFor(cluster.ref, named)) {
-      await runTask(vcenter, job, {
-        method: 'ReconfigureComputeResource_Task',
-        on: cluster.ref,
-        with: { spec: { $type: 'ClusterConfigSpecEx', rulesSpec }, modify: true },
-        purpose,
-      });
-    }
+    for (const rulesSpec of changesFor(cluster.ref, named))
+      await reconfigureCluster(vcenter, job, cluster.ref, { rulesSpec }, purpose);
   }
 }
 
 async function clustersIn(vcenter: Vcenter, { hostFolder }: Datacenter): Promise<MoRef[]> {
   return (await vcenter.list(hostFolder, [INTO_FOLDERS], { [CLUSTER]: ['name'] })).map(({ ref }) => ref);
-}
-
-/** The members that exist, by their cluster's id. Throws if a strict policy cannot hold where they are. */
-async function membersByCluster(
-  vcenter: Vcenter,
-  job: Job,
-  placement: PlacementSpec,
-): Promise<Map<string, MoRef[]>> {
-  const refs: MoRef[] = [];
-  for (const { mark } of placement.members) {
-    const ref = await searchVm(vcenter, vmId(job.owner, mark));
-    if (ref) refs.push(ref);
-  }
-  const vms = await vcenter.collector.read(refs, ['runtime.host']);
-  const hostRefs = new Map(vms.map((vm) => [vm.get('runtime.host').text, vm.get('runtime.host').ref]));
-  const members = new Map<string, MoRef[]>();
-  const refuse = (cause: string): void => {
-    if (placement.strict)
-      throw new VimError(
-        `The placement "${placement.name}" cannot hold: ${cause}. Give its groups one cluster as their zone.`,
-      );
-  };
-  for (const host of await vcenter.collector.read([...hostRefs.values()], ['parent'])) {
-    const { type, id } = host.get('parent').ref;
-    const guests = vms.filter((vm) => vm.get('runtime.host').text === host.ref.id).map(({ ref }) => ref);
-    members.set(id, [...(members.get(id) ?? []), ...guests]);
-    if (placement.type === 'anti_affinity' && type !== CLUSTER && guests.length > 1)
-      refuse('its VMs share a host that is in no cluster');
-  }
-  if (placement.type === 'affinity' && members.size > 1) refuse('its VMs are in different clusters');
-  return members;
 }
 
 function rulesOf(cluster: ManagedObject): SoapValue[] {

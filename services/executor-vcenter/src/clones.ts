@@ -1,46 +1,59 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
-import { cloneLocation } from './clone-location.ts';
+import { computeOf, folderOf } from './destination.ts';
+import { chooseHost } from './hosts.ts';
 import type { Datacenter } from './inventory.ts';
 import { storedVmName, unescapeName } from './names.ts';
 import { ignoreFault } from './soap/fault.ts';
 import type { ManagedObject } from './soap/property-collector.ts';
-import { MoRef } from './soap/xml.ts';
+import { MoRef, type SoapFields } from './soap/xml.ts';
+import { chooseDatastore, storageOf } from './storage.ts';
 import { awaitTask, isUnfinished, runTask } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
-import { findVm, identityOf, type Vm } from './vms.ts';
+import { DEVICES, findVm, identityOf, type Vm } from './vms.ts';
 
-/** The job's VM: one that an earlier attempt cloned or is still cloning, or else a new clone, powered off. */
-export async function ensureClone(
+/** The job's VM, if an earlier attempt cloned it or is still cloning it. */
+export async function findClone(vcenter: Vcenter, job: Job, build: VmBuild): Promise<Vm | undefined> {
+  for (const task of await runningCloneTasks(vcenter, job, build.name))
+    await awaitTask(vcenter, job, task, purposeOf(build)).catch(ignoreFault('DuplicateName'));
+  return findVm(vcenter, job, build);
+}
+
+/** The clone is powered off. */
+export async function cloneVm(
   vcenter: Vcenter,
   job: Job,
   datacenter: Datacenter,
   build: VmBuild,
 ): Promise<Vm> {
-  const purpose = `clone the VM "${build.name}"`;
-  const findAfterRunningClones = async (): Promise<Vm | undefined> => {
-    for (const task of await runningCloneTasks(vcenter, job, build.name))
-      await awaitTask(vcenter, job, task, purpose).catch(ignoreFault('DuplicateName'));
-    return findVm(vcenter, job, build);
-  };
-  const adopted = await findAfterRunningClones();
-  if (adopted) return adopted;
-
-  const folder = datacenter.vmFolder;
+  const folder = await folderOf(vcenter, job, datacenter);
   const name = storedVmName(build.name);
   const findByName = (): Promise<MoRef | undefined> => vcenter.search('FindChild', { entity: folder, name });
   if (!(await findByName())) {
-    const on = await readTemplate(vcenter, build);
-    const location = await cloneLocation(vcenter, datacenter, build);
-    const spec = { location, template: false, config: identityOf(job, build.mark), powerOn: false };
+    const template = new MoRef('VirtualMachine', build.imageId);
+    const compute = await computeOf(vcenter, job, datacenter, build);
+    const { pool, hosts } = compute;
+    const specFor = (location: SoapFields): SoapFields => ({
+      location,
+      template: false,
+      config: identityOf(job, build.mark),
+      powerOn: false,
+    });
+    const datastore = await chooseDatastore(vcenter, await storageOf(vcenter, compute, build), {
+      vm: template,
+      folder,
+      name,
+      spec: specFor({ pool, host: build.host === undefined ? undefined : hosts[0]?.ref }),
+    });
+    const host = await chooseHost(vcenter, job, compute, datastore, build);
     // A folder holds a name once, so of two attempts that both get this far, only one makes a VM.
     await runTask(vcenter, job, {
       method: 'CloneVM_Task',
-      on: on.ref,
-      with: { folder, name, spec },
-      purpose,
+      on: template,
+      with: { folder, name, spec: specFor({ datastore, pool, host }) },
+      purpose: purposeOf(build),
     }).catch(ignoreFault('DuplicateName'));
   }
-  const vm = await findAfterRunningClones();
+  const vm = await findClone(vcenter, job, build);
   if (vm) return vm;
   // If nothing visible has the name, it may be a clone that is not listed yet, so the step is worth retrying.
   throw new VimError(
@@ -49,13 +62,17 @@ export async function ensureClone(
   );
 }
 
+function purposeOf({ name }: VmBuild): string {
+  return `clone the VM "${name}"`;
+}
+
 export async function readTemplate(
   { collector }: Vcenter,
   { imageId, name }: VmBuild,
 ): Promise<ManagedObject> {
   const [template] = await collector.read(
     [new MoRef('VirtualMachine', imageId)],
-    ['name', 'config.vAppConfig'],
+    ['name', 'config.vAppConfig', DEVICES],
   );
   if (template) return template;
   throw new VimError(
@@ -100,7 +117,7 @@ async function unfinishedClones({ session, collector }: Vcenter): Promise<Manage
 
 /** The name of each task's new VM, or `undefined` for a task that has not started. */
 async function cloneNamesOf(
-  { session }: Vcenter,
+  vcenter: Vcenter,
   tasks: readonly ManagedObject[],
 ): Promise<(string | undefined)[]> {
   if (tasks.length === 0) return [];
@@ -109,16 +126,8 @@ async function cloneNamesOf(
     time: { beginTime: new Date(earliest).toISOString() },
     eventTypeId: ['VmBeingDeployedEvent', 'VmBeingClonedEvent'],
   };
-  const { returned } = await session.run((login) =>
-    login.send({
-      method: 'QueryEvents',
-      on: login.service('eventManager'),
-      with: { filter },
-      purpose: 'list its events',
-    }),
-  );
   const names = new Map(
-    returned.map((event) => [
+    (await vcenter.events(filter)).map((event) => [
       event.get('chainId').text,
       unescapeName(event.get('destName').text || event.get('vm', 'name').text),
     ]),

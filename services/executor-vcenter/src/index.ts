@@ -2,12 +2,14 @@ import { type Driver, type Job, VimHttp } from '@refit/executor';
 import type { Lookup } from '@refit/messages';
 import { type Host, SetupError, type VcenterConnector } from '@refit/runtime';
 import { ensureRule, ownedRules, removeRule } from './affinity-rules.ts';
+import { checkPlan, checkVm } from './checks.ts';
 import { hasFlavor } from './flavors.ts';
 import { datacenterOf } from './inventory.ts';
-import { checkVm, ensureVm, removeVm } from './lifecycle.ts';
+import { ensureVm, removeVm } from './lifecycle.ts';
 import { moveNic, resolveNic } from './nics.ts';
 import { PortGroups } from './port-groups.ts';
-import { powerStates, setPower } from './power.ts';
+import { setPower } from './power.ts';
+import { PowerStates } from './power-states.ts';
 import { Endpoint } from './soap/endpoint.ts';
 import { Session } from './soap/session.ts';
 import { findTemplates } from './templates.ts';
@@ -19,6 +21,7 @@ const PROJECT_ID = 'SystemAdminTenantId';
 
 export function createDriver(host: Host, connector: VcenterConnector, env: NodeJS.ProcessEnv): Driver {
   const vcenter = new Vcenter(connector, sessionFor(host, connector, env));
+  const powerStates = new PowerStates(vcenter);
   return {
     projectId: (site) => datacenterOf(vcenter, site).then(() => PROJECT_ID),
     find: (job, lookup) => find(vcenter, job, lookup),
@@ -26,9 +29,10 @@ export function createDriver(host: Host, connector: VcenterConnector, env: NodeJ
       const datacenter = await datacenterOf(vcenter, job.site);
       return [...(await ownedVms(vcenter, job, datacenter)), ...(await ownedRules(vcenter, job, datacenter))];
     },
-    powerStates: (_site, ids) => powerStates(vcenter, ids),
+    powerStates: (_site, ids) => powerStates.of(ids),
     ensurePort: (job, nic) => resolveNic(vcenter, job, nic),
-    checkVm: (job, vm) => checkVm(vcenter, job, vm),
+    checkVm: (job, vm, replaces) => checkVm(vcenter, job, vm, replaces),
+    checkPlan: (job, plan) => checkPlan(vcenter, job, plan),
     ensureVm: (job, vm) => ensureVm(vcenter, job, vm),
     ensurePlacement: (job, placement) => ensureRule(vcenter, job, placement),
     async remove(job, kind, handle, onlyId) {
@@ -62,7 +66,7 @@ async function find(vcenter: Vcenter, job: Job, { kind, name }: Lookup): Promise
       return findTemplates(vcenter, await datacenterOf(vcenter, job.site), name);
     case 'network': {
       const groups = await PortGroups.of(vcenter, await datacenterOf(vcenter, job.site));
-      return groups.matching(name).map(({ id }) => id);
+      return groups.idsFor(name);
     }
     case 'flavor':
       return hasFlavor(vcenter.connector, name) ? [name] : [];

@@ -1,6 +1,6 @@
 import { VimError } from '@refit/executor';
 import type { Site } from '@refit/messages';
-import { nameOf } from './names.ts';
+import { escapeName, nameOf } from './names.ts';
 import type { ManagedObject, Traversal } from './soap/property-collector.ts';
 import type { MoRef } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
@@ -15,6 +15,7 @@ export const TO_VMS: readonly Traversal[] = [INTO_FOLDERS, ['Datacenter', 'vmFol
 const MAX_CHOICES_SHOWN = 20;
 
 export interface Datacenter {
+  readonly ref: MoRef;
   readonly name: string;
   readonly vmFolder: MoRef;
   readonly hostFolder: MoRef;
@@ -32,11 +33,34 @@ export async function datacenterOf(vcenter: Vcenter, site: Site): Promise<Datace
     setting: "locators/datacenter or the connector's datacenter",
   });
   return {
+    ref: chosen.ref,
     name: nameOf(chosen),
     vmFolder: chosen.get('vmFolder').ref,
     hostFolder: chosen.get('hostFolder').ref,
     networkFolder: chosen.get('networkFolder').ref,
   };
+}
+
+/** What is at a path of folders, or of resource pools, below `start`. An empty path gives `start`. */
+export async function resolvePath(vcenter: Vcenter, start: MoRef, path: string): Promise<MoRef | undefined> {
+  let entity: MoRef | undefined = start;
+  for (const name of path.split('/').filter(Boolean)) {
+    if (entity?.type !== start.type) return undefined;
+    entity = await vcenter.search('FindChild', { entity, name: escapeName(name) });
+  }
+  return entity;
+}
+
+/** An entity's name after those of its folders, as vCenter keeps them. */
+export async function inventoryPath(vcenter: Vcenter, ref: MoRef): Promise<string> {
+  const root = (await vcenter.session.login()).service('rootFolder');
+  const names: string[] = [];
+  for (let next: MoRef | undefined = ref; next && next.id !== root.id; ) {
+    const [entity]: ManagedObject[] = await vcenter.collector.read([next], ['name', 'parent']);
+    if (entity) names.unshift(entity.get('name').text);
+    next = entity?.get('parent').present ? entity.get('parent').ref : undefined;
+  }
+  return names.join('/');
 }
 
 /** The one with this name or, if none was named, the only one there is. */

@@ -1,86 +1,59 @@
-import type { Job, VmBuild } from '@refit/executor';
+import { type Job, VimError, type VmBuild } from '@refit/executor';
 import type { Handle, Instance, Nic } from '@refit/messages';
-import { cloneLocation } from './clone-location.ts';
-import { ensureClone, readTemplate, runningCloneTasks } from './clones.ts';
-import { customizationOf } from './customization.ts';
-import { day0Of, ovfChanges } from './day0.ts';
-import { type Size, sizeOf } from './flavors.ts';
+import { deleteCd, recordedCdPath } from './cdrom.ts';
+import { checkVm } from './checks.ts';
+import { cloneVm, findClone, runningCloneTasks } from './clones.ts';
+import { CUSTOMIZED, configureHardware, prepareGuest } from './configuration.ts';
+import { awaitCustomization } from './customization-outcome.ts';
+import { computeOf } from './destination.ts';
+import { hasHostConstraint, isPinned, settleOnHost } from './hosts.ts';
 import { datacenterOf } from './inventory.ts';
 import { nameOf } from './names.ts';
-import { checkNicSpec, nicDeviceChanges } from './nic-devices.ts';
 import { nicDeviceOf } from './nics.ts';
-import { PortGroups } from './port-groups.ts';
 import { setPower } from './power.ts';
 import { ignoreFault, SoapFault } from './soap/fault.ts';
-import type { SoapFields } from './soap/xml.ts';
 import { awaitTask, runTask } from './tasks.ts';
 import type { Vcenter } from './vcenter.ts';
-import { findVm, getVm, option, type Vm } from './vms.ts';
-
-/**
- * An extraConfig key, set by the task that configures a clone. Its value is the VM's mark, not `true`, because a
- * template made from one of Refit's VMs passes the key on to its clones.
- */
-const CONFIGURED = 'refit.configured';
+import { findVm, getVm } from './vms.ts';
 
 /** Clones, configures, customises and starts a VM. The VM itself shows which of these are done. */
 export async function ensureVm(vcenter: Vcenter, job: Job, build: VmBuild): Promise<Instance> {
-  // Everything that can fail validation is computed first, so that a bad request creates nothing.
-  const day0 = day0Of(build);
-  const size = sizeOf(vcenter.connector, build.flavorId);
   const datacenter = await datacenterOf(vcenter, job.site);
-  const groups = await PortGroups.of(vcenter, datacenter);
-  const cards = build.nics.map(({ spec, port }) => ({
-    spec,
-    group: groups.for(spec),
-    mac: port.mac_address,
-  }));
-
-  let vm = await ensureClone(vcenter, job, datacenter, build);
-  if (vm.options.get(CONFIGURED) !== build.mark) {
-    const spec = {
-      annotation: `Managed by Refit for the deployment ${job.deployment.tenant}/${job.deployment.name}.`,
-      ...(size && resizeSpec(vm, size)),
-      deviceChange: nicDeviceChanges(vm.cards, cards),
-      extraConfig: [...day0.guestinfo]
-        .map(([key, value]) => option(key, value))
-        .concat(option(CONFIGURED, build.mark)),
-      vAppConfig: ovfChanges(vm.get('config.vAppConfig'), day0),
-    };
-    await runTask(vcenter, job, {
-      method: 'ReconfigVM_Task',
-      on: vm.ref,
-      with: { spec },
-      purpose: `configure ${vm.label}`,
-    });
-    vm = await getVm(vcenter, job, build);
+  let vm = await findClone(vcenter, job, build);
+  if (!vm) {
+    // So that a bad request creates nothing.
+    await checkVm(vcenter, job, build);
+    vm = await cloneVm(vcenter, job, datacenter, build);
   }
-  const nics = build.nics.map(({ port }): Nic => ({ ...port, mac_address: nicDeviceOf(vm, port.nicid).mac }));
-  if (!vm.running) {
-    await customize(vcenter, job, vm, customizationOf(build.name, nics));
-    await setPower(vcenter, job, vm, 'start');
-    // DRS may choose another host as the VM starts.
-    vm = await getVm(vcenter, job, build);
-  }
-  const [host] = await vcenter.collector.read([vm.get('runtime.host').ref], ['name']);
-  return { id: vm.id, hostId: host?.ref.id, hostname: host && nameOf(host), nics };
-}
+  const startOn =
+    !vm.running && hasHostConstraint(build)
+      ? await settleOnHost(vcenter, job, await computeOf(vcenter, job, datacenter, build), build, vm)
+      : undefined;
+  if (startOn) vm = await getVm(vcenter, job, build);
 
-/** Looks up and works out all that `ensureVm` needs, and changes nothing. */
-export async function checkVm(vcenter: Vcenter, job: Job, build: VmBuild): Promise<void> {
-  sizeOf(vcenter.connector, build.flavorId);
-  ovfChanges((await readTemplate(vcenter, build)).get('config.vAppConfig'), day0Of(build));
-  customizationOf(
-    build.name,
-    build.nics.map(({ port }) => port),
+  const configured = await configureHardware(vcenter, job, datacenter, build, vm);
+  const nics = build.nics.map(
+    ({ port }): Nic => ({ ...port, mac_address: nicDeviceOf(configured, port.nicid).mac }),
   );
-  const datacenter = await datacenterOf(vcenter, job.site);
-  const groups = await PortGroups.of(vcenter, datacenter);
-  for (const { spec } of build.nics) {
-    checkNicSpec(spec);
-    groups.for(spec);
+  if (!configured.running) {
+    const { ref, label } = await prepareGuest(vcenter, job, datacenter, build, configured, nics);
+    await runTask(vcenter, job, {
+      method: 'PowerOnVM_Task',
+      on: ref,
+      with: { host: startOn },
+      purpose: `start ${label}`,
+    });
   }
-  await cloneLocation(vcenter, datacenter, build);
+  // DRS may have chosen another host as the VM started.
+  vm = await getVm(vcenter, job, build);
+  const [host] = await vcenter.collector.read([vm.get('runtime.host').ref], ['name']);
+  const hostname = host && nameOf(host);
+  if (isPinned(build) && hostname !== build.host)
+    throw new VimError(
+      `vCenter started ${vm.label} on the host "${hostname}", not on "${build.host}". Check the cluster's rules, or make the placement's enforcement loose.`,
+    );
+  if (vm.options.get(CUSTOMIZED) === build.mark) await awaitCustomization(vcenter, job, vm, nics);
+  return { id: vm.id, hostId: host?.ref.id, hostname, nics };
 }
 
 export async function removeVm(vcenter: Vcenter, job: Job, handle: Handle, onlyId?: string): Promise<void> {
@@ -92,28 +65,12 @@ export async function removeVm(vcenter: Vcenter, job: Job, handle: Handle, onlyI
   }
   const vm = await findVm(vcenter, job, handle);
   if (!vm || (onlyId ?? vm.id) !== vm.id) return;
-  await setPower(vcenter, job, vm, 'stop')
-    .then(() => runTask(vcenter, job, { method: 'Destroy_Task', on: vm.ref, purpose: `destroy ${vm.label}` }))
-    .catch(ignoreFault('ManagedObjectNotFound'));
-}
-
-function resizeSpec(vm: Vm, { vcpus, memory_mb }: Size): SoapFields {
-  const fillsSockets = vcpus % Number(vm.get('config.hardware.numCoresPerSocket').text) === 0;
-  return { numCPUs: vcpus, numCoresPerSocket: fillsSockets ? undefined : 1, memoryMB: memory_mb };
-}
-
-async function customize(vcenter: Vcenter, job: Job, vm: Vm, spec: SoapFields | undefined): Promise<void> {
-  if (!spec || vm.get('config.tools.pendingCustomization').text) return;
-  try {
-    await runTask(vcenter, job, {
-      method: 'CustomizeVM_Task',
-      on: vm.ref,
-      with: { spec },
-      purpose: `customise ${vm.label}`,
-    });
-  } catch (thrown) {
-    // Most network appliances are such guests, and take their addresses from day-0 data.
-    ignoreFault('UncustomizableGuest')(thrown);
-    job.log.warn({ vm: vm.id }, 'vCenter cannot customise this guest, so it has to set its own addresses');
-  }
+  const destroy = async (): Promise<void> => {
+    await setPower(vcenter, job, vm, 'stop');
+    // The image goes first, since only the VM records where it is.
+    const cd = recordedCdPath(vm, handle.mark);
+    if (cd) await deleteCd(vcenter, job, await datacenterOf(vcenter, job.site), cd);
+    await runTask(vcenter, job, { method: 'Destroy_Task', on: vm.ref, purpose: `destroy ${vm.label}` });
+  };
+  await destroy().catch(ignoreFault('ManagedObjectNotFound'));
 }

@@ -105,15 +105,23 @@ export function reconnectChange(
     'macAddress',
   ];
   const blank = Object.fromEntries(order.map((field) => [field, undefined]));
+  // The external id names a port on the old network. Only an empty one clears it.
+  const externalId = device.get('externalId').present ? '' : undefined;
   return {
     operation: 'edit',
-    // The external id names a port on the old network.
-    device: { ...blank, ...device.toFields(), ...connection(group), externalId: undefined, ...changes },
+    device: { ...blank, ...device.toFields(), ...connection(group), externalId, ...changes },
   };
 }
 
-function connection({ backing }: PortGroup): SoapFields {
-  return { backing, connectable: { startConnected: true, allowGuestControl: true, connected: true } };
+export function manualMacChange(card: NicDevice, { group, mac }: WantedNic): SoapFields {
+  return reconnectChange(card, group, { addressType: 'manual', macAddress: mac });
+}
+
+function connection(group: PortGroup): SoapFields {
+  return {
+    backing: group.backing(),
+    connectable: { startConnected: true, allowGuestControl: true, connected: true },
+  };
 }
 
 function addressing(macAddress: string | undefined): SoapFields {

@@ -13,15 +13,15 @@ const MAX_EDITS = 2;
 /** The interface as the VM will have it. vCenter has no ports, so nothing is created here. */
 export async function resolveNic(vcenter: Vcenter, job: Job, spec: NicSpec): Promise<Nic> {
   checkNicSpec(spec);
-  const group = await portGroupFor(vcenter, job, spec);
+  const [group] = (await portGroupsOf(vcenter, job)).allFor(spec);
   const { previous } = spec;
   const mac = spec.mac_address ?? previous?.mac_address;
   return nicOf(spec, group, mac, previous?.network === group.name ? previous : undefined);
 }
 
 export async function moveNic(vcenter: Vcenter, job: Job, handle: Handle, spec: NicSpec): Promise<Nic> {
-  const group = await portGroupFor(vcenter, job, spec);
   let vm = await getVm(vcenter, job, handle);
+  const group = await (await portGroupsOf(vcenter, job)).for(spec, [vm.get('runtime.host').ref]);
   const { mac } = nicDeviceOf(vm, spec.nicid);
   const purpose = `move nicid ${spec.nicid} of ${vm.label} to "${group.name}"`;
   for (let edits = 0; ; edits++) {
@@ -57,8 +57,8 @@ function connectionProblem(
   return undefined;
 }
 
-async function portGroupFor(vcenter: Vcenter, job: Job, spec: NicSpec): Promise<PortGroup> {
-  return (await PortGroups.of(vcenter, await datacenterOf(vcenter, job.site))).for(spec);
+async function portGroupsOf(vcenter: Vcenter, job: Job): Promise<PortGroups> {
+  return PortGroups.of(vcenter, await datacenterOf(vcenter, job.site));
 }
 
 function nicOf(spec: NicSpec, group: PortGroup, mac: string | undefined, previous: Nic | undefined): Nic {

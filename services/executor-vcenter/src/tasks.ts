@@ -7,7 +7,7 @@ import type { Vcenter } from './vcenter.ts';
 
 const POLL_MS = 500;
 /** The kinds of task that Refit starts on a VM or a cluster. Others, such as a backup's snapshot, are not waited for. */
-const OWN_TASK_KINDS = /\.(reconfigure(Ex)?|customize|powerOn|powerOff|reset|destroy)$/;
+const OWN_TASK_KINDS = /\.(reconfigure(Ex)?|customize|powerOn|powerOff|reset|relocate|destroy)$/;
 
 export function isUnfinished(task: ManagedObject): boolean {
   return ['queued', 'running'].includes(task.get('info.state').text);
@@ -39,7 +39,7 @@ export async function waitForEarlierTasks(
   const { collector } = vcenter;
   const poll = async (): Promise<true | undefined> => {
     const objects = await collector.read(refs, ['recentTask']);
-    const recent = objects.flatMap((object) => object.get('recentTask').items.map(({ ref }) => ref));
+    const recent = objects.flatMap((object) => object.get('recentTask').refs);
     const tasks = await collector.read(recent, ['info.state', 'info.descriptionId']);
     const busy = tasks.some(
       (task) => isUnfinished(task) && OWN_TASK_KINDS.test(task.get('info.descriptionId').text),

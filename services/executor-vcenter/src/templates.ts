@@ -1,7 +1,6 @@
-import { type Datacenter, TO_VMS } from './inventory.ts';
-import { escapeName, nameOf } from './names.ts';
+import { type Datacenter, resolvePath, TO_VMS } from './inventory.ts';
+import { nameOf } from './names.ts';
 import type { ManagedObject } from './soap/property-collector.ts';
-import type { MoRef } from './soap/xml.ts';
 import type { Vcenter } from './vcenter.ts';
 
 const IS_TEMPLATE = 'summary.config.template';
@@ -21,13 +20,4 @@ export async function findTemplates(
 
 function templatesIn(vms: readonly ManagedObject[]): string[] {
   return vms.filter((vm) => vm.get(IS_TEMPLATE).flag).map(({ ref }) => ref.id);
-}
-
-async function resolvePath(vcenter: Vcenter, folder: MoRef, path: string): Promise<MoRef | undefined> {
-  let entity: MoRef | undefined = folder;
-  for (const name of path.split('/').filter(Boolean)) {
-    if (entity?.type !== 'Folder') return undefined;
-    entity = await vcenter.search('FindChild', { entity, name: escapeName(name) });
-  }
-  return entity;
 }

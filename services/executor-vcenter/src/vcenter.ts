@@ -6,7 +6,7 @@ import {
   type Traversal,
 } from './soap/property-collector.ts';
 import type { Session } from './soap/session.ts';
-import type { MoRef, SoapFields } from './soap/xml.ts';
+import type { MoRef, SoapFields, SoapValue } from './soap/xml.ts';
 
 /** One connector's vCenter. It keeps nothing but the login, so what it says is never stale. */
 export class Vcenter {
@@ -32,6 +32,19 @@ export class Vcenter {
       this.collector.walk(start, traversals, wanted).finally(() => this.#listings.delete(key));
     this.#listings.set(key, listing);
     return listing;
+  }
+
+  /** `filter` is an `EventFilterSpec`. */
+  async events(filter: SoapFields): Promise<readonly SoapValue[]> {
+    const { returned } = await this.session.run((login) =>
+      login.send({
+        method: 'QueryEvents',
+        on: login.service('eventManager'),
+        with: { filter },
+        purpose: 'list its events',
+      }),
+    );
+    return returned;
   }
 
   /** Asks vCenter's own index, which costs the same however many VMs there are. */

@@ -14,13 +14,15 @@ import type { Vcenter } from './vcenter.ts';
 export const UUID = 'summary.config.instanceUuid';
 const OWNER = 'refit.owner';
 const MARK = 'refit.mark';
-const DEVICES = 'config.hardware.device';
+export const DEVICES = 'config.hardware.device';
 const IDENTITY = ['name', UUID, 'config.extraConfig', DEVICES];
 const DETAILS = [
   ...IDENTITY,
+  'config.files.vmPathName',
   'config.hardware.numCoresPerSocket',
   'config.tools.pendingCustomization',
   'config.vAppConfig',
+  'datastore',
   'runtime.connectionState',
   'runtime.host',
   'runtime.powerState',

@@ -11,12 +11,16 @@ const common = {
   ca_file: z.string().optional(),
 };
 
+export const GUEST_CUSTOMIZATIONS = ['auto', 'always', 'never'] as const;
+
 const vmware = {
   ...common,
   url: z.url({ protocol: /^https?$/ }).optional(),
   username: z.string().optional(),
   /** The name of the variable that holds the password, which only an executor needs. */
   password_env: z.string().optional(),
+  /** Whether VMware Tools sets each guest's name and addresses. */
+  guest_customization: z.enum(GUEST_CUSTOMIZATIONS).default('auto'),
 };
 
 const flavor = z.strictObject({ vcpus: z.int().min(1), memory_mb: z.int().min(4) });
@@ -33,7 +37,16 @@ const vcenterConnector = z.strictObject({
   type: z.literal('VMWARE_VSPHERE'),
   datacenter: z.string().optional(),
   cluster: z.string().optional(),
+  /** A datastore, or a datastore cluster. */
   datastore: z.string().optional(),
+  /** A path below the datacenter's VM folder. */
+  folder: z.string().optional(),
+  /** A path below the cluster. */
+  resource_pool: z.string().optional(),
+  /** For guest customisation. */
+  dns_servers: z.array(z.union([z.ipv4(), z.ipv6()])).default([]),
+  /** Where a guest finds its day-0 files. */
+  day0_files: z.enum(['both', 'cdrom', 'guestinfo']).default('both'),
   /** vCenter has no flavors of its own. */
   flavors: z.record(z.string(), flavor).default({}),
 });
@@ -45,6 +58,9 @@ const vcdConnector = z.strictObject({
   token_env: z.string().optional(),
   org: z.string().optional(),
   vdc: z.string().optional(),
+  storage_profile: z.string().optional(),
+  /** Where day-0 CDs are kept. Without it, they go in the catalog that has the deployment's images. */
+  media_catalog: z.string().optional(),
 });
 
 export const connectorSchema = z.discriminatedUnion('type', [

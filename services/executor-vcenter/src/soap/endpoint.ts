@@ -19,7 +19,17 @@ export interface SoapResponse {
   readonly cookie?: string;
 }
 
-/** vCenter's SOAP service. It knows nothing of logging in. */
+/** A file to write to a datastore, in place of any that is there. */
+export interface Upload {
+  /** The datacenter's inventory path. */
+  readonly datacenter: string;
+  readonly datastore: string;
+  readonly file: string;
+  readonly content: Buffer;
+  readonly changesFor: Job;
+}
+
+/** vCenter's SOAP service, and the file service beside it. It knows nothing of logging in. */
 export class Endpoint {
   readonly #http: VimHttp;
   readonly #url: URL;
@@ -52,6 +62,25 @@ export class Endpoint {
       value: returned[0] ?? new SoapValue(),
       cookie: /vmware_soap_session=[^;,]+/.exec(String(headers['set-cookie']))?.[0],
     };
+  }
+
+  async upload({ datacenter, datastore, file, content, changesFor }: Upload, cookie = ''): Promise<void> {
+    const path = file.split('/').map(encodeURIComponent).join('/');
+    const query = `dcPath=${encodeURIComponent(datacenter)}&dsName=${encodeURIComponent(datastore)}`;
+    const { status } = await this.#http.send({
+      name: 'upload file',
+      method: 'PUT',
+      url: new URL(`${this.#url.pathname.replace(/\/sdk\/?$/, '')}/folder/${path}?${query}`, this.#url).href,
+      headers: { 'content-type': 'application/octet-stream', cookie },
+      body: content,
+      changesFor,
+    });
+    if (status >= 200 && status < 300) return;
+    // A 401 is also the answer to a login that has just expired, which the next attempt renews.
+    throw new VimError(
+      `vCenter answered the upload of [${datastore}] ${file} with HTTP ${status}. Check that the connector's user has Datastore.FileManagement there, and that any proxy passes /folder.`,
+      { transient: status >= 500 || [401, 408, 429].includes(status) },
+    );
   }
 
   close(): Promise<void> {

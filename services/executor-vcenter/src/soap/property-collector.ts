@@ -73,7 +73,7 @@ export class PropertyCollector {
     return objects.map(managedObjectOf);
   }
 
-  /** Reads every page. Folders are left out of the result, since the root folder is added as a login check. */
+  /** Reads every page. The root folder is left out of the result, since it is added as a login check. */
   #retrieve(spec: SoapFields): Promise<SoapValue[]> {
     return this.#session.run(async (login) => {
       const page = async (method: string, parameters: SoapFields): Promise<SoapValue[]> => {
@@ -94,7 +94,7 @@ export class PropertyCollector {
         specSet: [spec, loginCheck],
         options: { maxObjects: PAGE },
       });
-      return objects.filter((object) => object.get('obj').ref.type !== root.type);
+      return objects.filter((object) => object.get('obj').ref.id !== root.id);
     });
   }
 }

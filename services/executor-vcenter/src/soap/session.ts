@@ -1,6 +1,6 @@
 import { VimError } from '@refit/executor';
 import { sleep } from '@refit/runtime';
-import type { Endpoint, SoapCall, SoapResponse } from './endpoint.ts';
+import type { Endpoint, SoapCall, SoapResponse, Upload } from './endpoint.ts';
 import { ignoreFault } from './fault.ts';
 import { MoRef, type SoapValue } from './xml.ts';
 
@@ -19,17 +19,23 @@ export interface Credentials {
 export interface Login {
   /** The user's name, as vCenter spells it in tasks. */
   readonly user: string;
+  /** The session's id. */
+  readonly key: string;
   /** A managed object from vCenter's `ServiceContent`. */
   service(
     name:
+      | 'authorizationManager'
       | 'eventManager'
+      | 'fileManager'
       | 'propertyCollector'
       | 'rootFolder'
       | 'searchIndex'
       | 'sessionManager'
+      | 'storageResourceManager'
       | 'taskManager',
   ): MoRef;
   send(call: SoapCall): Promise<SoapResponse>;
+  upload(upload: Upload): Promise<void>;
 }
 
 /** One login, made when it is first needed and shared by all callers. */
@@ -95,8 +101,10 @@ export class Session {
     }
     return {
       user: answer.value.get('userName').text,
+      key: answer.value.get('key').text,
       service: (name) => content.get(name).ref,
       send: (call) => this.#endpoint.send(call, answer.cookie),
+      upload: (upload) => this.#endpoint.upload(upload, answer.cookie),
     };
   }
 

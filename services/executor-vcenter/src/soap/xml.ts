@@ -80,6 +80,11 @@ export class SoapValue {
     return this.#children().map((child) => new SoapValue(child));
   }
 
+  /** The entries of an array of references. */
+  get refs(): MoRef[] {
+    return this.items.map(({ ref }) => ref);
+  }
+
   get(...path: string[]): SoapValue {
     return path.reduce<SoapValue>((data, field) => data.all(field)[0] ?? new SoapValue(), this);
   }
