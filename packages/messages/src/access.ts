@@ -8,7 +8,12 @@ export interface Need {
   readonly sites?: readonly Site[];
 }
 
-/** The one access check, behind every door. Gives the reason for a refusal. */
+/** An operator with no limits on tenants or projects. */
+export function isAdministrator({ role, tenants, projects }: Principal): boolean {
+  return role === 'operator' && !tenants && !projects;
+}
+
+/** The one access check, for HTTP, NETCONF and AMQP alike. Gives the reason for a refusal. */
 export function denial(user: Principal, { to, tenant, sites = [] }: Need): Problem | undefined {
   const deny = (what: string): Problem => ({
     path: '/',

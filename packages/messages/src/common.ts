@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** The version of every message between services, and of everything stored. */
+/** The version of every message. The records that Refit stores have a version of their own. */
 export const FORMAT = 1;
 export const formatSchema = z.literal(FORMAT);
 

@@ -1,5 +1,6 @@
 export * from './access.ts';
 export * from './common.ts';
+export * from './conditions.ts';
 export * from './esc-rest.ts';
 export * from './events.ts';
 export * from './monitoring.ts';

@@ -1,45 +1,53 @@
-import type { Decision } from './decision.ts';
-import type { Environment } from './environment.ts';
-import type { Input } from './input.ts';
-import { recordVerdict } from './machine/alarms.ts';
-import { takeOutcome, wakeStep } from './machine/errands.ts';
-import { proceed } from './machine/proceed.ts';
-import { cancel, expire, receive, scheduleSweep } from './machine/queue.ts';
-import { requestOfTimer } from './machine/reports.ts';
-import { review } from './machine/steps.ts';
-import { same } from './same.ts';
-import { Draft } from './state/draft.ts';
+import type { DeploymentSummary } from '@refit/messages';
+import type { Environment } from './config/environment.ts';
+import { advance } from './engine/advance.ts';
+import { cancel } from './engine/cancel.ts';
+import { takeOutcome, wakeStep } from './engine/outcomes.ts';
+import { expire, scheduleSweep } from './engine/queue.ts';
+import { receive } from './engine/receive.ts';
+import { requestOfTimer } from './engine/start-by.ts';
+import { reviewStep } from './engine/steps.ts';
+import { recordVerdict } from './engine/verdicts.ts';
+import { summaryOf } from './output/view.ts';
+import { DecisionContext } from './state/context.ts';
+import type { Decision } from './state/decision.ts';
+import type { Input } from './state/input.ts';
 import type { State } from './state/state.ts';
-import { summaryOf } from './view.ts';
+import { same } from './util/same.ts';
 
-/** The one door to a deployment. It is pure: it reads no clock, draws no random number, and leaves `state` as it was. */
+/**
+ * Works out all that follows from one input. Nothing else changes a deployment. It is pure: it reads no clock, draws no
+ * random number, and leaves `state` as it was.
+ */
 export function decide(state: State, input: Input, now: number, environment: Environment): Decision {
-  const draft = new Draft(state, now, environment);
-  const listed = summaryOf(draft);
-  take(draft, input);
-  proceed(draft);
-  const summary = summaryOf(draft);
-  return { ...draft.out, state: draft.changes(), listing: same(listed, summary) ? undefined : { summary } };
+  const ctx = new DecisionContext(state, now, environment);
+  const summarize = (): DeploymentSummary | undefined => summaryOf(ctx.ref, ctx.head, ctx.plan.find());
+  const listed = summarize();
+  take(ctx, input);
+  advance(ctx);
+  const summary = summarize();
+  return { ...ctx.out, state: ctx.changes(), listing: same(listed, summary) ? undefined : { summary } };
 }
 
-function take(draft: Draft, input: Input): void {
+function take(ctx: DecisionContext, input: Input): void {
   switch (input.kind) {
     case 'request':
-      return receive(draft, input.request);
+      return receive(ctx, input.request);
     case 'cancel':
-      return cancel(draft, input);
+      return cancel(ctx, input);
     case 'outcome':
-      if (input.outcome.status === 'overtaken') scheduleSweep(draft, input.outcome);
-      return takeOutcome(draft, input.outcome);
+      if (input.outcome.status === 'overtaken') scheduleSweep(ctx, input.outcome);
+      return takeOutcome(ctx, input.outcome);
     case 'verdict': {
-      const step = draft.steps.find(recordVerdict(draft, input.verdict)?.step ?? '');
-      return step && review(draft, step);
+      const step = ctx.steps.find(recordVerdict(ctx, input.verdict)?.step ?? '');
+      return step && reviewStep(ctx, step);
     }
     case 'timer': {
       const request = requestOfTimer(input.id);
-      if (request !== undefined) return expire(draft, request);
-      const step = draft.steps.find(input.id);
-      return step && wakeStep(draft, step);
+      if (request !== undefined) return expire(ctx, request);
+      // The alarms' timer has no step. It only has `advance` look at them again.
+      const step = ctx.steps.find(input.id);
+      return step && wakeStep(ctx, step);
     }
   }
 }

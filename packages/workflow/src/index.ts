@@ -1,9 +1,9 @@
+export type { Environment } from './config/environment.ts';
 export { decide } from './decide.ts';
-export * from './decision.ts';
-export type { Environment } from './environment.ts';
-export { uuidFrom } from './ids.ts';
-export type { Input, Intent, Request } from './input.ts';
-export { awaits, recordOfStep } from './machine/dispatch.ts';
-export { ABILITIES, SUPPORT } from './rules/support.ts';
+export { awaits, recordOfStep } from './engine/dispatch.ts';
+export { viewOf } from './output/view.ts';
+export * from './state/decision.ts';
+export type { Input, Intent, Request } from './state/input.ts';
 export { emptyState, isRetired, type RecordChange, type State, update } from './state/state.ts';
-export { viewOf } from './view.ts';
+export { fieldOfRecord, parseRecord, STORED_FORMAT } from './state/stored.ts';
+export { uuidFrom } from './util/ids.ts';

@@ -1,4 +1,4 @@
-import type { Watch, WatchedKpi } from '@refit/messages';
+import { meets, REACHABLE, UNREACHABLE, type Watch, type WatchedKpi } from '@refit/messages';
 import { addressAllowed, type CollectorOf, collectorNamed } from '@refit/runtime';
 import { type PushedValue, PushedValues } from '@refit/store';
 import { Batcher } from './batcher.ts';
@@ -7,7 +7,6 @@ import type { Target } from './probes/common.ts';
 import { PowerStates } from './probes/power-states.ts';
 import { Prober } from './probes/prober.ts';
 import { ReachabilityCheck } from './reachability-check.ts';
-import { meets } from './verdict-rules.ts';
 
 export type KpiSource =
   | { readonly from: 'reach'; readonly target: Target }
@@ -66,10 +65,6 @@ export interface Observation {
   readonly holds: boolean;
   readonly measured?: string;
 }
-
-/** Reachability is a percentage, so that `GT 1` and `GT 0` both mean "answers" and `LT 1` means "does not". */
-const REACHABLE = '100';
-const UNREACHABLE = '0';
 
 /** Polls a KPI once, from whichever source it has. A result of undefined means that the KPI is unknown. */
 export class KpiReader {

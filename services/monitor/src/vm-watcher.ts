@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { FORMAT, siteKey, type Watch, type WatchedKpi } from '@refit/messages';
 import type { Context } from './context.ts';
+import { Debouncer } from './debouncer.ts';
 import {
   type BootPhase,
   type KpiReader,
@@ -11,7 +12,6 @@ import {
 } from './kpi-reader.ts';
 import type { Membership } from './membership.ts';
 import { nextBootPoll, nextSteadyPoll, offsetInPeriod, type PollScheduler } from './poll-scheduler.ts';
-import { Debouncer } from './verdict-rules.ts';
 import type { VerdictSender } from './verdict-sender.ts';
 
 /** What all watchers share. */

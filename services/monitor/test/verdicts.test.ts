@@ -1,9 +1,10 @@
+import { meets } from '@refit/messages';
 import { parseConfig } from '@refit/runtime';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { Debouncer } from '../src/debouncer.ts';
 import { ownerOf } from '../src/membership.ts';
 import { nextSteadyPoll } from '../src/poll-scheduler.ts';
-import { Debouncer, meets } from '../src/verdict-rules.ts';
 import { names } from './harness.ts';
 
 test.each([

@@ -41,8 +41,8 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
     deployment: { tenant, name },
     input: { kind: 'request', request: { ...context, warnings, seed: randomUUID(), intent } },
   });
-  const editFor = (ref: DeploymentRef, edit: Edit): RoutedInput =>
-    requestFor(ref, { kind: 'edit', edit: { tenant: ref.tenant, name: ref.name, edit } });
+  const editFor = (ref: DeploymentRef, edit: Edit, revertsTo?: number): RoutedInput =>
+    requestFor(ref, { kind: 'edit', edit: { tenant: ref.tenant, name: ref.name, edit }, revertsTo });
   // What belongs to a tenant that the user may not see is answered as if it did not exist.
   const visible = ({ tenant }: DeploymentRef): boolean => !denial(context.user, { to: 'read', tenant });
 
@@ -75,7 +75,7 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
         return missing(
           `The history holds no configuration for revision ${command.revision}. Choose one that it lists.`,
         );
-      return { inputs: [editFor(command, replacementEdit(revision.config))] };
+      return { inputs: [editFor(command, replacementEdit(revision.config), revision.revision)] };
     }
     case 'cancel':
     case 'retry': {

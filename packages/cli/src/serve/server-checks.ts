@@ -50,7 +50,7 @@ export async function checkBroker(settings: Settings): Promise<CheckResult> {
 
 export function checkRedis(settings: Settings, config: Config): Promise<CheckResult> {
   return withWritableStore(settings, config, async (ledger, store) => {
-    await ledger.checkFormat();
+    await ledger.readFormat();
     const unsafe = await store.unsafeSettings();
     const silent = `Its account may not use channels, so all work waits for the next poll. Add "&${settings.REFIT_NAMESPACE}:*" to its ACL.`;
     const withheld =

@@ -12,7 +12,8 @@ import {
   awaits,
   type Decision,
   emptyState,
-  type RecordChange,
+  fieldOfRecord,
+  parseRecord,
   recordOfStep,
   type State,
   update,
@@ -36,7 +37,6 @@ const RETIRED_MS = 30 * 24 * 3600 * 1000;
 
 const keyOf = (ref: DeploymentRef): string => `deployment:${deploymentKey(ref)}`;
 const historyOf = (ref: DeploymentRef): string => `${keyOf(ref)}:history`;
-const fieldOf = ({ table, key }: Pick<RecordChange, 'table' | 'key'>): string => `${table}/${key}`;
 
 /** Each deployment is one table with a field for each record, so that a step's outcome touches only its own. */
 export class Deployments {
@@ -82,16 +82,20 @@ export class Deployments {
 
   /** Whether a plan still waits for this step. A late copy of a finished step must not reach the VIM. */
   async awaits({ deployment, id }: StepMessage): Promise<boolean> {
-    const fields = [fieldOf(recordOfStep(id))];
-    const [[step]] = await this.#store.read([{ ask: 'fields', table: keyOf(deployment), fields }]);
-    return step !== undefined && awaits(JSON.parse(step), id);
+    const field = fieldOfRecord(recordOfStep(id));
+    const [[json]] = await this.#store.read([{ ask: 'fields', table: keyOf(deployment), fields: [field] }]);
+    const record = parseRecord(field, json);
+    return record.table === 'steps' && record.value !== undefined && awaits(record.value, id);
   }
 
   /** Brings `cached` up to date in place. Reads the whole deployment if there is no cache, or it is too old. */
   async load(ref: DeploymentRef, cached?: CachedState): Promise<CachedState> {
     const { position, whole, fields } = await this.#records(ref).since(cached?.position);
     const state = cached && !whole ? cached.state : emptyState(ref);
-    update(state, [...fields].map(decode));
+    update(
+      state,
+      [...fields].map(([field, json]) => parseRecord(field, json)),
+    );
     return { state, position };
   }
 
@@ -99,7 +103,9 @@ export class Deployments {
   writes(ref: DeploymentRef, decision: Decision): Write[] {
     const records = this.#records(ref);
     const key = deploymentKey(ref);
-    const fields = new Map(decision.state.map((change) => [fieldOf(change), JSON.stringify(change.value)]));
+    const fields = new Map(
+      decision.state.map((change) => [fieldOfRecord(change), JSON.stringify(change.value)]),
+    );
     const writes = records.writes(fields);
     for (const { table, key: name, value } of decision.state) {
       if (table === 'vms') writes.push({ do: 'put', table: VM_NAMES, field: name, value: value && key });
@@ -131,13 +137,4 @@ export class Deployments {
   #records(ref: DeploymentRef): MirroredTable {
     return new MirroredTable(this.#store, keyOf(ref), CHANGES_KEPT);
   }
-}
-
-function decode([field, value]: [string, string | undefined]): RecordChange {
-  const slash = field.indexOf('/');
-  return {
-    table: field.slice(0, slash),
-    key: field.slice(slash + 1),
-    value: value === undefined ? undefined : JSON.parse(value),
-  } as RecordChange;
 }

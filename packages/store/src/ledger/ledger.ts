@@ -1,5 +1,5 @@
-import { FORMAT } from '@refit/messages';
 import { type Limits, SetupError } from '@refit/runtime';
+import { STORED_FORMAT } from '@refit/workflow';
 import type { Store } from '../store.ts';
 import { Deployments } from './deployments.ts';
 import { DueItems } from './due-items.ts';
@@ -10,6 +10,8 @@ import { Outbox } from './outbox.ts';
 import { Presence } from './presence.ts';
 import { Requests } from './requests.ts';
 import { Watches } from './watches.ts';
+
+const STAMP = { table: 'meta', field: 'format' };
 
 /** Typed access to all that Refit stores. It works the same on Redis and in memory. */
 export class Ledger {
@@ -42,15 +44,22 @@ export class Ledger {
     await this.store.write([{ do: 'put', table: 'probe', field: 'written', value: '' }]);
   }
 
-  /** Stamps an empty store with this release's format, and refuses one that a later release wrote. */
+  /** The stored data's format, or undefined for an empty store. Throws if a later release wrote it. */
+  async readFormat(): Promise<string | undefined> {
+    const [[found]] = await this.store.read([{ ask: 'fields', table: STAMP.table, fields: [STAMP.field] }]);
+    if (found === undefined || Number(found) <= STORED_FORMAT) return found;
+    throw new SetupError(
+      `The stored data has format ${found}, and this release reads format ${STORED_FORMAT}. Upgrade Refit.`,
+    );
+  }
+
+  /**
+   * Stamps the store with this release's format, so that an older release refuses to start on it. Records of an older
+   * format need no migration, because they are upgraded as they are read.
+   */
   async checkFormat(): Promise<void> {
-    const stamp = { table: 'meta', field: 'format' };
-    await this.store.write([{ do: 'put', ...stamp, value: String(FORMAT) }], stamp);
-    const [[found]] = await this.store.read([{ ask: 'fields', table: stamp.table, fields: [stamp.field] }]);
-    if (found !== String(FORMAT)) {
-      throw new SetupError(
-        `The stored data has format ${found}, and this release reads format ${FORMAT}. Upgrade Refit.`,
-      );
-    }
+    const value = String(STORED_FORMAT);
+    for (let found = await this.readFormat(); found !== value; found = await this.readFormat())
+      await this.store.write([{ do: 'put', ...STAMP, value }], { ...STAMP, value: found });
   }
 }

@@ -99,9 +99,11 @@ export class Requests {
   }
 
   progressWrites(deployment: DeploymentRef, progress: Progress): Write[] {
-    const { requestId } = progress;
+    const { requestId, automatic } = progress;
     const part = deploymentKey(deployment);
+    const identity = { id: requestId, user: '', digest: '' };
     return [
+      ...(automatic ? this.#admissionWrites({ identity, admission: { deployments: [deployment] } }) : []),
       { do: 'put', table: tableOf(requestId), field: `part:${part}`, value: JSON.stringify(progress) },
       ...(isFinal(progress.report.status) ? this.#requestEndWrites(requestId, part) : []),
       ...changedWrites(requestId),

@@ -5,6 +5,7 @@ import { blankReport, type Progress } from '@refit/workflow';
 /** What is known of a request from the moment that it arrives. */
 export interface RequestIdentity {
   readonly id: string;
+  /** Empty for work that Refit starts by itself. */
   readonly user: string;
   /** From `requestDigest`. It tells a repeat from another request under the same id. */
   readonly digest: string;
@@ -38,7 +39,7 @@ export function partsOf(record: ReadonlyMap<string, string>): Part[] {
 export function combine(record: ReadonlyMap<string, string>): Result | undefined {
   const identity = parse<RequestIdentity>(record, 'ticket');
   if (!identity) return undefined;
-  const about = { format: FORMAT, id: identity.id, user: identity.user } as const;
+  const about = { format: FORMAT, id: identity.id, user: identity.user || undefined } as const;
   const admission = parse<Admission>(record, 'admission') ?? { status: 'queued', problems: [] };
   if ('status' in admission) {
     const report = { ...blankReport(admission.status), problems: [...admission.problems] };
@@ -57,6 +58,12 @@ export function combine(record: ReadonlyMap<string, string>): Result | undefined
     warnings: reports.flatMap(({ warnings }) => warnings),
     changes: reports.flatMap(({ changes }) => changes),
     steps: reports.flatMap(({ steps }) => steps),
+    availability: reports.some(({ availability }) => availability)
+      ? reports.flatMap(({ availability = [] }) => availability)
+      : undefined,
+    plan_id: reports.every(({ plan_id }) => plan_id)
+      ? reports.map(({ plan_id }) => plan_id).join('.') || undefined
+      : undefined,
     drift: reports.find(({ drift }) => drift)?.drift,
     deployments: parts.map(({ deployment, report }) => ({
       ...deployment,

@@ -1,5 +1,5 @@
 import { type Site, siteKey } from '@refit/messages';
-import { FAMILIES, type Family, IP } from '../pools.ts';
+import { FAMILIES, type Family, IP } from '../config/pools.ts';
 import type { Vm, VmNic } from '../state/records.ts';
 
 export function addressOf(nic: VmNic, family: Family): string | undefined {
@@ -48,10 +48,12 @@ export class AddressBook {
     return this.#holders.get(keyOf(place, address));
   }
 
-  give(place: Place, address: bigint, vm: string): void {
+  /** Gives the address's former holder, if it had one. */
+  give(place: Place, address: bigint, vm: string): Holder | undefined {
     const former = this.holder(place, address);
     if (former && former.vm !== vm) this.displaced.add(former.vm);
     this.#holders.set(keyOf(place, address), { vm, yielding: false });
+    return former;
   }
 
   /** A pool's free addresses in order, then those that this plan frees. */

@@ -1,118 +1,144 @@
 import type { Deployment } from '@refit/model';
-import { gather } from '../gather.ts';
-import { FAMILIES, type Family, findPool, IP, inPool, poolsOf, usableAddresses } from '../pools.ts';
-import { ABILITIES } from '../rules/support.ts';
-import { interfacePath } from '../settings.ts';
+import { networksOf } from '../config/accessors.ts';
+import { holds, subnetOf } from '../config/addresses.ts';
+import {
+  FAMILIES,
+  type Family,
+  findPool,
+  IP,
+  inPool,
+  MAC,
+  type Pool,
+  poolsOf,
+  usableAddresses,
+} from '../config/pools.ts';
+import { gather } from '../util/gather.ts';
+import { same } from '../util/same.ts';
 import { type AddressBook, addressOf, type Place } from './address-book.ts';
-import type { NicNeed } from './nics.ts';
-import type { Proposal } from './proposal.ts';
-import type { Roster } from './sizing.ts';
+import { type NicNeed, subnetsOf } from './nics.ts';
+import type { GroupSizing } from './sizing.ts';
+
+/** Why an interface could not be given its addresses. */
+export type AddressConflict =
+  | {
+      readonly is: 'taken';
+      readonly need: NicNeed;
+      readonly element: string;
+      readonly address: string;
+      readonly holder: string;
+    }
+  | { readonly is: 'exhausted'; readonly pool: Pool; readonly free: number; readonly wanted: number };
 
 /**
- * Gives each new interface its addresses: those that the interface names, else those that it had on the same network,
- * else the pool's first free ones. With none of these, the VIM chooses.
+ * Gives each new interface its addresses: those that the interface names, else those that it had, else the pool's first
+ * free ones. With none of these, the VIM chooses.
  */
 export function giveAddresses(
-  proposal: Proposal,
   config: Deployment,
   book: AddressBook,
   needs: readonly NicNeed[],
-): void {
-  const inPlace = (need: NicNeed): boolean => !ABILITIES[proposal.draft.vimType(need.vm.site)].ports;
-  const moved = needs.filter((need) => need.old && inPlace(need));
-  for (const need of moved)
-    need.nic = { ...need.nic, ip: need.old?.ip, mac: need.old?.mac, actual: need.old?.actual };
-  const made = needs.filter((need) => !(need.old && inPlace(need)));
-
+): AddressConflict[] {
+  const made = needs.filter(({ how }) => how === 'make');
   // Each pass covers all groups, so that no pool gives away an address that somebody has a better claim to.
-  for (const need of made) if (need.nic.own) giveNamed(proposal, book, need);
-  for (const need of made) giveFormer(book, need);
-  const byRoster = gather(made.map((need) => [need.roster, need]));
-  for (const [roster, groupNeeds] of byRoster) givePooled(proposal, config, book, roster, groupNeeds);
+  const taken = made.flatMap((need) => (need.nic.own ? giveNamed(book, need) : []));
+  for (const need of made) keepFormer(config, book, need);
+  const byGroup = [...gather(made.map((need) => [need.sizing, need]))];
+  return [...taken, ...byGroup.flatMap(([sizing, ofGroup]) => givePooled(config, book, sizing, ofGroup))];
 }
 
 function placeOf({ vm, nic }: NicNeed, family: Family): Place {
   return { site: vm.site, network: nic.declared.network, family };
 }
 
-function give(book: AddressBook, need: NicNeed, family: Family, address: string): void {
-  book.give(placeOf(need, family), family.value(address), need.vm.name);
-  need.nic = { ...need.nic, [family.field]: address };
+/** Enters an address in the book. Gives the VM that has it and is not giving it up, if there is one. */
+function reserve(book: AddressBook, need: NicNeed, family: Family, address: string): string | undefined {
+  const former = book.give(placeOf(need, family), family.value(address), need.vm.name);
+  if (former) need.takesOver.add(family);
+  return former && !former.yielding ? former.vm : undefined;
 }
 
-function giveNamed(proposal: Proposal, book: AddressBook, need: NicNeed): void {
+function giveNamed(book: AddressBook, need: NicNeed): AddressConflict[] {
   const { declared } = need.nic;
-  const claim = (family: Family, address: string, element: string): void => {
-    const holder = book.holder(placeOf(need, family), family.value(address));
-    if (holder && !holder.yielding) {
-      proposal.reject(
-        interfacePath(need.vm.group, declared.nicid, element),
-        `The address ${address} on ${declared.network} belongs to VM ${holder.vm}. Choose another.`,
-        'in-use',
-      );
-    }
-  };
-  for (const family of FAMILIES) {
-    const address = declared[family.leaf];
-    if (address === undefined) continue;
-    claim(family, address, family.leaf);
-    give(book, need, family, address);
-  }
-  for (const { ip_address } of declared.addresses?.address ?? []) {
-    if (ip_address === undefined || ip_address === declared.ip_address) continue;
-    claim(IP, ip_address, 'addresses');
-    book.give(placeOf(need, IP), IP.value(ip_address), need.vm.name);
-  }
+  need.nic = { ...need.nic, ip: declared.ip_address, mac: declared.mac_address };
+  const further = (declared.addresses?.address ?? []).filter(
+    ({ ip_address }) => ip_address !== declared.ip_address,
+  );
+  const named = [
+    ...FAMILIES.map((family) => ({ family, element: family.leaf, address: declared[family.leaf] })),
+    ...further.map(({ ip_address }) => ({ family: IP, element: 'addresses', address: ip_address })),
+  ];
+  return named.flatMap(({ family, element, address }): AddressConflict | [] => {
+    const holder = address && reserve(book, need, family, address);
+    return address && holder ? { is: 'taken', need, element, address, holder } : [];
+  });
 }
 
-function giveFormer(book: AddressBook, need: NicNeed): void {
-  const { old, roster } = need;
-  if (!old || old.declared.network !== need.nic.declared.network) return;
+/** The address of the port being replaced, if the new port can have it and the user has not taken it away. */
+function formerAddress(
+  config: Deployment,
+  { old, nic, sizing }: NicNeed,
+  family: Family,
+): string | undefined {
+  const address = old && addressOf(old, family);
+  if (!old || address === undefined || nic[family.field] !== undefined) return undefined;
+  const { network } = nic.declared;
+  const pool = findPool(poolsOf(sizing.group), family, network);
+  const named = old.own && old.declared[family.leaf] !== undefined;
+  if (named && !(pool && inPool(pool, address))) return undefined;
+  // Pools belong to a network, but a MAC address that the VIM chose can go along to another.
+  if (old.declared.network !== network)
+    return family === MAC && old.mac === undefined && !pool ? address : undefined;
+  if (family === MAC) return address;
+
+  const subnets = networksOf(config)
+    .find(({ name }) => name === network)
+    ?.subnet?.flatMap((subnet) => subnetOf(subnet) ?? []);
+  const subnetStays = subnets?.some((span) => holds(span, IP.value(address))) ?? true;
+  const listed = nic.own && nic.declared.addresses?.address?.some(({ ip_address }) => ip_address);
+  return subnetStays && !listed && same(subnetsOf(old.declared), subnetsOf(nic.declared))
+    ? address
+    : undefined;
+}
+
+function keepFormer(config: Deployment, book: AddressBook, need: NicNeed): void {
+  const { old, vm } = need;
   for (const family of FAMILIES) {
-    const address = old[family.field];
-    if (address === undefined || need.nic[family.field] !== undefined) continue;
-    const pool = findPool(poolsOf(roster.group), family, old.declared.network);
-    const mine = book.holder(placeOf(need, family), family.value(address));
-    if (pool && inPool(pool, address) && mine?.vm === need.vm.name) give(book, need, family, address);
-  }
-  // The VIM is asked for the addresses that it chose before, unless the user has taken one away or chosen anew.
-  const chosenAgain = FAMILIES.every(
-    (family) => old[family.field] === undefined || addressOf(old, family) === need.nic[family.field],
-  );
-  const pooled = FAMILIES.some(
-    (family) => !old[family.field] && findPool(poolsOf(roster.group), family, old.declared.network),
-  );
-  if (chosenAgain && !pooled && !old.declared.addresses && !need.nic.declared.addresses) {
-    need.nic = { ...need.nic, actual: old.actual };
+    const address = formerAddress(config, need, family);
+    if (!old || address === undefined) continue;
+    const holder = book.holder(placeOf(need, family), family.value(address));
+    if (holder && (holder.vm !== vm.name || !holder.yielding)) continue;
+    reserve(book, need, family, address);
+    // An address that the VIM chose is only asked for again, since the project may lack the right to insist on it.
+    const previous =
+      need.nic.actual ??
+      (old.actual && { ...old.actual, port_id: '', ip_address: undefined, mac_address: undefined });
+    const kept =
+      old[family.field] !== undefined || !previous
+        ? { [family.field]: address }
+        : { actual: { ...previous, [family.leaf]: address } };
+    need.nic = { ...need.nic, ...kept };
   }
 }
 
 function givePooled(
-  proposal: Proposal,
   config: Deployment,
   book: AddressBook,
-  roster: Roster,
+  sizing: GroupSizing,
   needs: readonly NicNeed[],
-): void {
-  for (const pool of poolsOf(roster.group)) {
+): AddressConflict[] {
+  return poolsOf(sizing.group).flatMap((pool): AddressConflict | [] => {
     const { family, network } = pool;
     const wanting = needs.filter(
-      ({ nic }) => nic.declared.network === network && nic[family.field] === undefined,
+      ({ nic }) => nic.declared.network === network && addressOf(nic, family) === undefined,
     );
-    const free = book.available({ site: roster.site, network, family }, () => usableAddresses(pool, config));
+    const free = book.available({ site: sizing.site, network, family }, () => usableAddresses(pool, config));
     for (const [given, need] of wanting.entries()) {
-      const address = free.next();
-      if (address.done) {
-        const count = `${given} free ${given === 1 ? 'address' : 'addresses'}`;
-        proposal.reject(
-          pool.path,
-          `The pool has ${count}, and this change needs ${wanting.length}. List more addresses along with the new ` +
-            "min_active or max_active. A subnet's network, broadcast and gateway addresses do not count.",
-          'resource-denied',
-        );
-        break;
-      }
-      give(book, need, family, family.text(address.value));
+      const next = free.next();
+      if (next.done) return { is: 'exhausted', pool, free: given, wanted: wanting.length };
+      const address = family.text(next.value);
+      reserve(book, need, family, address);
+      need.nic = { ...need.nic, [family.field]: address };
     }
-  }
+    return [];
+  });
 }

@@ -1,88 +1,116 @@
-import { checkAddressesInUse } from '../rules/in-use.ts';
-import type { Blueprint } from '../state/records.ts';
-import type { Cause } from '../tasks/task.ts';
-import { buildKey, proposeBuild } from './builds.ts';
-import { awaiting, type Point, type Sketch, START } from './graph.ts';
-import { type Layout, layOut, type Target } from './layout.ts';
+import type { Deployment } from '@refit/model';
+import { inStartupOrder } from '../config/startup.ts';
+import type { StepSpec } from '../state/plan.ts';
+import type { Vm } from '../state/records.ts';
+import type { Cause } from '../state/task.ts';
+import { isInError } from '../state/vm-status.ts';
+import { type Dependencies, START } from './graph.ts';
+import type { DesiredState, Layout } from './layout.ts';
 import type { Proposal } from './proposal.ts';
-import { revive, rollOut } from './replacement.ts';
 import { resourceSteps } from './resources.ts';
-import { inWaves } from './startup.ts';
-import { bootLane, creating, deleting, rewiring } from './vm-steps.ts';
+import { revivalSteps } from './revival.ts';
+import { hasLooseEnds, rewiring } from './rewiring.ts';
+import { outOfDate } from './rollout.ts';
+import { groupTemplate, proposeTemplate, staleness } from './templates.ts';
+import { awaiting, creating, deleting, rollingOut, verifying } from './vm-steps.ts';
 
 /**
- * Adds the steps that take the records to the target. Deploy, update, undeploy, scaling and retry all come here.
- * Networks come before ports before VMs, and go in the reverse order. VMs are deleted as late as addresses allow,
- * because that cannot be undone.
+ * Adds the steps that take the records to the desired state. Deploy, update, undeploy, scaling, retry and recovery all
+ * come here. Networks come before ports before VMs, and go in the reverse order. VMs are deleted as late as addresses
+ * allow, because that cannot be undone.
  */
-export function converge(proposal: Proposal, target: Target): Layout {
-  const { graph, draft } = proposal;
-  const layout = layOut(proposal, target);
-  if (target.config) checkAddressesInUse(proposal, target.config, layout);
-  const resources = resourceSteps(proposal, target.config, target.scope);
-  const cause: Cause | undefined = target.by ? { by: 'scaling' } : undefined;
-  const { displaced, going, coming } = layout;
-  const staying = layout.rosters.flatMap((roster) => roster.staying);
-  const rewired = staying.filter(({ name }) => going.has(name) || coming.has(name));
-  const deletions = (early: boolean): Sketch[] =>
-    layout.leaving.filter(({ name }) => displaced.has(name) === early).map((vm) => deleting(vm, cause));
+export function converge(proposal: Proposal, target: DesiredState, layout: Layout): void {
+  const { config, scope, by } = target;
+  const { graph } = proposal;
+  const resources = resourceSteps(proposal, config, scope);
+  const cause: Cause | undefined = by ? { by: 'scaling' } : undefined;
+  const deletions = (early: boolean): StepSpec[] =>
+    layout.leaving
+      .filter(({ name }) => layout.displaced.has(name) === early)
+      .map((vm) => deleting(vm, cause));
 
-  let point = graph.stage(START, resources.creating('network', 'placement'));
-  point = graph.stage(point, resources.creating('subnet'));
-  point = graph.stage(point, deletions(true));
-  if (target.revive) point = revive(proposal, point, staying);
-  const wired = graph.stage(
-    point,
-    rewired.map((vm) => rewiring(draft, vm, going.get(vm.name) ?? [], coming.get(vm.name) ?? [])),
-  );
-  const booted = boot(
-    proposal,
-    rewired.some(({ name }) => displaced.has(name)) ? wired : point,
-    target,
-    layout,
-    cause,
-  );
-  point = [...new Set([...wired, ...booted])];
-  if (target.rollout) point = rollOut(proposal, point, target, layout.leaving);
-  point = graph.stage(point, deletions(false));
-  point = graph.stage(point, resources.deleting('subnet', 'placement'));
-  graph.stage(point, resources.deleting('network'));
-  proposal.completed = target.scope;
-  return layout;
+  let point = graph.stages(START, [
+    resources.creating('network', 'placement'),
+    resources.creating('subnet'),
+    deletions(true),
+  ]);
+  if (config) point = changeVms(proposal, point, { ...target, config }, layout, cause);
+  graph.stages(point, [
+    deletions(false),
+    resources.deleting('subnet', 'placement'),
+    resources.deleting('network'),
+  ]);
+  proposal.completed = scope;
+}
+
+/** VMs in error are mended first, so that their groups are as whole as they can be before a live VM is touched. */
+function changeVms(
+  proposal: Proposal,
+  after: Dependencies,
+  { config, revival }: DesiredState & { config: Deployment },
+  layout: Layout,
+  cause: Cause | undefined,
+): Dependencies {
+  const { graph, request } = proposal;
+  const { going, coming, displaced, sizings } = layout;
+  const staying = sizings.flatMap((sizing) => sizing.staying);
+  const leaving = new Set(layout.leaving);
+  const rollsOut = request.options.rollout !== undefined;
+  for (const { group, site, arriving } of sizings)
+    proposeTemplate(proposal, group, site, arriving.length > 0);
+  const stale = rollsOut ? outOfDate(proposal, config, leaving) : [];
+
+  const absent = [...staying, ...stale].filter(({ status }) => status === 'absent');
+  const vms = [...new Set([...absent, ...(revival?.vms ?? [])])].filter((vm) => !leaving.has(vm));
+  const revived = revivalSteps(proposal, config, { by: 'edit', ...revival, vms }, rollsOut);
+  const remade = (vm: Vm): boolean =>
+    revived.of.get(vm.name)?.tasks.some(({ kind }) => kind === 'create_vm') === true;
+
+  const rewired = staying.filter((vm) => going.has(vm.name) || coming.has(vm.name) || hasLooseEnds(vm));
+  const rewirings = (wanted: (vm: Vm) => boolean): StepSpec[] =>
+    rewired.filter(wanted).map((vm) =>
+      rewiring(proposal, {
+        vm,
+        going: going.get(vm.name) ?? [],
+        coming: coming.get(vm.name) ?? [],
+        remade: remade(vm),
+      }),
+    );
+  const mended = rewirings(isInError);
+  const yielding = rewirings((vm) => !isInError(vm) && displaced.has(vm.name));
+  const others = rewirings((vm) => !isInError(vm) && !displaced.has(vm.name));
+  const rollout = stale
+    .filter((vm) => !remade(vm))
+    .map((vm) => rollingOut(proposal, vm, groupTemplate(proposal, vm.group).key, staleness(proposal, vm)));
+
+  const point = graph.stages(after, [mended, ...revived.waves, yielding]);
+  const both = new Set([
+    ...graph.stage(point, others),
+    ...graph.stages(point, bootStages(proposal, config, layout, cause)),
+  ]);
+  return graph.stages([...both], [rollout, verifying([...yielding, ...others, ...rollout])]);
 }
 
 /** ESC announces every VM of a wave as deployed before any as alive. */
-function boot(
+function bootStages(
   proposal: Proposal,
-  after: Point,
-  { config }: Target,
-  layout: Layout,
+  config: Deployment,
+  { sizings, coming }: Layout,
   cause: Cause | undefined,
-): Point {
-  if (!config) return after;
-  const { graph, draft } = proposal;
-  let born = draft.vms.all().reduce((latest, vm) => Math.max(latest, vm.born), 0);
-  const newcomers = layout.rosters.flatMap(({ group, site, arriving }) => {
-    const build = proposeBuild(proposal, group, site, arriving.length > 0);
-    const [key, lane] = arriving[0] ? [buildKey(build), bootLane(draft, config, arriving[0])] : [''];
+): StepSpec[][] {
+  let born = proposal.ctx.vms.all().reduce((latest, vm) => Math.max(latest, vm.born), 0);
+  const newcomers = sizings.flatMap(({ group, arriving }) => {
+    const { key, template } = groupTemplate(proposal, group.name);
     return arriving.map((vm) => {
-      const blueprint: Blueprint = {
+      const nics = (coming.get(vm.name) ?? []).map(({ nic }) => nic);
+      return {
         ...vm,
-        born: ++born,
-        build: key,
-        nics: layout.coming.get(vm.name) ?? [],
+        creation: creating({ ...vm, born: ++born, template: key, nics }, template.image, cause),
       };
-      return { ...vm, sketch: { ...creating(blueprint, build.image, cause), lane } };
     });
   });
-  return inWaves(config, newcomers).reduce((point, wave) => {
-    const deployed = graph.stage(
-      point,
-      wave.map(({ sketch }) => sketch),
-    );
-    return graph.unbounded(
-      deployed,
-      wave.map((vm) => awaiting(vm, cause ? { cause } : { recoverable: true })),
-    );
-  }, after);
+  return inStartupOrder(config, newcomers).flatMap((wave) => [
+    wave.map(({ creation }) => creation),
+    wave.map((vm) => awaiting(vm, cause ? { cause } : { recoverable: true })),
+  ]);
 }

@@ -1,14 +1,15 @@
 import type { Deployment } from '@refit/model';
-import { gather } from '../gather.ts';
-import { groupsOf, interfacesOf, siteOf } from '../settings.ts';
+import { groupsOf, interfacesOf } from '../config/accessors.ts';
 import type { Vm, VmNic } from '../state/records.ts';
+import { gather } from '../util/gather.ts';
 import { AddressBook } from './address-book.ts';
-import { giveAddresses } from './addressing.ts';
+import { type AddressConflict, giveAddresses } from './addressing.ts';
 import { type NicNeed, nicNeeds } from './nics.ts';
 import type { Proposal } from './proposal.ts';
-import { type Roster, size } from './sizing.ts';
+import type { Revival } from './revival.ts';
+import { type GroupSizing, size } from './sizing.ts';
 
-export interface Target {
+export interface DesiredState {
   /** Absent for an undeploy. */
   readonly config: Deployment | undefined;
   /** The groups, and `NETWORKS`, to bring to that configuration. The rest is left as it is. */
@@ -17,56 +18,52 @@ export interface Target {
   readonly chosen?: readonly Vm[];
   /** What a KPI adds to the count of the one group in scope. */
   readonly by?: number;
-  /** Replace the deployment's out-of-date VMs, this many at a time. */
-  readonly rollout?: number;
-  /** Also bring back the VMs in scope that are down or in error. */
-  readonly revive?: boolean;
+  /** Which VMs to bring back, besides those in scope that have no instance. */
+  readonly revival?: Revival;
 }
 
 /** What is to become of each VM in scope. */
 export interface Layout {
-  readonly rosters: readonly Roster[];
+  readonly sizings: readonly GroupSizing[];
   readonly leaving: readonly Vm[];
-  /** By VM name: the interfaces that it loses, and those that it gains. */
+  /** By VM name: the ports that it loses, and the interfaces that it gains or that change. */
   readonly going: ReadonlyMap<string, readonly VmNic[]>;
-  readonly coming: ReadonlyMap<string, readonly VmNic[]>;
+  readonly coming: ReadonlyMap<string, readonly NicNeed[]>;
   /** VMs that must give up an address before another can have it. */
   readonly displaced: ReadonlySet<string>;
+  readonly conflicts: readonly AddressConflict[];
 }
 
-export function layOut(proposal: Proposal, { config, scope, chosen = [], by = 0 }: Target): Layout {
-  const { draft } = proposal;
-  const byGroup = gather(draft.vmsOf(scope).map((vm) => [vm.group, vm]));
-  const rosters = groupsOf(config)
+export function layOut(proposal: Proposal, { config, scope, chosen = [], by = 0 }: DesiredState): Layout {
+  const { ctx } = proposal;
+  const byGroup = gather(ctx.vmsOf(scope).map((vm) => [vm.group, vm]));
+  const sizings = groupsOf(config)
     .filter(({ name }) => scope.has(name))
     .map((group) => {
       const vms = byGroup.get(group.name) ?? [];
       byGroup.delete(group.name);
       const sizing = { vms, by, chosen: chosen.filter((vm) => vm.group === group.name) };
-      return size(proposal, group, vms[0]?.site ?? siteOf(draft.environment, config, group), sizing);
+      return size(proposal, group, vms[0]?.site ?? ctx.siteOf(config, group), sizing);
     });
-  const leaving = [...rosters.flatMap((roster) => roster.leaving), ...[...byGroup.values()].flat().reverse()];
-  const needs = config ? rosters.flatMap((roster) => nicNeeds(proposal, config, roster)) : [];
-  const going = gather([...needs.flatMap(replaced), ...rosters.flatMap(dropped)]);
+  const leaving = [...sizings.flatMap((sizing) => sizing.leaving), ...[...byGroup.values()].flat().reverse()];
+  const needs = config ? sizings.flatMap((sizing) => nicNeeds(proposal, config, sizing)) : [];
+  const going = gather([...needs.flatMap(replaced), ...sizings.flatMap(dropped)]);
+  const layout = { sizings, leaving, going, coming: gather(needs.map((need) => [need.vm.name, need])) };
+  if (!config || needs.length === 0) return { ...layout, displaced: new Set(), conflicts: [] };
 
-  let displaced: ReadonlySet<string> = new Set();
-  if (config && needs.length > 0) {
-    const gone = new Set(leaving);
-    const book = new AddressBook(
-      draft.vms.all(),
-      (vm, nic) => gone.has(vm) || going.get(vm.name)?.includes(nic) === true,
-    );
-    giveAddresses(proposal, config, book, needs);
-    displaced = book.displaced;
-  }
-  return { rosters, leaving, going, coming: gather(needs.map(({ vm, nic }) => [vm.name, nic])), displaced };
+  const gone = new Set(leaving);
+  const book = new AddressBook(
+    ctx.vms.all(),
+    (vm, nic) => gone.has(vm) || going.get(vm.name)?.includes(nic) === true,
+  );
+  return { ...layout, conflicts: giveAddresses(config, book, needs), displaced: book.displaced };
 }
 
-function replaced({ vm, old }: NicNeed): [string, VmNic][] {
-  return old ? [[vm.name, old]] : [];
+function replaced({ vm, old, how }: NicNeed): [string, VmNic][] {
+  return old && how === 'make' ? [[vm.name, old]] : [];
 }
 
-function dropped({ group, staying }: Roster): [string, VmNic][] {
+function dropped({ group, staying }: GroupSizing): [string, VmNic][] {
   const nicids = interfacesOf(group).map(({ nicid }) => nicid);
   return staying.flatMap(({ name, nics }) =>
     nics

@@ -1,32 +1,22 @@
 import type { Site } from '@refit/messages';
-import type { Deployment, Network, VmGroup } from '@refit/model';
-import { subnetOf } from '../addresses.ts';
-import { placementKey, policiesOf } from '../placements.ts';
-import { ABILITIES } from '../rules/support.ts';
-import { groupNamed, groupsOf, interfacesOf, networksOf, siteOf } from '../settings.ts';
-import type { Draft } from '../state/draft.ts';
-import { NETWORKS, type Resource } from '../state/records.ts';
-import { networkKey } from '../tasks/specs.ts';
-import type { Sketch } from './graph.ts';
+import type { Deployment, Network } from '@refit/model';
+import { groupNamed, groupsOf, networksOf, usesNetwork } from '../config/accessors.ts';
+import { subnetOf } from '../config/addresses.ts';
+import { placementKey, policiesOf } from '../config/placements.ts';
+import { NETWORKS } from '../config/update-kinds.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { StepSpec } from '../state/plan.ts';
+import { networkKey, type Resource, subnetKey } from '../state/records.ts';
+import { same } from '../util/same.ts';
 import type { Proposal } from './proposal.ts';
 
-export function subnetKey(network: string, subnet: string): string {
-  return JSON.stringify(['subnet', network, subnet]);
-}
-
-export function usesNetwork(group: VmGroup, name: string): boolean {
-  return interfacesOf(group).some(({ network }) => network === name);
-}
-
 /** Where it already is; else where its locator says; else with the first group that uses it, or the first of all. */
-export function networkSite(draft: Draft, config: Deployment | undefined, network: Network): Site {
+export function networkSite(ctx: DecisionContext, config: Deployment | undefined, network: Network): Site {
   const groups = groupsOf(config);
   const locator = network.locator
     ? network
     : (groups.find((group) => usesNetwork(group, network.name)) ?? groups[0]);
-  return (
-    draft.resources.find(networkKey(network.name))?.site ?? siteOf(draft.environment, config, locator ?? {})
-  );
+  return ctx.resources.find(networkKey(network.name))?.site ?? ctx.siteOf(config, locator ?? {});
 }
 
 interface Wanted {
@@ -37,7 +27,7 @@ interface Wanted {
 
 function wantedNetworks(proposal: Proposal, config: Deployment | undefined): Wanted[] {
   return networksOf(config).flatMap((network) => {
-    const site = networkSite(proposal.draft, config, network);
+    const site = networkSite(proposal.ctx, config, network);
     const common = (key: string, name: string) => ({ key, name, site, mark: proposal.uuid(key) });
     const subnets = (network.subnet ?? []).map(
       (subnet): Resource => ({
@@ -58,7 +48,7 @@ function wantedNetworks(proposal: Proposal, config: Deployment | undefined): Wan
 function wantedPlacements(proposal: Proposal, config: Deployment | undefined): Wanted[] {
   return policiesOf(config).flatMap((policy) =>
     policy.groups.map((group): Wanted => {
-      const site = siteOf(proposal.draft.environment, config, groupNamed(config, group) ?? {});
+      const site = proposal.ctx.siteOf(config, groupNamed(config, group) ?? {});
       const key = placementKey(policy, site);
       const { name, type, strict } = policy;
       return {
@@ -70,8 +60,8 @@ function wantedPlacements(proposal: Proposal, config: Deployment | undefined): W
 }
 
 export interface ResourceSteps {
-  creating(...kinds: Resource['kind'][]): Sketch[];
-  deleting(...kinds: Resource['kind'][]): Sketch[];
+  creating(...kinds: Resource['kind'][]): StepSpec[];
+  deleting(...kinds: Resource['kind'][]): StepSpec[];
 }
 
 /** The networks, subnets and placement groups that the configuration has and the VIM has not, and the reverse. */
@@ -80,24 +70,34 @@ export function resourceSteps(
   config: Deployment | undefined,
   scope: ReadonlySet<string>,
 ): ResourceSteps {
-  const { resources } = proposal.draft;
+  const { ctx } = proposal;
+  const { resources } = ctx;
   const wanted = [...wantedNetworks(proposal, config), ...wantedPlacements(proposal, config)];
   const keys = new Set(wanted.map(({ resource }) => resource.key));
 
+  const inScope = groupsOf(config).filter(({ name }) => scope.has(name));
+  const needed = (resource: Resource): boolean =>
+    resource.kind !== 'placement' &&
+    inScope.some((group) =>
+      usesNetwork(group, resource.kind === 'subnet' ? resource.network : resource.name),
+    );
   const missing = new Map<string, Wanted>();
   for (const { resource, completes } of wanted) {
     const recorded = resources.find(resource.key);
     // A rule that lists its VMs has no id until it has two.
     const made =
       recorded &&
-      (recorded.id !== undefined ||
-        (recorded.kind === 'placement' && ABILITIES[proposal.draft.vimType(recorded.site)].rulesListVms));
-    if (!made && scope.has(completes))
+      (recorded.id !== undefined || (recorded.kind === 'placement' && ctx.vim(recorded.site).rulesListVms));
+    if (!made && (scope.has(completes) || needed(resource)))
       missing.set(resource.key, { resource: recorded ?? resource, completes });
   }
+  // A group whose deletion was cancelled, or failed, may yet be kept, and its VMs could not join a new server group.
+  const halfDeleted = ctx.head.unfinished.some(
+    (name) => name !== NETWORKS && !scope.has(name) && !groupNamed(config, name),
+  );
   const surplus = resources
     .all()
-    .filter(({ key, kind }) => !keys.has(key) && (kind === 'placement' || scope.has(NETWORKS)));
+    .filter(({ key, kind }) => !keys.has(key) && (kind === 'placement' ? !halfDeleted : scope.has(NETWORKS)));
 
   return {
     creating: (...kinds) =>
@@ -115,11 +115,32 @@ export function resourceSteps(
   };
 }
 
-export function creation(resource: Resource): Sketch {
+export function creation(resource: Resource): StepSpec {
   return {
     tasks: [{ kind: 'create_resource', resource }],
     shown: { summary: `Create ${describe(resource)}`, impact: 'creates', irreversible: false },
   };
+}
+
+/** Where a rule lists its VMs, it is brought up to date once, after whatever made or removed them. */
+export function placementUpdates(ctx: DecisionContext): StepSpec[] {
+  return ctx.resources.all().flatMap((rule): StepSpec | [] => {
+    if (rule.kind !== 'placement' || !ctx.vim(rule.site).rulesListVms) return [];
+    const policy = policiesOf(ctx.config.find()).find(
+      (candidate) => placementKey(candidate, rule.site) === rule.key,
+    );
+    if (!policy) return [];
+    const vms = ctx
+      .vmsOf(new Set(policy.groups))
+      .filter(({ site }) => placementKey(policy, site) === rule.key);
+    const members = vms.flatMap(({ instance }) => instance?.id ?? []);
+    if (same(members, rule.members)) return [];
+    return {
+      tasks: [{ kind: 'create_resource', resource: { ...rule, members } }],
+      shown: { summary: `Set the VMs of the placement rule ${rule.name}`, irreversible: false },
+      completes: NETWORKS,
+    };
+  });
 }
 
 function describe(resource: Resource): string {

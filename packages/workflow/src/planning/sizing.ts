@@ -1,18 +1,21 @@
 import type { Site } from '@refit/messages';
 import type { VmGroup } from '@refit/model';
-import { day0Of, groupPath, sizeOf } from '../settings.ts';
-import type { Blueprint, Vm } from '../state/records.ts';
+import { sizeOf } from '../config/accessors.ts';
+import type { DecisionContext } from '../state/context.ts';
+import { isServing } from '../state/liveness.ts';
+import type { Vm, VmDefinition } from '../state/records.ts';
+import { isInError } from '../state/vm-status.ts';
 import type { Proposal } from './proposal.ts';
 
-export type Newcomer = Pick<Blueprint, 'name' | 'group' | 'index' | 'site' | 'mark'>;
+export type NewVm = Pick<VmDefinition, 'name' | 'group' | 'index' | 'site' | 'mark'>;
 
 /** Which VMs a group keeps, loses and gains. */
-export interface Roster {
+export interface GroupSizing {
   readonly group: VmGroup;
   readonly site: Site;
   readonly staying: readonly Vm[];
   readonly leaving: readonly Vm[];
-  readonly arriving: readonly Newcomer[];
+  readonly arriving: readonly NewVm[];
 }
 
 export interface Sizing {
@@ -24,49 +27,44 @@ export interface Sizing {
   readonly by: number;
 }
 
-/** The count is clamped into the group's range. Unless some are chosen, the VMs created last go first. */
-export function size(proposal: Proposal, group: VmGroup, site: Site, { vms, chosen, by }: Sizing): Roster {
+/** It is left over from a request that failed: it never served, and Refit has given up on it. */
+const neverServed = (vm: Vm): boolean => isInError(vm) && vm.lastAlive === undefined;
+
+/** The VMs that stay when a group is brought into its range. Those that do not serve go first, then the newest. */
+export function survivors(
+  ctx: DecisionContext,
+  group: VmGroup,
+  { vms, chosen, by }: Sizing,
+): { staying: Vm[]; count: number } {
   const { min, max } = sizeOf(group);
   const candidates = vms.filter((vm) => !chosen.includes(vm));
-  if (chosen.length > 0 && candidates.length < min) {
-    proposal.reject(
-      groupPath(group.name, 'scaling', 'min_active'),
-      `Removing ${chosen.length} of its ${vms.length} VMs would take the group below its min_active of ${min}. Lower that in the same request.`,
-    );
-  }
-  const count = Math.min(max, Math.max(min, candidates.length + by));
-  const staying = candidates.slice(0, count);
+  const count = Math.min(max, Math.max(min, candidates.filter((vm) => !neverServed(vm)).length + by));
+  const worth = (vm: Vm): number => {
+    if (isServing(ctx, vm) || vm.status === 'alive') return 4;
+    if (vm.status === 'booting') return 3;
+    if (vm.status === 'stopped') return 2;
+    return neverServed(vm) ? 0 : 1;
+  };
+  const kept = new Set(candidates.toSorted((a, b) => worth(b) - worth(a)).slice(0, count));
+  return { staying: candidates.filter((vm) => kept.has(vm)), count };
+}
+
+export function size(proposal: Proposal, group: VmGroup, site: Site, sizing: Sizing): GroupSizing {
+  const { staying, count } = survivors(proposal.ctx, group, sizing);
   const taken = new Set(staying.map(({ index }) => index));
-  const arriving: Newcomer[] = [];
+  const arriving: NewVm[] = [];
   for (let index = 0; staying.length + arriving.length < count; index++) {
     if (taken.has(index)) continue;
     const mark = proposal.uuid('vm', group.name, index);
-    const name = `${cut(proposal.draft.ref.name)}_${cut(group.name)}_${index}_${mark}`;
+    const name = `${cut(proposal.ctx.ref.name)}_${cut(group.name)}_${index}_${mark}`;
     arriving.push({ name, group: group.name, index, site, mark });
   }
-  checkVariables(proposal, group, [...staying, ...arriving]);
-  return { group, site, staying, leaving: [...chosen, ...candidates.slice(count).reverse()], arriving };
+  const placed = new Set([...staying, ...sizing.chosen]);
+  const leaving = [...sizing.chosen, ...sizing.vms.filter((vm) => !placed.has(vm)).reverse()];
+  return { group, site, staying, leaving, arriving };
 }
 
 /** vCenter takes names of up to 80 characters, of which the UUID has 36. */
 function cut(name: string): string {
   return [...name].slice(0, 18).join('');
-}
-
-function checkVariables(proposal: Proposal, group: VmGroup, vms: readonly { index: number }[]): void {
-  const needed = vms.reduce((most, { index }) => Math.max(most, index + 1), 0);
-  for (const { dst, variable = [] } of day0Of(group)) {
-    for (const { name, val = [] } of variable) {
-      if (val.length <= 1 || val.length >= needed) continue;
-      proposal.reject(
-        groupPath(
-          group.name,
-          'config_data',
-          { name: 'configuration', keys: { dst } },
-          { name: 'variable', keys: { name } },
-        ),
-        `Each VM takes one of this variable's ${val.length} values, and the group needs ${needed}. Add more, or give one for all.`,
-      );
-    }
-  }
 }

@@ -1,80 +1,142 @@
-import type { Deployment } from '@refit/model';
-import { placementKey, policiesFor } from '../placements.ts';
-import { ABILITIES } from '../rules/support.ts';
-import type { Draft } from '../state/draft.ts';
-import type { Blueprint, Vm, VmNic } from '../state/records.ts';
-import type { Cause, Task } from '../tasks/task.ts';
-import { redeploy } from '../tasks/vms.ts';
-import { type Sketch, shownFor } from './graph.ts';
+import type { PlannedStep } from '@refit/messages';
+import { recoveryOf } from '../config/accessors.ts';
+import { FAMILIES } from '../config/pools.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { StepSpec } from '../state/plan.ts';
+import type { Vm, VmDefinition, VmNic } from '../state/records.ts';
+import type { Cause, Task, TaskOf } from '../state/task.ts';
+import { outage, remaking, replacement } from '../tasks/outage.ts';
+import { addressOf } from './address-book.ts';
+import type { Proposal } from './proposal.ts';
 
-/** Nova's scheduler can misplace, or fail, members of one server group that boot at the same moment. */
-export function bootLane(
-  draft: Draft,
-  config: Deployment | undefined,
-  vm: Pick<Vm, 'group' | 'site'>,
-): string | undefined {
-  const [policy] = ABILITIES[draft.vimType(vm.site)].rulesListVms ? [] : policiesFor(config, vm.group);
-  return policy?.strict ? placementKey(policy, vm.site) : undefined;
-}
+// The steps that work on one VM, each with the line that a plan shows for it.
 
-export function creating(blueprint: Blueprint, image: string, cause?: Cause): Sketch {
+type Named = Pick<Vm, 'name' | 'group'>;
+
+export function shownFor(
+  { name, group }: Named,
+  summary: string,
+  { impact, irreversible = false, loses = [] }: Partial<PlannedStep> = {},
+): PlannedStep {
   return {
-    tasks: [{ kind: 'create_vm', vm: blueprint.name, blueprint, cause }],
-    shown: shownFor(blueprint, `Create VM ${blueprint.name} from ${image}`, 'creates'),
-    completes: blueprint.group,
+    summary,
+    vm: name,
+    vm_group: group,
+    impact,
+    irreversible,
+    loses: loses.length > 0 ? loses : undefined,
   };
 }
 
-export function deleting(vm: Vm, cause?: Cause): Sketch {
+function diskOf({ name, instance }: Vm): string[] {
+  return instance ? [`the disk of VM ${name}`] : [];
+}
+
+/** The addresses of an interface that its `successor`, if it has one, does not keep. */
+export function addressesLost(vm: Named, nic: VmNic, successor?: VmNic): string[] {
+  const listed = (one: VmNic | undefined): string[] => [
+    ...FAMILIES.flatMap((family) => (one && addressOf(one, family)) ?? []),
+    ...((one?.own && one.declared.addresses?.address) || []).flatMap(({ ip_address }) => ip_address ?? []),
+  ];
+  const kept = new Set(listed(successor));
+  return [...new Set(listed(nic))]
+    .filter((address) => !kept.has(address))
+    .map((address) => `the address ${address} of VM ${vm.name}`);
+}
+
+/** The end of a batch's work on a VM. */
+export function settling({ request }: Proposal, vm: Named): Task[] {
+  const { settle: seconds } = request.options;
+  return seconds ? [{ kind: 'settle', vm: vm.name, seconds }] : [];
+}
+
+/** The step that follows a plan's batches, if it has any to compare. */
+export function verifying(steps: readonly StepSpec[]): StepSpec[] {
+  const gated = steps.filter(({ tasks: [first] }) => first?.kind === 'take_out' && first.rule !== 'none');
+  return gated.length > 1 ? [{ tasks: [{ kind: 'verify_batches' }] }] : [];
+}
+
+export function creating(definition: VmDefinition, image: string, cause?: Cause): StepSpec {
   return {
-    tasks: [{ kind: 'delete_vm', vm: vm.name, cause }],
-    shown: shownFor(vm, `Delete VM ${vm.name}`, 'removes', true),
-    completes: vm.group,
+    tasks: [{ kind: 'create_vm', vm: definition.name, definition, cause }],
+    shown: shownFor(definition, `Create VM ${definition.name} from ${image}`, { impact: 'creates' }),
+    completes: definition.group,
   };
 }
 
-export function replacing(vm: Vm, why: string): Sketch {
+export function awaiting(vm: Named, how: Omit<TaskOf<'await_alive'>, 'kind' | 'vm'>): StepSpec {
   return {
-    tasks: redeploy(vm.name),
-    shown: shownFor(vm, `Replace VM ${vm.name} (${why}), keeping its addresses`, 'interrupts', true),
-  };
-}
-
-export function recovering(vm: Vm): Sketch {
-  return {
-    tasks: [{ kind: 'recover', vm: vm.name, tried: 0 }],
-    shown: shownFor(vm, `Recover VM ${vm.name} under its group's policy`, 'interrupts', true),
+    tasks: [{ kind: 'await_alive', vm: vm.name, ...how }],
+    shown: shownFor(vm, `Wait for VM ${vm.name} to come alive`),
     always: true,
   };
 }
 
-/** Old ports go before new ones come, since a new one may need an old one's address. */
-export function rewiring(draft: Draft, vm: Vm, going: readonly VmNic[], coming: readonly VmNic[]): Sketch {
-  const { name } = vm;
-  const nicids = (nics: readonly VmNic[]): number[] => nics.map(({ declared }) => declared.nicid);
-  const inPlace = !ABILITIES[draft.vimType(vm.site)].ports;
-  const work: Task[] = inPlace
-    ? coming.map((nic) => ({ kind: 'move_nic', vm: name, nic }))
-    : [
-        ...nicids(going).map((nicid): Task => ({ kind: 'detach_nic', vm: name, nicid })),
-        ...coming.map((nic): Task => ({ kind: 'attach_nic', vm: name, nic })),
-      ];
-  const announcement: Task = { kind: 'announce_nics', vm: name, moved: inPlace ? nicids(coming) : undefined };
-  const parts = [
-    ...nicids(going)
-      .filter((nicid) => !nicids(coming).includes(nicid))
-      .map((nicid) => `remove nicid ${nicid}`),
-    ...coming.map(({ declared: { nicid, network } }) => {
-      if (!nicids(going).includes(nicid)) return `add nicid ${nicid} on ${network}`;
-      return inPlace
-        ? `move nicid ${nicid} to ${network}`
-        : `replace nicid ${nicid} with a port on ${network}`;
-    }),
-  ];
+export function deleting(vm: Vm, cause?: Cause): StepSpec {
+  const loses = [...diskOf(vm), ...vm.nics.flatMap((nic) => addressesLost(vm, nic))];
   return {
-    tasks: [...work, announcement],
-    retraction: announcement,
-    shown: shownFor(vm, `On VM ${name}, ${parts.join('; ')}`, going.length > 0 ? 'interrupts' : undefined),
+    tasks: outage(vm.name, cause ? 'surplus' : 'none', [{ kind: 'delete_vm', vm: vm.name, cause }]),
+    shown: shownFor(vm, `Delete VM ${vm.name}`, { impact: 'removes', irreversible: true, loses }),
     completes: vm.group,
+  };
+}
+
+function shownReplacing(vm: Vm, why: string, loses: string[]): PlannedStep {
+  return shownFor(vm, `Replace VM ${vm.name} (${why}), keeping its addresses`, {
+    impact: 'interrupts',
+    irreversible: true,
+    loses,
+  });
+}
+
+/** One VM's part in a rollout. */
+export function rollingOut(proposal: Proposal, vm: Vm, template: string, why: string): StepSpec {
+  const { ctx, request } = proposal;
+  const undoable: Task[] =
+    request.options.on_failure === 'rollback'
+      ? [{ kind: 'check_vm', vm: vm.name, template: vm.template, forUndo: true }]
+      : [];
+  return {
+    tasks: outage(vm.name, 'batch', [
+      ...undoable,
+      ...replacement(ctx, vm, template),
+      ...settling(proposal, vm),
+    ]),
+    shown: shownReplacing(vm, why, diskOf(vm)),
+  };
+}
+
+/** For an instance that has never been alive, and so serves nobody. */
+export function replacingFailed(ctx: DecisionContext, vm: Vm, template: string, why: string): StepSpec {
+  return {
+    tasks: outage(vm.name, 'none', replacement(ctx, vm, template), true),
+    shown: shownReplacing(vm, why, diskOf(vm)),
+    always: true,
+  };
+}
+
+/** For a VM that has no instance, or whose id the VIM no longer knows. */
+export function replacingLost(ctx: DecisionContext, vm: Vm, template: string): StepSpec {
+  return {
+    tasks: outage(vm.name, 'none', remaking(ctx, vm, template), true),
+    shown: shownReplacing(vm, 'it is missing', []),
+    always: true,
+  };
+}
+
+export function recovering(
+  ctx: DecisionContext,
+  vm: Vm,
+  tasks: readonly Task[],
+  how = "under its group's policy",
+): StepSpec {
+  const group = ctx.group(vm.group);
+  const policy = group && recoveryOf(group).action_on_recovery;
+  const condition = policy === 'REBOOT_THEN_REDEPLOY' ? ', if a reboot does not bring it back' : '';
+  const loses = policy === 'REBOOT_ONLY' ? [] : diskOf(vm).map((disk) => disk + condition);
+  return {
+    tasks,
+    shown: shownFor(vm, `Recover VM ${vm.name} ${how}`, { impact: 'interrupts', irreversible: true, loses }),
+    always: true,
   };
 }

@@ -1,16 +1,18 @@
-import type { FORMAT, Instance, Nic, RequestOptions, ServiceState, Site, VmState } from '@refit/messages';
-import type { Day0, Interface } from '@refit/model';
-import type { Intent, Request } from '../input.ts';
+import type { Instance, Nic, PowerState, RequestOptions, ServiceState, Site } from '@refit/messages';
+import type { Day0, Interface, Kpi } from '@refit/model';
+import type { Intent, Request } from './input.ts';
+import type { VmStatus } from './vm-status.ts';
 
-/** Outlives an undeploy, so that events and revisions go on counting if the name is deployed again. */
+/** A deployment's counters and status. It outlives an undeploy, so that events and revisions go on counting if the name is deployed again. */
 export interface Head {
-  readonly format: typeof FORMAT;
   /** ESC's `depid`. */
   readonly id: string;
   readonly tenantId?: string;
   /** Absent while nothing is deployed. */
   readonly state?: ServiceState;
   readonly revision: number;
+  /** The revision with which the name was last deployed. Earlier ones belong to a deployment that is gone. */
+  readonly firstRevision?: number;
   /** Of the last event. */
   readonly seq: number;
   /** A source of numbers that are never used twice. */
@@ -19,18 +21,21 @@ export interface Head {
   readonly queue: readonly string[];
   /** Groups that a plan left short of their configuration, and `NETWORKS` if it left the networks so. */
   readonly unfinished: readonly string[];
+  /** Those of `unfinished` whose request was cancelled. A recovery must not finish what an operator stopped. */
+  readonly cancelled?: readonly string[];
+  /** The connector for groups without a locator. It is fixed at the deploy, so that reordering `vims` moves nothing. */
+  readonly defaultVim?: string;
 }
 
-/** Stands for the deployment's networks among the names of groups, none of which is empty. */
-export const NETWORKS = '';
-
-/** What a VM is made from. A VM is out of date when its build is not its group's. */
-export interface Build {
+/** What a VM is made from. A VM is out of date when its template is not its group's. */
+export interface VmTemplate {
   readonly image: string;
   readonly imageId: string;
   readonly flavor?: string;
   readonly flavorId?: string;
   readonly day0: readonly Day0[];
+  /** True once a VM made from it has come alive. False while all that were tried have failed. */
+  readonly boots?: boolean;
 }
 
 export interface VmNic {
@@ -46,6 +51,8 @@ export interface VmNic {
   readonly networkIds: readonly (readonly [name: string, id: string])[];
   /** As the VIM last reported it. */
   readonly actual?: Nic;
+  /** Its port has been detached, to be attached again after another. */
+  readonly unplugged?: boolean;
 }
 
 export function nicOf({ nics }: { nics?: readonly VmNic[] }, nicid: number): VmNic | undefined {
@@ -53,40 +60,62 @@ export function nicOf({ nics }: { nics?: readonly VmNic[] }, nicid: number): VmN
 }
 
 /** All that is needed to make a VM, or to make it again. */
-export interface Blueprint {
+export interface VmDefinition {
   readonly name: string;
   readonly group: string;
-  /** The lowest number that was free in its group. It picks the VM's day-0 values. */
+  /** The lowest number that was free in its group. */
   readonly index: number;
   /** Orders the deployment's VMs by age. */
   readonly born: number;
   readonly site: Site;
-  /** A key of `builds`. */
-  readonly build: string;
+  /** A key of `templates`. */
+  readonly template: string;
+  /** Which value it has of each day-0 variable that has several. If one is not listed, the one at `index`. */
+  readonly valueIndexes?: Readonly<Record<string, number>>;
+  /** Its instance's. Each new instance gets a new one. */
   readonly mark: string;
   /** In nicid order. */
   readonly nics: readonly VmNic[];
+  /** An operator has turned its monitoring off. */
+  readonly muted?: boolean;
 }
 
-export interface Reading {
+export interface KpiReading {
   readonly kpi: string;
   readonly holds: boolean;
   readonly measured?: string;
   readonly at: number;
 }
 
-export interface Vm extends Blueprint {
-  readonly state: VmState;
-  /** Absent until the VIM has made it, and between the halves of a redeploy. */
+export interface Vm extends VmDefinition {
+  /** Only `changeVm` changes it. */
+  readonly status: VmStatus;
+  /** While an operation is with the VIM: the status to go back to if the VIM refuses. */
+  readonly statusBefore?: VmStatus;
+  /** Absent until the VIM has made it, and between the halves of a replacement. */
   readonly instance?: Omit<Instance, 'nics'>;
-  /** An operator has turned its monitoring off. */
-  readonly muted?: boolean;
+  /** What the VIM said when it was last asked. The next operation on the VM clears it. */
+  readonly power?: PowerState;
+  /** Ports that have been made for it, and are not attached yet. */
+  readonly sparePorts?: readonly VmNic[];
+  /** The mark of its instance that was last alive. Absent if none ever was. */
+  readonly lastAlive?: string;
+  /** When its liveness KPI stopped holding. It stays set through a recovery, until the VM is alive. */
+  readonly downSince?: number;
+  /** The liveness KPI from before an edit. It judges this VM until the group's present one has held here. */
+  readonly formerKpi?: Kpi;
   /** Of its watch. Verdicts from any other are out of date. */
   readonly generation: number;
-  readonly bootingUntil?: number;
-  readonly readings: readonly Reading[];
+  /** While set, monitors probe it at once and often, and report it down only after this time. */
+  readonly proveBy?: number;
+  readonly readings: readonly KpiReading[];
   /** The last step that waited on its readings. */
   readonly step?: string;
+}
+
+/** Its present instance has been alive, so its disk may hold something of value. */
+export function hasBeenAlive({ instance, mark, lastAlive }: Vm): boolean {
+  return instance !== undefined && lastAlive === mark;
 }
 
 interface ResourceBase {
@@ -120,23 +149,45 @@ export interface PlacementResource extends ResourceBase {
   readonly members: readonly string[];
 }
 
+export function networkKey(name: string): string {
+  return JSON.stringify(['network', name]);
+}
+
+export function subnetKey(network: string, subnet: string): string {
+  return JSON.stringify(['subnet', network, subnet]);
+}
+
 /** What a deployment has on a VIM besides VMs and their ports. */
 export type Resource = NetworkResource | SubnetResource | PlacementResource;
 
-export interface Queued {
+export interface QueuedRequest {
   readonly request: Request;
+  /** Alarms raised up to this time go before it. */
   readonly at: number;
 }
 
-/** A reading that rules have yet to act on. They wait while a plan runs. */
+/** A reading that rules have yet to act on. Alarms wait while a plan runs. */
 export interface Alarm {
   readonly vm: string;
   readonly kpi: string;
   readonly at: number;
 }
 
+/** The recent automatic recoveries of one VM, or the failed and reversed scalings of one group. */
+export interface AutomaticTries {
+  readonly group: string;
+  /** Absent for scalings. */
+  readonly vm?: string;
+  /** When each ended. */
+  readonly times: readonly number[];
+  /** The direction of the last scaling. */
+  readonly by?: 1 | -1;
+  /** No further try is made until this KPI's alarm ends, or an operator acts on the group. */
+  readonly suspendedFor?: string;
+}
+
 /** The last request that failed or was cancelled. */
-export interface Setback {
+export interface LastFailure {
   /** The ids under which it can be retried: its own, and those of retries that failed in turn. */
   readonly ids: readonly string[];
   /** What remains to be done. */

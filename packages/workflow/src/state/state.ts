@@ -1,24 +1,39 @@
 import type { DeploymentRef } from '@refit/messages';
 import type { Deployment } from '@refit/model';
-import type { Finding, Plan, Run, Step } from './plan.ts';
-import type { Alarm, Build, Head, Queued, Resource, Setback, Vm } from './records.ts';
+import type { BacklogEntry, LookupResult, Plan, Run, Step } from './plan.ts';
+import type {
+  Alarm,
+  AutomaticTries,
+  Head,
+  LastFailure,
+  QueuedRequest,
+  Resource,
+  Vm,
+  VmTemplate,
+} from './records.ts';
 
-/** The kinds of record. The first five have one each, under the key `ONLY`. */
+/** The kinds of record. The first six have one each, under the key `ONLY`. */
 export interface Records {
   head: Head;
   config: Deployment;
   plan: Plan;
   run: Run;
-  setback: Setback;
-  /** The key of each group's build. */
+  lastFailure: LastFailure;
+  /** While the service is in error after a failed edit: the configuration from before that edit. */
+  lastGoodConfig: Deployment;
+  /** The key of each group's template. */
   groups: string;
-  builds: Build;
+  /** How many VMs each group had when the last plan ended. It spares a walk over all VMs at each verdict. */
+  sizes: number;
+  templates: VmTemplate;
   vms: Vm;
   resources: Resource;
   steps: Step;
-  findings: Finding;
-  queued: Queued;
+  backlog: BacklogEntry;
+  lookups: LookupResult;
+  queued: QueuedRequest;
   alarms: Alarm;
+  tries: AutomaticTries;
 }
 export type TableName = keyof Records;
 

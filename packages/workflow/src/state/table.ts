@@ -37,6 +37,16 @@ export class Table<T> {
     return record;
   }
 
+  /** One at a time, so that a caller that stops early does not pay for the rest. */
+  *values(): Generator<T> {
+    for (const [key, record] of this.#base) if (!this.changes.has(key)) yield record;
+    for (const record of [...this.changes.values()]) if (record !== undefined) yield record;
+  }
+
+  isEmpty(): boolean {
+    return this.values().next().done === true;
+  }
+
   keys(): string[] {
     const added = [...this.changes.keys()].filter((key) => !this.#base.has(key));
     return [...this.#base.keys(), ...added].filter((key) => this.find(key) !== undefined);

@@ -1,28 +1,28 @@
 import { type OperationResult, type Site, siteKey } from '@refit/messages';
-import { uuidFrom } from '../ids.ts';
-import type { Draft } from '../state/draft.ts';
-import type { TaskOf, VimBehaviour } from './task.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { TaskOf } from '../state/task.ts';
+import type { VimTaskHandler } from './handler.ts';
 
-function record({ site }: { site: Site }, draft: Draft, product: OperationResult): void {
-  draft.findings.set(siteKey(site), { ...draft.findings.find(siteKey(site)), ...product, site });
+// These only read, so each step is its own subject. One that hangs then holds up no other.
+
+function record({ site }: { site: Site }, ctx: DecisionContext, result: OperationResult): void {
+  ctx.lookups.set(siteKey(site), { ...ctx.lookups.find(siteKey(site)), ...result, site });
 }
 
-export const check: VimBehaviour<TaskOf<'check'>> = {
-  undo: () => [],
-  order: ({ site, lookups, day0Files }) => ({
+export const check: VimTaskHandler<TaskOf<'check'>> = {
+  request: ({ site, lookups, day0Files, vmIds, preflight }, _, step) => ({
     site,
-    subject: uuidFrom('check', siteKey(site)),
-    operation: { kind: 'check', lookups, day0Files },
+    subject: step.id,
+    operation: { kind: 'check', lookups, day0Files, vmIds, preflight },
   }),
   done: record,
 };
 
-export const inspect: VimBehaviour<TaskOf<'inspect'>> = {
-  undo: () => [],
-  order: ({ site }) => ({
+export const inspect: VimTaskHandler<TaskOf<'inspect'>> = {
+  request: ({ site, repair }, _, step) => ({
     site,
-    subject: uuidFrom('inspect', siteKey(site)),
-    operation: { kind: 'inspect' },
+    subject: step.id,
+    operation: { kind: 'inspect', repair },
   }),
   done: record,
 };

@@ -1,90 +1,128 @@
 import type { OperationResult } from '@refit/messages';
-import { describeVm, emit } from '../events.ts';
-import type { Draft } from '../state/draft.ts';
-import { nicOf, type VmNic } from '../state/records.ts';
-import { rewatch } from '../watching.ts';
+import { describeVm, emit } from '../output/events.ts';
+import { rewatch } from '../output/vm-changes.ts';
+import type { DecisionContext } from '../state/context.ts';
+import { nicOf, type Vm, type VmNic } from '../state/records.ts';
+import type { TaskOf } from '../state/task.ts';
+import {
+  DONE,
+  type LocalTaskHandler,
+  type OperationRequest,
+  type TaskResult,
+  type VimTaskHandler,
+} from './handler.ts';
 import { nicSpec, portHandle, vmHandle } from './specs.ts';
-import { DONE, type Order, type OwnBehaviour, type TaskOf, type VimBehaviour } from './task.ts';
 
-function nicsWith(draft: Draft, vm: string, nicid: number, nic: VmNic | undefined): { nics: VmNic[] } {
-  const others = draft.vms.get(vm).nics.filter(({ declared }) => declared.nicid !== nicid);
+type NicTask = TaskOf<'attach_nic'> | TaskOf<'move_nic'>;
+
+export function nicsWith(vm: Vm, nicid: number, nic: VmNic | undefined): Pick<Vm, 'nics'> {
+  const others = vm.nics.filter(({ declared }) => declared.nicid !== nicid);
   return { nics: [...others, ...(nic ? [nic] : [])].sort((a, b) => a.declared.nicid - b.declared.nicid) };
 }
 
-function nicOrder({ kind, vm: name, nic }: TaskOf<'attach_nic'> | TaskOf<'move_nic'>, draft: Draft): Order {
-  const vm = draft.vms.get(name);
+export function sparePortsWithout({ sparePorts = [] }: Vm, mark: string): Pick<Vm, 'sparePorts'> {
+  const others = sparePorts.filter((port) => port.mark !== mark);
+  return { sparePorts: others.length > 0 ? others : undefined };
+}
+
+export function announceFailure({ vm }: { vm: string }, ctx: DecisionContext, reason: string): undefined {
+  emit(ctx, 'VM_UPDATED', `VM update failed. vm: ${vm}: ${reason}`, { vm: ctx.vms.get(vm), failed: true });
+}
+
+/** A VM without an instance only has the interface noted. It gets it when it is next made. */
+function noteIfAbsent({ vm: name, nic }: NicTask, ctx: DecisionContext): TaskResult | undefined {
+  const vm = ctx.vms.get(name);
+  if (vm.instance) return undefined;
+  ctx.vms.patch(name, nicsWith(vm, nic.declared.nicid, nic));
+  return DONE;
+}
+
+export function requestNic({ kind, vm: name, nic }: NicTask, ctx: DecisionContext): OperationRequest {
+  const vm = ctx.vms.get(name);
   return {
     site: vm.site,
     subject: name,
-    operation: { kind, vm: vmHandle(draft, vm), nic: nicSpec(draft, vm, nic) },
+    operation: { kind, vm: vmHandle(ctx, vm), nic: nicSpec(ctx, vm, nic) },
   };
 }
 
 /** Probes may have gone to the old address, or met a missing port, so what they found no longer counts. */
-function recordNic({ vm, nic }: { vm: string; nic: VmNic }, draft: Draft, product: OperationResult): void {
-  rewatch(draft, vm, nicsWith(draft, vm, nic.declared.nicid, { ...nic, actual: product.nic }));
+export function recordNic(
+  { vm, nic }: { vm: string; nic: VmNic },
+  ctx: DecisionContext,
+  result: OperationResult,
+): void {
+  rewatch(
+    ctx,
+    vm,
+    nicsWith(ctx.vms.get(vm), nic.declared.nicid, { ...nic, actual: result.nic, unplugged: undefined }),
+  );
 }
 
-function announceFailure({ vm }: { vm: string }, draft: Draft, reason: string): void {
-  emit(draft, 'VM_UPDATED', `VM update failed. vm: ${vm}: ${reason}`, {
-    vm: draft.vms.get(vm),
-    failed: true,
-  });
-}
-
-export const attachNic: VimBehaviour<TaskOf<'attach_nic'>> = {
-  makes: true,
+export const attachNic: VimTaskHandler<TaskOf<'attach_nic'>> = {
+  leavesPartialState: true,
   undo: ({ vm, nic }) => [{ kind: 'detach_nic', vm, nicid: nic.declared.nicid }],
-  begin({ vm, nic }, draft) {
-    draft.vms.patch(vm, nicsWith(draft, vm, nic.declared.nicid, { ...nic, actual: undefined }));
-    return true;
+  begin(task, ctx) {
+    const { vm: name, nic } = task;
+    const vm = ctx.vms.get(name);
+    ctx.vms.patch(name, {
+      ...nicsWith(vm, nic.declared.nicid, { ...nic, actual: undefined }),
+      ...sparePortsWithout(vm, nic.mark),
+    });
+    return noteIfAbsent(task, ctx);
   },
-  order: nicOrder,
+  request: requestNic,
   done: recordNic,
   failed: announceFailure,
 };
 
-export const detachNic: VimBehaviour<TaskOf<'detach_nic'>> = {
+export const detachNic: VimTaskHandler<TaskOf<'detach_nic'>> = {
+  disrupts: true,
   // Half done, it leaves a port that is attached to nothing.
-  makes: true,
-  undo({ vm, nicid }, draft) {
-    const nic = nicOf(draft.vms.get(vm), nicid);
-    return nic?.actual ? [{ kind: 'attach_nic', vm, nic }] : [];
+  leavesPartialState: true,
+  undo({ vm, nicid }, ctx) {
+    const nic = nicOf(ctx.vms.get(vm), nicid);
+    return nic?.actual ? [{ kind: 'insert_nic', vm, nic }] : [];
   },
-  begin: ({ vm, nicid }, draft) => nicOf(draft.vms.get(vm), nicid) !== undefined,
-  order({ vm: name, nicid }, draft) {
-    const vm = draft.vms.get(name);
+  begin({ vm: name, nicid }, ctx) {
+    const vm = ctx.vms.find(name);
+    return vm && nicOf(vm, nicid) ? undefined : DONE;
+  },
+  request({ vm: name, nicid }, ctx) {
+    const vm = ctx.vms.get(name);
     const port = portHandle(nicOf(vm, nicid) as VmNic);
-    return { site: vm.site, subject: name, operation: { kind: 'detach_nic', vm: vmHandle(draft, vm), port } };
+    return { site: vm.site, subject: name, operation: { kind: 'detach_nic', vm: vmHandle(ctx, vm), port } };
   },
-  done({ vm, nicid }, draft) {
-    rewatch(draft, vm, nicsWith(draft, vm, nicid, undefined));
+  done({ vm, nicid }, ctx) {
+    rewatch(ctx, vm, nicsWith(ctx.vms.get(vm), nicid, undefined));
   },
   failed: announceFailure,
 };
 
-export const moveNic: VimBehaviour<TaskOf<'move_nic'>> = {
-  makes: true,
-  undo({ vm, nic }, draft) {
-    const old = nicOf(draft.vms.get(vm), nic.declared.nicid);
+export const moveNic: VimTaskHandler<TaskOf<'move_nic'>> = {
+  disrupts: true,
+  leavesPartialState: true,
+  undo({ vm, nic }, ctx) {
+    const old = nicOf(ctx.vms.get(vm), nic.declared.nicid);
     return old ? [{ kind: 'move_nic', vm, nic: old }] : [];
   },
-  order: nicOrder,
+  begin: noteIfAbsent,
+  request: requestNic,
   done: recordNic,
   failed: announceFailure,
 };
 
-export const announceNics: OwnBehaviour<TaskOf<'announce_nics'>> = {
-  review({ vm: name, moved }, draft) {
-    const vm = draft.vms.get(name);
+export const announceNics: LocalTaskHandler<TaskOf<'announce_nics'>> = {
+  review({ vm: name, moved }, ctx) {
+    const vm = ctx.vms.get(name);
     if (!moved) {
-      emit(draft, 'VM_UPDATED', `VM has been updated successfully. vm: ${name}`, { vm });
+      emit(ctx, 'VM_UPDATED', `VM has been updated successfully. vm: ${name}`, { vm });
       return DONE;
     }
     const nics = vm.nics.filter(({ declared }) => moved.includes(declared.nicid));
     const listed = nics.map(({ declared }) => `[net=${declared.network},nicid=${declared.nicid}]`).join(', ');
     const message = `Updated ${nics.length} interface${nics.length === 1 ? '' : 's'}: ${listed}`;
-    emit(draft, 'VM_UPDATED', message, { vm, vm_source: describeVm({ ...vm, nics }) });
+    emit(ctx, 'VM_UPDATED', message, { vm, vm_source: describeVm({ ...vm, nics }) });
     return DONE;
   },
 };

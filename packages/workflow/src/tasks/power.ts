@@ -1,48 +1,120 @@
-import { emit } from '../events.ts';
-import { rewatch } from '../watching.ts';
+import type { PowerState } from '@refit/messages';
+import { about, emit } from '../output/events.ts';
+import { booting, markFailed, rewatch } from '../output/vm-changes.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { Vm } from '../state/records.ts';
+import type { Cause, TaskOf } from '../state/task.ts';
+import { isChanging, type VmStatus } from '../state/vm-status.ts';
+import { DONE, type VimTaskHandler } from './handler.ts';
 import { vmHandle } from './specs.ts';
-import type { TaskOf, VimBehaviour } from './task.ts';
-import { about, booting } from './vms.ts';
 
 const ACTIONS = {
-  stop: { during: 'VM_STOPPING_STATE', event: 'VM_STOPPED', past: 'stopped' },
-  start: { during: 'VM_STARTING_STATE', event: 'VM_STARTED', past: 'started' },
-  reboot: { during: 'VM_REBOOTING_STATE', event: 'VM_REBOOTED', past: 'rebooted' },
+  stop: { status: 'stopping', event: 'VM_STOPPED', past: 'stopped' },
+  start: { status: 'starting', event: 'VM_STARTED', past: 'started' },
+  reboot: { status: 'rebooting', event: 'VM_REBOOTED', past: 'rebooted' },
 } as const;
 
-export const power: VimBehaviour<TaskOf<'power'>> = {
-  undo({ vm, action, cause }, draft) {
-    const wasOff = draft.vms.get(vm).state === 'VM_SHUTOFF_STATE';
+/** A VIM accepts the reboot of a VM whose host has died, and then never carries it out. */
+const RECOVERY_REBOOT_SECONDS = 90;
+
+/** Stops watching a VM that an operation is about to change, and notes how it was, in case the VIM refuses. */
+export function beginChange(ctx: DecisionContext, name: string, status: VmStatus): void {
+  const statusBefore = ctx.vms.get(name).status;
+  rewatch(ctx, name, { status, statusBefore, power: undefined, proveBy: undefined });
+}
+
+export const power: VimTaskHandler<TaskOf<'power'>> = {
+  disrupts: true,
+  seconds: ({ cause }) => (cause ? RECOVERY_REBOOT_SECONDS : undefined),
+
+  undo({ vm, action, cause }, ctx) {
+    const wasOff = ctx.vms.get(vm).status === 'stopped';
     if (cause || wasOff === (action === 'stop')) return [];
     if (wasOff) return [{ kind: 'power', vm, action: 'stop' }];
     const resume = { kind: 'await_alive', vm } as const;
     return action === 'stop' ? [{ kind: 'power', vm, action: 'start' }, resume] : [resume];
   },
 
-  begin({ vm, action }, draft) {
-    rewatch(draft, vm, { state: ACTIONS[action].during, bootingUntil: undefined });
-    return true;
+  begin({ vm: name, action }, ctx) {
+    const { instance, status } = ctx.vms.get(name);
+    if (!instance)
+      return { is: 'failed', reason: `VM [${name}] is not on the VIM. Recover it to have it made again.` };
+    // This is the undo of an operation that the VIM refused, so there is nothing to undo.
+    const undoing = ctx.run.get().phase === 'undoing';
+    if (undoing && status === (action === 'stop' ? 'stopped' : 'alive')) return DONE;
+    beginChange(ctx, name, ACTIONS[action].status);
+    return undefined;
   },
 
-  order({ vm: name, action }, draft) {
-    const vm = draft.vms.get(name);
-    return { site: vm.site, subject: name, operation: { kind: 'power', vm: vmHandle(draft, vm), action } };
+  request({ vm: name, action }, ctx) {
+    const vm = ctx.vms.get(name);
+    return { site: vm.site, subject: name, operation: { kind: 'power', vm: vmHandle(ctx, vm), action } };
   },
 
-  done({ vm: name, action, cause }, draft) {
-    const changes =
+  done({ vm: name, action, cause }, ctx, _, { outage }) {
+    const old = ctx.vms.get(name);
+    // With its monitoring off a VM is taken at its word, unless other VMs' turns depend on it.
+    const unchecked = old.muted && (outage?.rule ?? 'none') === 'none' ? { proveBy: undefined } : {};
+    const changes: Partial<Vm> =
       action === 'stop'
-        ? ({ state: 'VM_SHUTOFF_STATE' } as const)
-        : booting(draft, draft.vms.get(name), true);
-    const vm = rewatch(draft, name, changes);
-    if (cause) emit(draft, 'VM_RECOVERY_REBOOT', `VM [${name}] is rebooted.`, about(vm, cause));
-    else emit(draft, ACTIONS[action].event, `VM successfully ${ACTIONS[action].past}`, { vm });
+        ? { status: 'stopped', statusBefore: undefined, downSince: undefined }
+        : { ...booting(ctx, old, true), ...unchecked };
+    const vm = rewatch(ctx, name, changes);
+    if (cause) emit(ctx, 'VM_RECOVERY_REBOOT', `VM [${name}] is rebooted.`, about(vm, cause));
+    else emit(ctx, ACTIONS[action].event, `VM successfully ${ACTIONS[action].past}`, { vm });
   },
 
-  failed({ vm: name, action, cause }, draft, reason) {
-    // It is still watched, and leaves the error state if it turns out to be running.
-    const vm = rewatch(draft, name, { state: 'VM_ERROR_STATE' });
+  failed({ vm, action, cause }, ctx, reason) {
     const type = cause ? 'VM_RECOVERY_REBOOT' : ACTIONS[action].event;
-    emit(draft, type, `VM ${action} failed: ${reason}`, { ...about(vm, cause), failed: true });
+    emit(ctx, type, `VM ${action} failed: ${reason}`, { ...about(ctx.vms.get(vm), cause), failed: true });
+    return [{ kind: 'read_power', vm, cause }];
+  },
+};
+
+/** An operation that failed may still have taken effect, so a VM's status after one comes from what the VIM says. */
+function recordPower(ctx: DecisionContext, name: string, state: PowerState | undefined, cause?: Cause): void {
+  const vm = ctx.vms.patch(name, { power: state });
+  if (!isChanging(vm)) return;
+  const status = statusAfterFailure(vm, state, cause);
+  if (status === undefined) markFailed(ctx, name);
+  else
+    rewatch(ctx, name, status === 'booting' ? booting(ctx, vm, true) : { status, statusBefore: undefined });
+}
+
+/** Undefined if the VM is gone, or nobody can tell how it is. */
+function statusAfterFailure(
+  { status, statusBefore }: Vm,
+  state: PowerState | undefined,
+  cause?: Cause,
+): VmStatus | undefined {
+  // A recovery goes on to its next try, whose events still name the instance that was lost.
+  if (state === 'gone' && cause?.by === 'recovery') return 'down';
+  if (state === undefined || state === 'gone' || state === 'unknown' || statusBefore === 'absent')
+    return undefined;
+  if (status === 'starting' && state === 'up') return 'booting';
+  if (statusBefore !== 'alive' || state !== 'down') return statusBefore;
+  return status === 'stopping' ? 'stopped' : 'down';
+}
+
+export const readPower: VimTaskHandler<TaskOf<'read_power'>> = {
+  optional: true,
+
+  begin({ vm }, ctx) {
+    if (ctx.vms.get(vm).instance) return undefined;
+    recordPower(ctx, vm, 'gone');
+    return DONE;
+  },
+
+  request({ vm }, ctx, step) {
+    const { site, instance } = ctx.vms.get(vm);
+    const vmIds = instance ? [instance.id] : [];
+    return { site, subject: step.id, operation: { kind: 'check', lookups: [], day0Files: [], vmIds } };
+  },
+
+  done: ({ vm, cause }, ctx, result) => recordPower(ctx, vm, Object.values(result.power ?? {})[0], cause),
+
+  failed({ vm }, ctx) {
+    recordPower(ctx, vm, undefined);
+    return undefined;
   },
 };

@@ -1,68 +1,83 @@
-import type { EventVm } from '@refit/messages';
 import type { VmGroup } from '@refit/model';
-import { describeVm, emit } from '../events.ts';
-import type { Trigger } from '../input.ts';
-import { livenessOf } from '../kpis.ts';
-import { recoveryOf } from '../settings.ts';
-import type { Draft } from '../state/draft.ts';
+import { recoveryOf } from '../config/accessors.ts';
+import { livenessOf, STAND_IN } from '../config/kpis.ts';
+import { about, announceAlive, askForManualRecovery, describeVm, emit } from '../output/events.ts';
+import { markAlive, markFailed, rewatch } from '../output/vm-changes.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { Trigger } from '../state/input.ts';
+import { answers, isServing, readingOf } from '../state/liveness.ts';
 import type { Vm } from '../state/records.ts';
-import { endBoot, readingOf } from '../watching.ts';
-import { announceAlive, failBoot } from './liveness.ts';
-import { type Cause, DONE, type OwnBehaviour, type Task, type TaskOf } from './task.ts';
-import { about, redeploy } from './vms.ts';
+import type { Cause, Task, TaskOf } from '../state/task.ts';
+import { healingTemplate } from '../state/templates.ts';
+import { countTry } from '../state/tries.ts';
+import { DONE, type LocalTaskHandler, type TaskResult } from './handler.ts';
+import { outage, replacement } from './outage.ts';
 
-function subject(draft: Draft, name: string): { vm: Vm; group: VmGroup } {
-  const vm = draft.vms.get(name);
-  const group = draft.group(vm.group);
+type Recovery = TaskOf<'recover'>;
+
+/** The tasks that recover a VM under its group's policy. */
+export function recovery(fields: Omit<Recovery, 'kind' | 'tried'>, alreadyOut?: boolean): Task[] {
+  return outage(fields.vm, 'recovery', [{ kind: 'recover', tried: 0, ...fields }], alreadyOut);
+}
+
+function subject(ctx: DecisionContext, name: string): { vm: Vm; group: VmGroup } {
+  const vm = ctx.vms.get(name);
+  const group = ctx.group(vm.group);
   if (!group) throw new Error(`VM ${name} is being recovered, but has no group.`);
   return { vm, group };
 }
 
-function announceStart(draft: Draft, vm: Vm, trigger?: Trigger): void {
+function announceStart(ctx: DecisionContext, vm: Vm, trigger?: Trigger): void {
   const message = `Recovery event for VM [${vm.name}] triggered. Processing Auto healing. Proceeding with Recovery.`;
-  emit(draft, 'VM_RECOVERY_INIT', message, { vm, trigger });
+  emit(ctx, 'VM_RECOVERY_INIT', message, { vm, trigger });
 }
 
-export const grace: OwnBehaviour<TaskOf<'grace'>> = {
+/** Ends a recovery that has done nothing, if the KPI that started it has changed back. */
+function endIfBack(ctx: DecisionContext, trigger: Trigger, firstBoot?: boolean): boolean {
+  const { vm, group } = subject(ctx, trigger.vm);
+  const liveness = trigger.kpi === STAND_IN || trigger.kpi === livenessOf(group).event_name;
+  if ((liveness ? answers(vm, group) : readingOf(vm, trigger.kpi)?.holds) !== !trigger.holds) return false;
+  if (liveness && !trigger.holds) markAlive(ctx, vm.name);
+  if (recoveryOf(group).recovery_type === 'AUTO')
+    emit(ctx, 'VM_RECOVERY_CANCELLED', `Recovery: VM [${vm.name}] came back by itself.`, { vm });
+  if (firstBoot) announceAlive(ctx, vm.name);
+  return true;
+}
+
+/** Monitors then report on the VM afresh, and its rules decide whether another recovery follows. */
+function cancel(ctx: DecisionContext, name: string, why: string): void {
+  emit(ctx, 'VM_RECOVERY_CANCELLED', `Recovery: VM [${name}] ${why}.`, { vm: rewatch(ctx, name) });
+}
+
+const STOPPED_EARLY = 'is left as it is, because the request was cancelled or overtaken';
+
+export const recoveryWait: LocalTaskHandler<TaskOf<'recovery_wait'>> = {
   watches: ({ trigger }) => trigger.vm,
 
-  begin({ trigger }, draft) {
-    const { vm, group } = subject(draft, trigger.vm);
-    if (recoveryOf(group).recovery_type === 'AUTO') announceStart(draft, vm, trigger);
+  begin({ trigger }, ctx) {
+    const { vm, group } = subject(ctx, trigger.vm);
+    if (recoveryOf(group).recovery_type === 'AUTO') announceStart(ctx, vm, trigger);
   },
 
-  review({ trigger, newborn }, draft, until) {
-    const { vm, group } = subject(draft, trigger.vm);
+  review({ trigger, firstBoot }, ctx, { wakeAt }) {
+    if (endIfBack(ctx, trigger, firstBoot)) return DONE;
+    const { vm, group } = subject(ctx, trigger.vm);
     const { recovery_type, waitMs } = recoveryOf(group);
-    const automatic = recovery_type === 'AUTO';
+    const until = wakeAt ?? ctx.now + waitMs;
+    if (ctx.now < until) return { is: 'waiting', until };
+    if (recovery_type === 'AUTO')
+      return { is: 'done', next: recovery({ vm: vm.name, source: describeVm(vm), trigger, firstBoot }) };
 
-    if (readingOf(vm, trigger.kpi)?.holds === !trigger.holds) {
-      if (trigger.kpi === livenessOf(group)) endBoot(draft, vm.name, 'VM_ALIVE_STATE');
-      if (automatic)
-        emit(draft, 'VM_RECOVERY_CANCELLED', `Recovery: VM [${vm.name}] came back by itself.`, { vm });
-      if (newborn) announceAlive(draft, vm.name);
-      return DONE;
-    }
-    const end = until ?? draft.now + waitMs;
-    if (draft.now < end) return { is: 'waiting', until: end };
-    if (automatic)
-      return {
-        is: 'done',
-        next: [{ kind: 'recover', vm: vm.name, tried: 0, source: describeVm(vm), newborn }],
-      };
+    askForManualRecovery(ctx, vm, trigger);
+    if (!firstBoot) return DONE;
+    markFailed(ctx, vm.name);
+    return { is: 'failed', reason: `VM [${vm.name}] did not come alive, and needs manual recovery.` };
+  },
 
-    emit(
-      draft,
-      'VM_MANUAL_RECOVERY_NEEDED',
-      `Recovery event for VM [${vm.name}] triggered. Manual recovery is needed.`,
-      {
-        vm,
-        trigger,
-      },
-    );
-    return newborn
-      ? failBoot(draft, vm.name, `VM [${vm.name}] did not come alive, and needs manual recovery.`, true)
-      : DONE;
+  skipped({ trigger }, ctx, begun) {
+    if (begun && recoveryOf(subject(ctx, trigger.vm).group).recovery_type === 'AUTO')
+      cancel(ctx, trigger.vm, STOPPED_EARLY);
+    else rewatch(ctx, trigger.vm);
   },
 };
 
@@ -74,39 +89,92 @@ function meansFor(group: VmGroup, tried: number): 'reboot' | 'redeploy' | undefi
   return tried < reboots || action === 'REBOOT_ONLY' ? 'reboot' : 'redeploy';
 }
 
-function attempt(means: 'reboot' | 'redeploy', vm: string, source: EventVm): Task[] {
-  const cause: Cause = { by: 'recovery', source };
-  if (means === 'redeploy') return redeploy(vm, cause);
+/** The tasks of the next try. Undefined if the tries have run out. */
+function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | undefined {
+  const { vm, group } = subject(ctx, task.vm);
+  const policy = meansFor(group, task.tried);
+  // Trying again would meet the same refusal.
+  if (!policy || task.error?.task === 'check_vm') return undefined;
+  // An operator who asks for a VM that is gone wants it made again, and there is no disk left for the policy to protect.
+  const means = !task.trigger && (!vm.instance || vm.power === 'gone') ? 'redeploy' : policy;
+
+  const { name } = vm;
+  // A refused reboot says nothing about the VM, so look at it again before it loses its disk.
+  if (means === 'redeploy' && task.error?.task === 'power' && vm.status === 'down' && vm.power !== 'gone')
+    return [
+      { kind: 'probe', vm: name, within: 'poll' },
+      { ...task, error: undefined },
+    ];
+  const work: Task[] =
+    means === 'redeploy'
+      ? replacement(ctx, vm, healingTemplate(ctx, vm), cause)
+      : [
+          { kind: 'power', vm: name, action: 'reboot', cause },
+          { kind: 'await_alive', vm: name, cause },
+        ];
   return [
-    { kind: 'power', vm, action: 'reboot', cause },
-    { kind: 'await_alive', vm, cause },
+    { kind: 'take_out', vm: name, rule: 'recovery' },
+    ...work,
+    { ...task, tried: task.tried + 1, error: undefined },
   ];
 }
 
-export const recover: OwnBehaviour<TaskOf<'recover'>> = {
+function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
+  const { vm } = subject(ctx, asked.vm);
+  const { name } = vm;
+  const { tried, trigger, firstBoot, error } = asked;
+  const giveUp = (reason: string): TaskResult => {
+    if (firstBoot) markFailed(ctx, name);
+    return { is: 'failed', reason };
+  };
+  if (error?.task === 'take_out') {
+    askForManualRecovery(ctx, vm, trigger, error.reason);
+    return giveUp(`VM [${name}] was not recovered. ${error.reason}`);
+  }
+
+  // One that an operator asks for has had no wait, so it has not been announced.
+  if (!asked.source) announceStart(ctx, vm);
+  const source = asked.source ?? describeVm(vm);
+  const cause: Cause = { by: 'recovery', source };
+  if (tried > 0 && vm.status === 'alive' && !error) {
+    if (firstBoot) announceAlive(ctx, name);
+    emit(ctx, 'VM_RECOVERY_COMPLETE', `Recovery: Successfully recovered VM [${name}].`, about(vm, cause));
+    return DONE;
+  }
+  if (vm.power === 'busy') {
+    const why = 'is left alone, because someone is migrating, rescuing or shelving it';
+    cancel(ctx, name, why);
+    return giveUp(`VM [${name}] ${why}.`);
+  }
+  const next = nextTry(ctx, { ...asked, source }, cause);
+  if (next) return { is: 'done', next };
+
+  const ranOut = `VM [${name}] did not come alive in ${tried} ${tried === 1 ? 'try' : 'tries'}.`;
+  const lastError = error && error.task !== 'await_alive' ? [error.reason] : [];
+  const reason = ['Recovery:', ...(error?.task === 'check_vm' ? [] : [ranOut]), ...lastError].join(' ');
+  emit(ctx, 'VM_RECOVERY_COMPLETE', reason, { ...about(vm, cause), failed: true });
+  // A live VM that the VIM would not touch is no worse than before.
+  if (vm.status !== 'alive') markFailed(ctx, name);
+  return { is: 'failed', reason };
+}
+
+export const recover: LocalTaskHandler<Recovery> = {
   watches: ({ vm }) => vm,
 
-  review(task, draft) {
-    const { vm, group } = subject(draft, task.vm);
-    // One that an operator asks for has had no grace, so it has not been announced.
-    if (!task.source) announceStart(draft, vm);
-    const source = task.source ?? describeVm(vm);
-    const details = about(vm, { by: 'recovery', source });
-
-    if (task.tried > 0 && vm.state === 'VM_ALIVE_STATE') {
-      if (task.newborn) announceAlive(draft, vm.name);
-      emit(draft, 'VM_RECOVERY_COMPLETE', `Recovery: Successfully recovered VM [${vm.name}].`, details);
+  review(task, ctx) {
+    const vm = ctx.vms.get(task.vm);
+    if (task.tried === 0 && task.trigger && endIfBack(ctx, task.trigger, task.firstBoot)) return DONE;
+    if (task.tried === 0 && task.unlessBack && isServing(ctx, vm)) {
+      if (vm.status !== 'alive') announceAlive(ctx, markAlive(ctx, vm.name).name);
       return DONE;
     }
-    const means = meansFor(group, task.tried);
-    if (means)
-      return {
-        is: 'done',
-        next: [...attempt(means, vm.name, source), { ...task, source, tried: task.tried + 1 }],
-      };
+    const result = reviewRecovery(ctx, task);
+    const ended = result.is !== 'done' || !result.next;
+    if (ended && !ctx.plan.get().request.user) countTry(ctx, { group: vm.group, vm: vm.name });
+    return result;
+  },
 
-    const reason = `Recovery: VM [${vm.name}] did not come alive in ${task.tried} ${task.tried === 1 ? 'try' : 'tries'}.`;
-    emit(draft, 'VM_RECOVERY_COMPLETE', reason, { ...details, failed: true });
-    return failBoot(draft, vm.name, reason, true);
+  skipped({ vm, source }, ctx) {
+    if (source) cancel(ctx, vm, STOPPED_EARLY);
   },
 };

@@ -1,18 +1,20 @@
 import type { Operation } from '@refit/messages';
-import { emit } from '../events.ts';
-import { placementKey, policiesOf } from '../placements.ts';
-import type { Draft } from '../state/draft.ts';
-import type { Resource } from '../state/records.ts';
-import { networkKey, vmHandle } from './specs.ts';
-import type { TaskOf, VimBehaviour } from './task.ts';
+import { placementKey, policiesOf } from '../config/placements.ts';
+import { namedRanges } from '../config/pools.ts';
+import { emit } from '../output/events.ts';
+import type { DecisionContext } from '../state/context.ts';
+import { networkKey, type Resource } from '../state/records.ts';
+import type { TaskOf } from '../state/task.ts';
+import { DONE, type VimTaskHandler } from './handler.ts';
+import { vmHandle } from './specs.ts';
 
-/** Names need not be unique on a VIM, but others may look for theirs, so ours say whose they are. */
-function labelOf(draft: Draft, { kind, name }: Resource): string {
-  return kind === 'subnet' ? name : `${name}-${draft.head.id}`;
+/** Other users of the VIM look things up by name, so ours carry the deployment's id and cannot be mistaken for theirs. */
+function labelOf(ctx: DecisionContext, { kind, name }: Resource): string {
+  return kind === 'subnet' ? name : `${name}-${ctx.head.id}`;
 }
 
-function creation(draft: Draft, resource: Resource): Operation {
-  const named = { mark: resource.mark, name: labelOf(draft, resource) };
+function creation(ctx: DecisionContext, resource: Resource): Operation {
+  const named = { mark: resource.mark, name: labelOf(ctx, resource) };
   switch (resource.kind) {
     case 'network':
       return {
@@ -21,14 +23,14 @@ function creation(draft: Draft, resource: Resource): Operation {
       };
     case 'subnet': {
       const { cidr, dhcp, gateway, network } = resource;
-      const networkId = draft.resources.find(networkKey(network))?.id ?? network;
-      return { kind: 'create_subnet', subnet: { ...named, networkId, cidr, dhcp, gateway } };
+      const networkId = ctx.resources.find(networkKey(network))?.id ?? network;
+      const reserved = namedRanges(ctx.config.find(), network);
+      return { kind: 'create_subnet', subnet: { ...named, networkId, cidr, dhcp, gateway, reserved } };
     }
     case 'placement': {
       const ids = new Set(resource.members);
-      const vms =
-        ids.size > 0 ? draft.vmsOf('all').filter(({ instance }) => instance && ids.has(instance.id)) : [];
-      const members = vms.map((vm) => vmHandle(draft, vm));
+      const vms = ids.size > 0 ? ctx.vmsOf().filter(({ instance }) => instance && ids.has(instance.id)) : [];
+      const members = vms.map((vm) => vmHandle(ctx, vm));
       return {
         kind: 'set_placement',
         placement: { ...named, type: resource.type, strict: resource.strict, members },
@@ -37,7 +39,12 @@ function creation(draft: Draft, resource: Resource): Operation {
   }
 }
 
-function announce(draft: Draft, resource: Resource, verb: 'CREATE' | 'DELETE', failure?: string): void {
+function announce(
+  ctx: DecisionContext,
+  resource: Resource,
+  verb: 'CREATE' | 'DELETE',
+  failure?: string,
+): undefined {
   if (resource.kind === 'placement') return;
   const [what, names] =
     resource.kind === 'network'
@@ -47,35 +54,39 @@ function announce(draft: Draft, resource: Resource, verb: 'CREATE' | 'DELETE', f
   const message =
     failure === undefined ? `${what} successfully ${past}` : `${what} ${noun} failed: ${failure}`;
   const type = `${verb}_${resource.kind === 'network' ? 'NETWORK' : 'SUBNET'}` as const;
-  emit(draft, type, `OpenStack Driver: ${message}`, { ...names, failed: failure !== undefined });
+  emit(ctx, type, `OpenStack Driver: ${message}`, { ...names, failed: failure !== undefined });
 }
 
 /** Also brings a placement rule's members up to date. */
-export const createResource: VimBehaviour<TaskOf<'create_resource'>> = {
-  makes: true,
-  undo: ({ resource: { key } }, draft) =>
-    draft.resources.find(key) ? [] : [{ kind: 'delete_resource', key }],
-  begin({ resource }, draft) {
-    if (!draft.resources.find(resource.key))
-      draft.resources.set(resource.key, { ...resource, id: undefined });
-    return true;
+export const createResource: VimTaskHandler<TaskOf<'create_resource'>> = {
+  leavesPartialState: true,
+  undo: ({ resource: { key } }, ctx) => (ctx.resources.find(key) ? [] : [{ kind: 'delete_resource', key }]),
+  begin({ resource }, ctx) {
+    if (!ctx.resources.find(resource.key)) ctx.resources.set(resource.key, { ...resource, id: undefined });
+    return undefined;
   },
-  order: ({ resource }, draft) => ({
+  request: ({ resource }, ctx) => ({
     site: resource.site,
     subject: resource.mark,
-    operation: creation(draft, resource),
+    operation: creation(ctx, resource),
   }),
-  done({ resource }, draft, { id }) {
-    draft.resources.set(resource.key, { ...resource, id });
-    announce(draft, resource, 'CREATE');
+  done({ resource }, ctx, { id }) {
+    ctx.resources.set(resource.key, { ...resource, id });
+    announce(ctx, resource, 'CREATE');
   },
-  failed: ({ resource }, draft, reason) => announce(draft, resource, 'CREATE', reason),
+  failed: ({ resource }, ctx, reason) => announce(ctx, resource, 'CREATE', reason),
 };
 
-export const deleteResource: VimBehaviour<TaskOf<'delete_resource'>> = {
-  undo({ key }, draft) {
-    const resource = draft.resources.find(key);
-    if (!resource) return [];
+/** A server group stays while a VM that an undo could not delete is in it, since that VM could never rejoin it. */
+function hasMembers(ctx: DecisionContext, { key, site }: Resource): boolean {
+  const policy = policiesOf(ctx.config.find()).find((one) => placementKey(one, site) === key);
+  return policy !== undefined && ctx.vmsOf(new Set(policy.groups)).length > 0;
+}
+
+export const deleteResource: VimTaskHandler<TaskOf<'delete_resource'>> = {
+  undo({ key }, ctx) {
+    const resource = ctx.resources.find(key);
+    if (!resource || hasMembers(ctx, resource)) return [];
     return [
       {
         kind: 'create_resource',
@@ -83,40 +94,35 @@ export const deleteResource: VimBehaviour<TaskOf<'delete_resource'>> = {
       },
     ];
   },
-  begin({ key }, draft) {
-    const resource = draft.resources.find(key);
-    // A VM that an undo could not delete would never get back into its server group.
-    const policy =
-      resource && policiesOf(draft.config.find()).find((one) => placementKey(one, resource.site) === key);
-    return resource !== undefined && !(policy && draft.vmsOf(new Set(policy.groups)).length > 0);
+  begin({ key }, ctx) {
+    const resource = ctx.resources.find(key);
+    return !resource || hasMembers(ctx, resource) ? DONE : undefined;
   },
-  order({ key }, draft) {
-    const resource = draft.resources.get(key);
+  request({ key }, ctx) {
+    const resource = ctx.resources.get(key);
     const { kind, site, mark, id } = resource;
     return {
       site,
       subject: mark,
-      operation: { kind: 'delete', what: kind, handle: { mark, id, name: labelOf(draft, resource) } },
+      operation: { kind: 'delete', what: kind, handle: { mark, id, name: labelOf(ctx, resource) } },
     };
   },
-  done({ key }, draft) {
-    const resource = draft.resources.get(key);
-    draft.resources.delete(key);
+  done({ key }, ctx) {
+    const resource = ctx.resources.get(key);
+    ctx.resources.delete(key);
     // An undo goes on past a subnet that could not be deleted, and the network takes that along.
-    for (const other of resource.kind === 'network' ? draft.resources.all() : []) {
-      if (other.kind === 'subnet' && other.network === resource.name) draft.resources.delete(other.key);
+    for (const other of resource.kind === 'network' ? ctx.resources.all() : []) {
+      if (other.kind === 'subnet' && other.network === resource.name) ctx.resources.delete(other.key);
     }
-    if (resource.id !== undefined) announce(draft, resource, 'DELETE');
+    if (resource.id !== undefined) announce(ctx, resource, 'DELETE');
   },
-  failed: ({ key }, draft, reason) => announce(draft, draft.resources.get(key), 'DELETE', reason),
+  failed: ({ key }, ctx, reason) => announce(ctx, ctx.resources.get(key), 'DELETE', reason),
 };
 
-export const deleteUntracked: VimBehaviour<TaskOf<'delete_untracked'>> = {
-  undo: () => [],
-  order: ({ site, what, handle }) => ({
+export const deleteUntracked: VimTaskHandler<TaskOf<'delete_untracked'>> = {
+  request: ({ site, what, handle }) => ({
     site,
     subject: `${handle.mark}.${handle.id}`,
     operation: { kind: 'delete', what, handle, stray: true },
   }),
-  done() {},
 };

@@ -1,18 +1,17 @@
-import type { Handle, NicSpec, VmSpec } from '@refit/messages';
-import type { Day0 } from '@refit/model';
-import { placementKey, policiesFor } from '../placements.ts';
-import { findPool, IP, poolsOf } from '../pools.ts';
-import { ABILITIES } from '../rules/support.ts';
-import type { Draft } from '../state/draft.ts';
-import type { Vm, VmNic } from '../state/records.ts';
+import type { Handle, NicSpec, PlacementSpec, VmSpec } from '@refit/messages';
+import type { Deployment } from '@refit/model';
+import { groupNamed, networksOf } from '../config/accessors.ts';
+import { placementKey, policiesFor } from '../config/placements.ts';
+import { findPool, IP, poolsOf } from '../config/pools.ts';
+import type { DecisionContext } from '../state/context.ts';
+import { networkKey, type Vm, type VmDefinition, type VmNic, type VmTemplate } from '../state/records.ts';
+import { day0For } from '../state/templates.ts';
 
-export function networkKey(name: string): string {
-  return JSON.stringify(['network', name]);
-}
+// What executors are told of a VM and its interfaces.
 
 /** The VM's name on the VIM. */
-function labelOf(draft: Draft, vm: Vm): string {
-  const chosen = draft.group(vm.group)?.vim_vm_name;
+function labelOf(config: Deployment | undefined, vm: VmDefinition): string {
+  const chosen = groupNamed(config, vm.group)?.vim_vm_name;
   return chosen === undefined ? vm.name : numbered(chosen, vm.index);
 }
 
@@ -21,21 +20,26 @@ export function numbered(name: string, index: number): string {
   return index === 0 ? name : `${name}_${index}`;
 }
 
-export function vmHandle(draft: Draft, vm: Vm): Handle {
-  return { mark: vm.mark, name: labelOf(draft, vm), id: vm.instance?.id };
+export function vmHandle(ctx: DecisionContext, vm: Vm): Handle {
+  return { mark: vm.mark, name: labelOf(ctx.config.find(), vm), id: vm.instance?.id };
 }
 
 export function portHandle({ mark, name, actual }: VmNic): Handle {
   return { mark, name, id: actual?.port_id || undefined };
 }
 
-export function nicSpec(draft: Draft, vm: Vm, nic: VmNic): NicSpec {
+export function nicSpec(
+  ctx: DecisionContext,
+  vm: VmDefinition,
+  nic: VmNic,
+  config: Deployment | undefined = ctx.config.find(),
+): NicSpec {
   const { declared } = nic;
   const idOf = (network: string): string =>
     nic.networkIds.find(([name]) => name === network)?.[1] ??
-    draft.resources.find(networkKey(network))?.id ??
-    network;
-  const pool = findPool(poolsOf(draft.group(vm.group)), IP, declared.network);
+    ctx.resources.find(networkKey(network))?.id ??
+    (networksOf(config).some(({ name }) => name === network) ? '' : network);
+  const pool = findPool(poolsOf(groupNamed(config, vm.group)), IP, declared.network);
   const addresses = declared.addresses?.address?.map((entry) =>
     nic.own ? entry : { ...entry, ip_address: undefined },
   );
@@ -54,31 +58,52 @@ export function nicSpec(draft: Draft, vm: Vm, nic: VmNic): NicSpec {
   };
 }
 
-export function vmSpec(draft: Draft, vm: Vm): VmSpec {
-  const group = draft.group(vm.group);
-  const { imageId, flavorId, day0 } = draft.builds.get(vm.build);
-  const [policy] = ABILITIES[draft.vimType(vm.site)].rulesListVms
-    ? []
-    : policiesFor(draft.config.find(), vm.group);
-  return {
-    mark: vm.mark,
-    name: labelOf(draft, vm),
-    imageId,
-    flavorId,
-    nics: vm.nics.map((nic) => nicSpec(draft, vm, nic)),
-    day0: day0.map((entry) => withValuesFor(entry, vm.index)),
-    placementId: policy && draft.resources.find(placementKey(policy, vm.site))?.id,
-    zone: group?.placement?.find(({ zone }) => zone)?.zone,
-    host: group?.placement?.find(({ host }) => host)?.host,
-    datastore: group?.volumes?.volume?.[0]?.name,
-  };
+/** A rule that lists its VMs is set only after they are made, so a new VM's host is chosen by where the others are. */
+function strictPlacements(
+  ctx: DecisionContext,
+  vm: VmDefinition,
+  config: Deployment | undefined,
+): PlacementSpec[] {
+  return policiesFor(config, vm.group)
+    .filter(({ strict }) => strict)
+    .map((policy) => {
+      const key = placementKey(policy, vm.site);
+      const members = ctx
+        .vmsOf(new Set(policy.groups))
+        .filter(({ site, status }) => status !== 'absent' && placementKey(policy, site) === key);
+      return {
+        mark: ctx.resources.find(key)?.mark ?? key,
+        name: policy.name,
+        type: policy.type,
+        strict: true,
+        members: members.map((member) => vmHandle(ctx, member)),
+      };
+    });
 }
 
-/** A variable with several values is a pool, from which each VM takes the one at its index. */
-function withValuesFor(entry: Day0, index: number): Day0 {
-  const variable = entry.variable?.map(({ name, val = [] }) => ({
-    name,
-    val: val.length > 1 ? val.slice(index, index + 1) : val,
-  }));
-  return { ...entry, variable };
+/** `config` and `template` are given for a plan that has not been accepted yet. */
+export function vmSpec(
+  ctx: DecisionContext,
+  vm: VmDefinition,
+  config: Deployment | undefined = ctx.config.find(),
+  template: VmTemplate = ctx.templates.get(vm.template),
+): VmSpec {
+  const group = groupNamed(config, vm.group);
+  const { rulesListVms } = ctx.vim(vm.site);
+  const [policy] = rulesListVms ? [] : policiesFor(config, vm.group);
+  const pinned = group?.placement?.find(({ host }) => host);
+  return {
+    mark: vm.mark,
+    name: labelOf(config, vm),
+    imageId: template.imageId,
+    flavorId: template.flavorId,
+    nics: vm.nics.map((nic) => nicSpec(ctx, vm, nic, config)),
+    day0: day0For(vm, template),
+    placementId: policy && ctx.resources.find(placementKey(policy, vm.site))?.id,
+    zone: group?.placement?.find(({ zone }) => zone)?.zone,
+    host: pinned?.host,
+    looseHost: pinned?.enforcement === 'loose' || undefined,
+    placements: rulesListVms ? strictPlacements(ctx, vm, config) : undefined,
+    datastore: group?.volumes?.volume?.[0]?.name,
+  };
 }

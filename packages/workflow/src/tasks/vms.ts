@@ -1,13 +1,16 @@
 import type { EventType } from '@refit/messages';
-import { type Details, describeVm, emit } from '../events.ts';
-import { uuidFrom } from '../ids.ts';
-import { ABILITIES } from '../rules/support.ts';
-import { bootMs } from '../settings.ts';
-import type { Draft } from '../state/draft.ts';
-import type { Blueprint, Vm } from '../state/records.ts';
-import { rewatch } from '../watching.ts';
+import { placementKey, policiesFor } from '../config/placements.ts';
+import { about, emit } from '../output/events.ts';
+import { booting, changeVm, distrustTemplate, markFailed, rewatch } from '../output/vm-changes.ts';
+import type { DecisionContext } from '../state/context.ts';
+import type { Vm, VmDefinition } from '../state/records.ts';
+import type { Cause, TaskOf } from '../state/task.ts';
+import { bindValues } from '../state/templates.ts';
+import { uuidFrom } from '../util/ids.ts';
+import { DONE, type TaskResult, type VimTaskHandler } from './handler.ts';
+import { afterRemaking } from './outage.ts';
+import { beginChange } from './power.ts';
 import { portHandle, vmHandle, vmSpec } from './specs.ts';
-import type { Cause, Task, TaskOf, VimBehaviour } from './task.ts';
 
 const DEPLOYED = {
   request: 'VM_DEPLOYED',
@@ -15,77 +18,120 @@ const DEPLOYED = {
   recovery: 'VM_RECOVERY_DEPLOYED',
 } as const;
 
-/** In a recovery's events `vm_source` is the VM that failed, and `vm_target` the one that results. */
-export function about(vm: Vm, cause: Cause | undefined): Details {
-  return cause?.by === 'recovery' ? { vm, vm_source: cause.source, vm_target: describeVm(vm) } : { vm };
+/** Members of one strict placement that are made at the same moment cannot see each other's hosts, and are misplaced. */
+function bootLane(ctx: DecisionContext, vm: Pick<Vm, 'group' | 'site'> | undefined): string | undefined {
+  const policy = vm && policiesFor(ctx.config.find(), vm.group).find(({ strict }) => strict);
+  return policy && placementKey(policy, vm.site);
 }
 
-/** The changes to a VM that the VIM has just started. */
-export function booting(draft: Draft, vm: Vm, reboot: boolean): Partial<Vm> {
-  const group = draft.group(vm.group);
-  return { state: 'VM_INERT_STATE', bootingUntil: group && draft.now + bootMs(group, reboot) };
+function definitionOf({
+  name,
+  group,
+  index,
+  born,
+  site,
+  template,
+  valueIndexes = {},
+  mark,
+  nics,
+  muted,
+}: Vm): VmDefinition {
+  return { name, group, index, born, site, template, valueIndexes, mark, nics, muted };
 }
 
-/** Makes a VM anew from its group's build, under the same name and with the same addresses. */
-export function redeploy(vm: string, cause?: Cause): Task[] {
-  return [
-    { kind: 'delete_vm', vm, keepPorts: true, cause },
-    { kind: 'create_vm', vm, cause },
-    { kind: 'await_alive', vm, cause },
-  ];
+function noValueLeft(vm: string, variable: string): TaskResult {
+  const reason = `Other VMs have all the values of the day-0 variable ${variable}, and none is left for VM [${vm}]. Add one.`;
+  return { is: 'failed', reason };
 }
 
-function blueprintOf({ name, group, index, born, site, build, mark, nics }: Vm): Blueprint {
-  return { name, group, index, born, site, build, mark, nics };
-}
-
-export const createVm: VimBehaviour<TaskOf<'create_vm'>> = {
-  makes: true,
-
-  undo: ({ vm, blueprint, cause }) =>
-    cause?.by === 'recovery' ? [] : [{ kind: 'delete_vm', vm, keepPorts: !blueprint, cause }],
-
-  begin({ vm: name, blueprint }, draft) {
-    const old = draft.vms.find(name);
-    if (blueprint)
-      draft.vms.set(name, { generation: 0, readings: [], ...old, ...blueprint, state: 'VM_DEPLOYING_STATE' });
-    else {
-      const mark = uuidFrom(draft.plan.get().request.seed, draft.nextSerial());
-      draft.vms.patch(name, {
-        mark,
-        build: draft.groups.get(draft.vms.get(name).group),
-        state: 'VM_DEPLOYING_STATE',
-      });
-    }
-    return true;
+export const checkVm: VimTaskHandler<TaskOf<'check_vm'>> = {
+  begin({ vm: name, template }, ctx) {
+    const vm = ctx.vms.get(name);
+    // There is no disk to lose, and the attempt to make it will say what is wrong.
+    if (!vm.instance) return DONE;
+    const bound = bindValues(ctx, vm, ctx.templates.get(template));
+    return 'lacking' in bound ? noValueLeft(name, bound.lacking) : undefined;
   },
 
-  order({ vm: name }, draft) {
-    const vm = draft.vms.get(name);
-    return { site: vm.site, subject: name, operation: { kind: 'create_vm', vm: vmSpec(draft, vm) } };
+  request({ vm: name, template }, ctx) {
+    const vm = ctx.vms.get(name);
+    const spec = vmSpec(ctx, { ...vm, template, ...bindValues(ctx, vm, ctx.templates.get(template)) });
+    return {
+      site: vm.site,
+      subject: name,
+      operation: { kind: 'check_vm', vm: spec, replaces: vmHandle(ctx, vm) },
+    };
   },
 
-  done({ vm: name, cause }, draft, { instance: made }) {
+  failed({ vm, forUndo }, _, reason) {
+    const why = forUndo ? 'a rollback could not make it again as it is' : 'it could not be made again';
+    return [
+      {
+        kind: 'fail',
+        error: { task: 'check_vm', reason: `VM [${vm}] was not deleted, because ${why}. ${reason}` },
+      },
+    ];
+  },
+};
+
+export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
+  leavesPartialState: true,
+  lane: ({ vm, definition }, ctx) => bootLane(ctx, definition ?? ctx.vms.find(vm)),
+
+  undo: ({ vm, definition, cause }) =>
+    cause?.by === 'recovery' ? [] : [{ kind: 'delete_vm', vm, keepPorts: !definition, cause }],
+
+  begin({ vm: name, definition, template: chosen }, ctx) {
+    const old = ctx.vms.find(name);
+    // This is the undo of a deletion that the VIM refused, and the VM is still there.
+    if (old?.instance && old.mark === definition?.mark && (old.status !== 'failed' || old.power)) return DONE;
+
+    const vm = definition ?? ctx.vms.get(name);
+    const template = definition?.template ?? chosen ?? ctx.groups.get(vm.group);
+    const bound = definition?.valueIndexes ? {} : bindValues(ctx, vm, ctx.templates.get(template));
+    if ('lacking' in bound) return noValueLeft(name, bound.lacking);
+    if (!old) ctx.vms.set(name, { ...vm, status: 'absent', generation: 0, readings: [] });
+    const fresh = {
+      mark: uuidFrom(ctx.plan.get().request.seed, ctx.nextSerial()),
+      // A new template may answer only to the new KPI, and has to prove itself by that.
+      formerKpi: template === vm.template ? old?.formerKpi : undefined,
+    };
+    changeVm(ctx, name, {
+      ...(definition ?? fresh),
+      template,
+      ...bound,
+      status: 'creating',
+      power: undefined,
+    });
+    return undefined;
+  },
+
+  request({ vm: name }, ctx) {
+    const vm = ctx.vms.get(name);
+    return { site: vm.site, subject: name, operation: { kind: 'create_vm', vm: vmSpec(ctx, vm) } };
+  },
+
+  done({ vm: name, cause }, ctx, { instance: made }) {
     if (!made) throw new Error('The executor reported no VM.');
     const { nics: actual, ...instance } = made;
-    const planned = draft.vms.get(name);
+    const planned = ctx.vms.get(name);
     const nics = planned.nics.map((nic) => ({
       ...nic,
+      unplugged: undefined,
       actual: actual.find(({ nicid }) => nicid === nic.declared.nicid),
     }));
-    const vm = rewatch(draft, name, { instance, nics, ...booting(draft, planned, false) });
-    emit(
-      draft,
-      DEPLOYED[cause?.by ?? 'request'],
-      `VIM Driver: VM successfully created, VM Name: [${name}]`,
-      about(vm, cause),
-    );
+    const vm = rewatch(ctx, name, { instance, nics, ...booting(ctx, planned, false) });
+    const message = `VIM Driver: VM successfully created, VM Name: [${name}]`;
+    emit(ctx, DEPLOYED[cause?.by ?? 'request'], message, about(vm, cause));
   },
 
-  failed({ vm: name, cause }, draft, reason) {
-    const vm = draft.vms.patch(name, { state: 'VM_ERROR_STATE' });
+  failed({ vm: name, cause }, ctx, reason) {
+    const vm = markFailed(ctx, name);
+    distrustTemplate(ctx, vm);
     const message = `VIM Driver: VM creation failed, VM Name: [${name}]: ${reason}`;
-    emit(draft, DEPLOYED[cause?.by ?? 'request'], message, { ...about(vm, cause), failed: true });
+    emit(ctx, DEPLOYED[cause?.by ?? 'request'], message, { ...about(vm, cause), failed: true });
+    // A recovery has no undo, so it clears away what may be half made at once.
+    return cause?.by === 'recovery' ? [{ kind: 'delete_vm', vm: name, keepPorts: true, cause }] : undefined;
   },
 };
 
@@ -94,48 +140,50 @@ function undeployed(cause: Cause | undefined): EventType | undefined {
   return cause ? 'VM_RECOVERY_UNDEPLOYED' : 'VM_UNDEPLOYED';
 }
 
-export const deleteVm: VimBehaviour<TaskOf<'delete_vm'>> = {
-  /** Its disk is gone for good. The nearest thing to an undo is a new VM from the same blueprint. */
-  undo({ vm: name, cause }, draft) {
-    const vm = draft.vms.find(name);
+export const deleteVm: VimTaskHandler<TaskOf<'delete_vm'>> = {
+  disrupts: true,
+  // A VM that is to be made again is not deleted until its turn to be made has come.
+  lane: ({ vm, keepPorts }, ctx) => (keepPorts ? bootLane(ctx, ctx.vms.find(vm)) : undefined),
+
+  /** Its disk is gone for good. The nearest thing to an undo is a new VM from the same definition. */
+  undo({ vm: name, cause }, ctx) {
+    const vm = ctx.vms.find(name);
     if (!vm?.instance || cause?.by === 'recovery') return [];
     return [
-      { kind: 'create_vm', vm: name, blueprint: blueprintOf(vm), cause },
-      { kind: 'await_alive', vm: name, cause },
+      { kind: 'create_vm', vm: name, definition: definitionOf(vm), cause },
+      afterRemaking(ctx, vm, cause),
     ];
   },
 
-  begin({ vm }, draft) {
-    if (!draft.vms.find(vm)) return false;
-    rewatch(draft, vm, { state: 'VM_UNDEPLOYING_STATE', bootingUntil: undefined });
-    return true;
+  begin({ vm, keepPorts }, ctx) {
+    if (!ctx.vms.find(vm)) return DONE;
+    beginChange(ctx, vm, keepPorts ? 'replacing' : 'deleting');
+    return undefined;
   },
 
-  order({ vm: name, keepPorts }, draft) {
-    const vm = draft.vms.get(name);
-    const ports = keepPorts || !ABILITIES[draft.vimType(vm.site)].ports ? [] : vm.nics.map(portHandle);
-    return { site: vm.site, subject: name, operation: { kind: 'delete_vm', vm: vmHandle(draft, vm), ports } };
+  request({ vm: name, keepPorts }, ctx) {
+    const vm = ctx.vms.get(name);
+    const ports =
+      keepPorts || !ctx.vim(vm.site).ports ? [] : [...vm.nics, ...(vm.sparePorts ?? [])].map(portHandle);
+    return { site: vm.site, subject: name, operation: { kind: 'delete_vm', vm: vmHandle(ctx, vm), ports } };
   },
 
-  done({ vm: name, keepPorts, cause }, draft) {
-    const vm = draft.vms.get(name);
-    // Until it is made again, a VM that only has its ports is in error.
-    draft.vms.set(name, keepPorts ? { ...vm, instance: undefined, state: 'VM_ERROR_STATE' } : undefined);
+  done({ vm: name, keepPorts, cause }, ctx) {
+    const vm = ctx.vms.get(name);
+    if (keepPorts) changeVm(ctx, name, { status: 'absent', statusBefore: undefined, instance: undefined });
+    else ctx.vms.delete(name);
     const type = undeployed(cause);
     if (!type || !vm.instance) return;
     const message = cause
       ? `VM [${name}] has been undeployed.`
       : `VIM Driver: VM successfully deleted, VM Name: [${name}]`;
-    emit(draft, type, message, { vm });
+    emit(ctx, type, message, { vm });
   },
 
-  failed({ vm: name, cause }, draft, reason) {
-    const vm = draft.vms.patch(name, { state: 'VM_ERROR_STATE' });
+  failed({ vm: name, cause }, ctx, reason) {
     const type = undeployed(cause);
-    if (type)
-      emit(draft, type, `VIM Driver: VM deletion failed, VM Name: [${name}]: ${reason}`, {
-        vm,
-        failed: true,
-      });
+    const message = `VIM Driver: VM deletion failed, VM Name: [${name}]: ${reason}`;
+    if (type) emit(ctx, type, message, { vm: ctx.vms.get(name), failed: true });
+    return ctx.plan.get().request.options.forget ? undefined : [{ kind: 'read_power', vm: name }];
   },
 };

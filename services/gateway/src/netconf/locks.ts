@@ -1,4 +1,4 @@
-import { escapeWord, type Principal } from '@refit/messages';
+import { escapeWord, isAdministrator, type Principal } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import { type Guard, Lease, type Store } from '@refit/store';
 import { protocolError, type RpcError } from './errors.ts';
@@ -13,11 +13,6 @@ export interface LockHolder {
   readonly ended: AbortSignal;
   /** Ends the session. Give `reason` if the client did not ask for that: it is logged and sent to the client. */
   end(reason?: string): Promise<void>;
-}
-
-/** An operator with no limits on tenants or projects. Only such a user may lock out or kill other users' sessions. */
-export function isAdministrator({ role, tenants, projects }: Principal): boolean {
-  return role === 'operator' && !tenants && !projects;
 }
 
 /** Any other operator's lock keeps out only that user's other sessions. */

@@ -1,3 +1,4 @@
+import { isAdministrator } from '@refit/messages';
 import {
   ESC_NAMESPACE,
   escActions,
@@ -11,7 +12,6 @@ import type { SessionContext } from './context.ts';
 import { change } from './edit.ts';
 import { protocolError } from './errors.ts';
 import { read } from './get.ts';
-import { isAdministrator } from './locks.ts';
 import { allowOnly, child, OK, required, requireRunning } from './rpc.ts';
 import { Subscription } from './subscription.ts';
 

@@ -1,0 +1,30 @@
+import { isFinal, type Status } from '@refit/messages';
+import type { Problem } from '@refit/model';
+import type { DecisionContext } from '../state/context.ts';
+import { blankReport } from '../state/decision.ts';
+
+/** Reports the running request's status, for its Result. */
+export function reportProgress(ctx: DecisionContext): void {
+  const { request, report, firstSeq } = ctx.plan.get();
+  const to = isFinal(report.status) ? ctx.head.seq : undefined;
+  const events = to !== undefined && to < firstSeq ? undefined : { from: firstSeq, to };
+  ctx.out.progress.set(request.id, {
+    requestId: request.id,
+    report,
+    events,
+    automatic: request.user ? undefined : true,
+  });
+}
+
+/** Reports on a request that has no plan. */
+export function reportWithoutPlan(
+  ctx: DecisionContext,
+  requestId: string,
+  status: Status,
+  problems: Problem[] = [],
+): void {
+  ctx.out.progress.set(requestId, {
+    requestId,
+    report: { ...blankReport(status), accepted: status === 'succeeded', problems },
+  });
+}

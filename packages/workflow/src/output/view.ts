@@ -1,0 +1,97 @@
+import type { DeploymentRef, DeploymentSummary, DeploymentView, VmView } from '@refit/messages';
+import type { Plan } from '../state/plan.ts';
+import type { Head, Vm } from '../state/records.ts';
+import { ONLY, type Records, recordsOf, type State, type TableName } from '../state/state.ts';
+import { differences } from '../state/templates.ts';
+import { triesKey } from '../state/tries.ts';
+import { escState } from '../state/vm-status.ts';
+
+export function summaryOf(
+  ref: DeploymentRef,
+  head: Head,
+  plan: Plan | undefined,
+): DeploymentSummary | undefined {
+  const { id, tenantId, state, revision } = head;
+  return state && { ...ref, id, tenant_id: tenantId, state, revision, running: plan?.request.id };
+}
+
+/** A deployment as users see it; undefined if it is not deployed. */
+export function viewOf(state: State): DeploymentView | undefined {
+  const only = <Name extends TableName>(table: Name): Records[Name] | undefined =>
+    recordsOf(state, table).get(ONLY);
+  const all = <Name extends TableName>(table: Name): Records[Name][] => [...recordsOf(state, table).values()];
+  const [head, config, plan, run] = [only('head'), only('config'), only('plan'), only('run')];
+  const summary = head && summaryOf(state.ref, head, plan);
+  if (!summary || !config) return undefined;
+
+  const resources = all('resources').sort((a, b) => a.name.localeCompare(b.name));
+  const subnets = resources.filter((resource) => resource.kind === 'subnet');
+  return {
+    ...summary,
+    seq: head.seq,
+    config,
+    vms: all('vms')
+      .sort((a, b) => a.born - b.born)
+      .map((vm) => vmView(state, vm)),
+    networks: resources
+      .filter(({ kind }) => kind === 'network')
+      .map(({ name, id }) => ({
+        name,
+        id,
+        subnets: subnets
+          .filter(({ network }) => network === name)
+          .map((subnet) => ({ name: subnet.name, id: subnet.id, cidr: subnet.cidr })),
+      })),
+    plan: plan &&
+      run && {
+        requestId: plan.request.id,
+        phase: run.phase,
+        steps: all('steps')
+          .sort((a, b) => a.number - b.number)
+          .flatMap(({ id, status, shown, outage }) => {
+            const awaitsTurn = status === 'running' && outage?.stage === 'waiting';
+            return shown ? { id, status: awaitsTurn ? 'waiting' : status, ...shown } : [];
+          }),
+      },
+    queued: [...head.queue],
+    retryable: only('lastFailure')?.ids.at(-1),
+  };
+}
+
+function vmView(state: State, vm: Vm): VmView {
+  const templates = recordsOf(state, 'templates');
+  const template = templates.get(vm.template);
+  if (!template) throw new Error(`The template of VM ${vm.name} is missing.`);
+  const notes = notesOn(state, vm);
+  return {
+    name: vm.name,
+    vm_id: vm.instance?.id,
+    vm_group: vm.group,
+    vim_id: vm.site.vim,
+    state: escState(vm),
+    image: template.image,
+    flavor: template.flavor,
+    out_of_date: differences(
+      template,
+      templates.get(recordsOf(state, 'groups').get(vm.group) ?? '') ?? template,
+    ),
+    notes: notes.length > 0 ? notes : undefined,
+    host_id: vm.instance?.hostId,
+    hostname: vm.instance?.hostname,
+    interfaces: vm.nics.flatMap(({ actual, declared }) =>
+      actual ? { ...actual, network: declared.network, network_id: actual.network } : [],
+    ),
+  };
+}
+
+function notesOn(state: State, vm: Vm): string[] {
+  const suspended = (key: string): boolean => recordsOf(state, 'tries').get(key)?.suspendedFor !== undefined;
+  const former = vm.formerKpi && (vm.formerKpi.event_name ? 'the old KPI' : "the VIM's power state");
+  return [
+    former && `The new liveness KPI has not held on this VM yet, so ${former} still judges it.`,
+    suspended(triesKey({ group: vm.group, vm: vm.name })) &&
+      'Automatic recovery has given up on this VM, or was cancelled. Recover it by hand.',
+    suspended(triesKey({ group: vm.group })) &&
+      'Automatic scaling has given up on this group, or was cancelled. An edit of the group starts it again.',
+  ].filter((note) => typeof note === 'string');
+}

@@ -1,0 +1,35 @@
+import type { VmGroup } from '@refit/model';
+import { day0Of, day0Path } from '../config/accessors.ts';
+import type { Proposal } from '../planning/proposal.ts';
+
+const VELOCITY = /#\{?(if|foreach|set|macro|parse|include|evaluate)\}? ?\(/;
+
+export function checkDay0(proposal: Proposal, group: VmGroup): void {
+  for (const { dst, data, file } of day0Of(group)) {
+    const path = day0Path(group.name, dst);
+    if ((data ?? file) === undefined) {
+      proposal.warn(
+        path,
+        'This configuration has neither data nor a file. It is kept, but nothing is delivered to the VM.',
+      );
+    } else if (data !== undefined && VELOCITY.test(data)) {
+      proposal.warn(
+        path,
+        'Velocity directives are not run. They reach the VM as they are written; only variables are filled in.',
+      );
+    }
+  }
+}
+
+/** A variable with several values needs one for each of the `count` VMs that the group will have. */
+export function checkValueCounts(proposal: Proposal, group: VmGroup, count: number): void {
+  for (const { dst, variable = [] } of day0Of(group)) {
+    for (const { name, val = [] } of variable) {
+      if (val.length <= 1 || val.length >= count) continue;
+      proposal.reject(
+        day0Path(group.name, dst, { name: 'variable', keys: { name } }),
+        `Each VM takes one of this variable's ${val.length} values, and the group needs ${count}. Add more, or give one for all.`,
+      );
+    }
+  }
+}
