@@ -8,6 +8,15 @@ import { named } from './harness.ts';
 import { testHost, testJob } from './job.ts';
 
 export const EXTENSIONS = { VMWARE_VCD_PARAMS: { CATALOG_NAME: 'vnfs', VAPP_TEMPLATE_NAME: 'edge' } };
+/** The same, as a request gives them. */
+export const EXTENSION_ELEMENTS = {
+  extension: {
+    name: 'VMWARE_VCD_PARAMS',
+    properties: {
+      property: Object.entries(EXTENSIONS.VMWARE_VCD_PARAMS).map(([name, value]) => ({ name, value })),
+    },
+  },
+};
 export const SITE = { vim: 'vcd' };
 
 export function connectorFor({ url, options }: VcdServer, more: Partial<VcdConnector> = {}) {
@@ -85,7 +94,15 @@ export async function vcdFixture(options: VcdOptions = {}, connector: Partial<Vc
       Promise.all(planned),
       driver.find(job, { kind: 'image', name: image }),
     ]);
-    return { ...named('vm'), imageId, nics: built, day0: [], ...more } satisfies VmBuild;
+    const { day0 = [] } = more;
+    return {
+      ...named('vm'),
+      imageId,
+      nics: built,
+      day0,
+      day0With: async () => day0,
+      ...more,
+    } satisfies VmBuild;
   }
 
   return {

@@ -121,3 +121,10 @@ test('logs out as it closes', async () => {
   await driver.close();
   expect(server.logins.live.size).toBe(0);
 });
+
+test("logs in again with the token that replaces a service account's", async () => {
+  const { server, driver } = await vcdFixture({ rotatesToken: true }, BY_TOKEN);
+  await driver.projectId(SITE);
+  server.logins.live.clear();
+  await expect(driver.projectId(SITE)).resolves.toMatch(/^urn:/);
+});

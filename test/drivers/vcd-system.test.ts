@@ -2,10 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { DELETE, day0, edit, group, nic, nics, undeploy } from '../support/documents.ts';
 import { startRefit } from '../support/refit.ts';
 import { startVcdServer } from '../vcd-server/index.ts';
-import { connectorFor, EXTENSIONS, envFor } from './vcd-fixture.ts';
-
-const property = Object.entries(EXTENSIONS.VMWARE_VCD_PARAMS).map(([name, value]) => ({ name, value }));
-const extensions = { extension: { name: 'VMWARE_VCD_PARAMS', properties: { property } } };
+import { connectorFor, envFor, EXTENSION_ELEMENTS as extensions } from './vcd-fixture.ts';
 
 const router = (name: string, ip_address: string) =>
   group(

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { startVcdServer } from '../vcd-server/index.ts';
 import { DEFAULTS } from '../vcd-server/options.ts';
+import { document, tag } from '../vcd-server/protocol.ts';
 import { driverContract } from './contract.ts';
 import { named } from './harness.ts';
 import { driverFor, EXTENSIONS, faultOf, property, SITE, vcdFixture, vcdJob } from './vcd-fixture.ts';
@@ -103,6 +104,25 @@ describe('a vApp', () => {
     expect(server.vms()).toMatchObject([{ name: copy.name }]);
   });
 
+  test('never takes a copy for the VM, not even once the VM is gone', async () => {
+    const { server, driver, job, boot } = await vcdFixture();
+    const [vm, copy] = [await boot(), await boot()];
+    const [vapp] = server.inventory.vapps;
+    vapp.vms[1].description = vapp.vms[0].description;
+    vapp.vms[0].name = 'renamed';
+    vapp.vms.reverse();
+    expect(await driver.inspect(job)).toMatchObject([{ id: vm.id }]);
+
+    await driver.remove(job, 'vm', vm);
+    await faultOf(driver.power(job, vm, 'stop'));
+    // This is how a drift repair deletes what it finds untracked.
+    const [untracked] = await driver.inspect(job);
+    expect((await faultOf(driver.remove(job, 'vm', untracked, untracked.id))).message).toMatch(
+      /may be a copy/,
+    );
+    expect(server.vms()).toMatchObject([{ name: copy.name, state: 'on' }]);
+  });
+
   test('is still cleared away after it was renamed and its description added to', async () => {
     const { server, driver, job, boot } = await vcdFixture();
     const vm = await boot();
@@ -203,7 +223,9 @@ describe('day-0 data', () => {
 });
 
 test.each([
-  ['another dst', [{}], { day0: [{ dst: 'boot.cfg', content: Buffer.from('x') }] }, /form ovfProperty:KEY/],
+  ['guestinfo', [{}], { day0: [{ dst: 'guestinfo.a', content: Buffer.from('x') }] }, /form ovfProperty:KEY/],
+  ['a file with no name', [{}], { day0: [{ dst: 'a/', content: Buffer.from('x') }] }, /cannot go on a CD/],
+  ['an unknown storage profile', [{}], { datastore: 'slow' }, /This user sees: "standard", "fast"/],
   ['binary data', [{}], { day0: [property('key', Buffer.from([0xff]))] }, /is not text/],
   ['a control character', [{}], { day0: [property('key', '\x1b')] }, /is not text/],
   ['a host', [{}], { host: 'esx1' }, /zone or host/],
@@ -257,15 +279,31 @@ describe('power states', () => {
     const { server, driver, boot, calls } = await vcdFixture({ largestPage: 50 });
     await boot();
     const { vms } = server.inventory.vapps[0];
-    const states = { on: 'up', off: 'down', suspended: 'down', failed: 'unknown' } as const;
+    const states = {
+      on: 'up',
+      off: 'down',
+      suspended: 'down',
+      failed: 'unknown',
+      partlyOff: 'down',
+      partlySuspended: 'down',
+    } as const;
     const kinds = Object.keys(states) as (keyof typeof states)[];
     for (let count = 1; count < 128; count++)
-      vms.push({ ...vms[0], id: named('vm').mark, state: kinds[count % 4] });
+      vms.push({ ...vms[0], id: named('vm').mark, state: kinds[count % kinds.length] });
     const expected = Object.fromEntries(vms.map(({ id, state }) => [`urn:vcloud:vm:${id}`, states[state]]));
 
     server.exchanges.length = 0;
     expect(await driver.powerStates(SITE, Object.keys(expected))).toEqual(expected);
     expect(calls(/./)).toHaveLength(4);
+
+    server.onNext(/query/, () => document(tag('QueryResultRecords', {})));
+    const unlisted = Object.entries(expected).slice(0, kinds.length);
+    expect(
+      await driver.powerStates(
+        SITE,
+        unlisted.map(([id]) => id),
+      ),
+    ).toEqual(Object.fromEntries(unlisted));
   });
 
   test('are not `gone` for a VM that slipped between pages, or behind a proxy that fails', async () => {

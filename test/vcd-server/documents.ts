@@ -3,17 +3,17 @@ import { errorTag, field, media, tag } from './protocol.ts';
 import { hrefOf, type Kind, type ServerState } from './state.ts';
 import type { Task } from './tasks.ts';
 
-const VM_STATUS = { failed: -1, suspended: 3, on: 4, off: 8 };
+const VM_STATUS = { failed: -1, suspended: 3, on: 4, off: 8, partlyOff: 20, partlySuspended: 21 };
 
 export const link = (rel: string, type: string, href: string) =>
   tag('Link', { rel, href, type: media(type) });
 const info = tag('ovf:Info', {}, 'A section');
 
-function reference(server: ServerState, kind: Kind, entity: Named, type: string = kind) {
+export function reference(server: ServerState, kind: Kind, entity: Named, type: string = kind) {
   return { name: entity.name, href: hrefOf(server, kind, entity), type: media(type) };
 }
 
-function entity(server: ServerState, kind: Kind, what: Named, type: string = kind) {
+export function entity(server: ServerState, kind: Kind, what: Named, type: string = kind) {
   return { ...reference(server, kind, what, type), id: `urn:vcloud:${type.toLowerCase()}:${what.id}` };
 }
 
@@ -23,7 +23,7 @@ export function orgList(server: ServerState) {
 
 export function vdcDocument(server: ServerState, vdc: Named) {
   const href = hrefOf(server, 'vdc', vdc);
-  const { vapps, networks, catalogs } = server.inventory;
+  const { vapps, networks, catalogs, storageProfiles } = server.inventory;
   return tag(
     'Vdc',
     { status: 1, ...entity(server, 'vdc', vdc) },
@@ -44,13 +44,26 @@ export function vdcDocument(server: ServerState, vdc: Named) {
       {},
       networks.map((each) => tag('Network', reference(server, 'network', each))),
     ),
+    tag(
+      'VdcStorageProfiles',
+      {},
+      storageProfiles.map((each) => tag('VdcStorageProfile', reference(server, 'vdcStorageProfile', each))),
+    ),
   );
 }
 
 /** A catalog item shares its template's id here. */
 export function catalogDocument(server: ServerState, catalog: Catalog) {
   const items = catalog.templates.map((each) => tag('CatalogItem', reference(server, 'catalogItem', each)));
-  return tag('Catalog', entity(server, 'catalog', catalog), tag('CatalogItems', {}, items));
+  const upload = `${hrefOf(server, 'catalog', catalog)}/action/upload`;
+  const writable = catalog.org === server.options.org;
+  return tag(
+    'Catalog',
+    entity(server, 'catalog', catalog),
+    writable && link('add', 'media', upload),
+    tag('CatalogItems', {}, items),
+    field('IsPublished', catalog.published),
+  );
 }
 
 export function catalogItemDocument(server: ServerState, template: Template) {
@@ -65,7 +78,36 @@ export function templateDocument(server: ServerState, template: Template) {
 
 /** Asked for by itself, a template's VM is shown as a template. */
 export function imageDocument(server: ServerState, image: Template['vms'][number]) {
-  return tag('VAppTemplate', { status: 8, ...entity(server, 'image', image, 'vm') });
+  return tag(
+    'VAppTemplate',
+    { status: 8, ...entity(server, 'image', image, 'vm') },
+    connectionSection([
+      { network: 'none', index: 0, mac: '00:50:56:01:00:01', mode: 'NONE', adapter: image.adapter },
+    ]),
+    customizationSection(image.customization),
+    hardwareSection(image),
+  );
+}
+
+function customizationSection(fields: Vm['customization']) {
+  const content = Object.entries(fields).map(([name, value]) => field(name, value));
+  return tag('GuestCustomizationSection', {}, info, content);
+}
+
+function hardwareSection({ cdDrive, media }: Pick<Vm, 'cdDrive' | 'media'>) {
+  const drive = tag(
+    'ovf:Item',
+    {},
+    field('rasd:HostResource', media?.name ?? ''),
+    field('rasd:ResourceType', 15),
+  );
+  return tag(
+    'ovf:VirtualHardwareSection',
+    {},
+    info,
+    tag('ovf:Item', {}, field('rasd:ResourceType', 3)),
+    cdDrive && drive,
+  );
 }
 
 function ipScopes({ subnets, pool }: Network, inherited: boolean) {
@@ -96,11 +138,12 @@ export function networkDocument(server: ServerState, network: Network) {
 
 export function taskDocument(server: ServerState, { id, status, operation, error }: Task) {
   const attributes = { status, operationName: operation, ...entity(server, 'task', { id, name: 'task' }) };
-  return tag('Task', attributes, error && errorTag(error));
+  const cancel = tag('Link', { rel: 'task:cancel', href: `${attributes.href}/action/cancel` });
+  return tag('Task', attributes, cancel, error && errorTag(error));
 }
 
 /** Failed tasks stay listed. */
-function tasksOf(server: ServerState, owner: Named) {
+export function tasksOf(server: ServerState, owner: Named) {
   const listed = server.tasks.all.filter((task) => task.owner === owner && task.status !== 'success');
   return (
     listed.length > 0 &&
@@ -146,11 +189,11 @@ export function vappDocument(server: ServerState, vapp: Vapp) {
   );
 }
 
-export function vmDocument(server: ServerState, vapp: Vapp, vm: Vm) {
+export function connectionSection(nics: Vm['nics']) {
   // In no order, since none is promised.
-  const connections = vm.nics
+  const connections = nics
     .toReversed()
-    .map(({ network, index, ip, mac, mode }) =>
+    .map(({ network, index, ip, mac, mode, adapter }) =>
       tag(
         'NetworkConnection',
         { network },
@@ -159,16 +202,36 @@ export function vmDocument(server: ServerState, vapp: Vapp, vm: Vm) {
         field('IsConnected', true),
         field('MACAddress', mac.toUpperCase()),
         field('IpAddressAllocationMode', mode),
+        field('NetworkAdapterType', adapter),
       ),
     );
+  return tag(
+    'NetworkConnectionSection',
+    {},
+    info,
+    field('PrimaryNetworkConnectionIndex', nics[0]?.index),
+    connections,
+  );
+}
+
+export function vmDocument(server: ServerState, vapp: Vapp, vm: Vm) {
   return tag(
     'Vm',
     { deployed: vm.deployed, status: VM_STATUS[vm.state], ...entity(server, 'vm', vm) },
     link('up', 'vApp', hrefOf(server, 'vApp', vapp)),
     field('Description', vm.description),
     tasksOf(server, vm),
-    tag('NetworkConnectionSection', {}, info, connections),
+    link(
+      'media:insertMedia',
+      'mediaInsertOrEjectParams',
+      `${hrefOf(server, 'vm', vm)}/media/action/insertMedia`,
+    ),
+    hardwareSection(vm),
+    connectionSection(vm.nics),
+    customizationSection(vm.customization),
     vm.productSections,
+    field('DateCreated', new Date(vm.created * 1000).toISOString()),
+    tag('StorageProfile', reference(server, 'vdcStorageProfile', vm.storageProfile)),
   );
 }
 

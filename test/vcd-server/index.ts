@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage } from 'node:http';
+import { createServer, type IncomingHttpHeaders } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import { createInventory, vmsOf } from './inventory.ts';
 import { Logins } from './logins.ts';
 import { DEFAULTS, type Options } from './options.ts';
@@ -14,6 +14,13 @@ import { Tasks } from './tasks.ts';
 export { ApiError };
 export type VcdOptions = Partial<Options>;
 export type VcdServer = Awaited<ReturnType<typeof startVcdServer>>;
+
+interface Request {
+  method: string;
+  url: string;
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+}
 
 export interface Exchange {
   /** The method and path, as in `POST /api/sessions`. */
@@ -37,14 +44,13 @@ type Interceptor = () => Reply | 'lose reply' | undefined;
 export async function startVcdServer(given: VcdOptions = {}) {
   const options = { ...DEFAULTS, ...given };
   const inventory = createInventory(options);
-  const tasks = new Tasks(options.taskMs);
+  const tasks = new Tasks(options);
   const logins = new Logins(options);
   const exchanges: Exchange[] = [];
   const interceptors: { pattern: RegExp; interceptor: Interceptor }[] = [];
 
-  async function answer(request: IncomingMessage, url: URL, what: string, body: string): Promise<Reply> {
-    const { method, headers } = request;
-    const opened = logins.open(what, headers, body, server.base);
+  async function answer({ method, headers, body }: Request, url: URL, what: string): Promise<Reply> {
+    const opened = logins.open(what, headers, String(body), server.base);
     if (opened) return opened;
     const version = logins.version(headers);
     const login = logins.require(headers);
@@ -54,22 +60,22 @@ export async function startVcdServer(given: VcdOptions = {}) {
       logins.live.delete(login);
       return { status: 204 };
     }
-    if (body && options.xsdDir) await validate(options.xsdDir, body);
-    return route(server, { method, url, version, contentType: headers['content-type'], body });
+    const { 'content-type': contentType, 'content-range': contentRange } = headers;
+    if (contentType?.endsWith('+xml') && options.xsdDir) await validate(options.xsdDir, String(body));
+    return route(server, { method, url, version, contentType, contentRange, body });
   }
 
-  const http = createServer(async (request, response) => {
+  /** Undefined if the reply is to be lost. */
+  async function handle(request: Request): Promise<Reply | undefined> {
     const url = new URL(request.url, server.base);
     const exchange: Exchange = { route: `${request.method} ${url.pathname}`, status: 0, at: Date.now() };
     exchanges.push(exchange);
     let reply: Reply;
     let intercepted: ReturnType<Interceptor>;
     try {
-      const body = await text(request);
       const next = interceptors.findIndex(({ pattern }) => pattern.test(exchange.route));
       intercepted = next < 0 ? undefined : interceptors.splice(next, 1)[0].interceptor();
-      reply =
-        typeof intercepted === 'object' ? intercepted : await answer(request, url, exchange.route, body);
+      reply = typeof intercepted === 'object' ? intercepted : await answer(request, url, exchange.route);
     } catch (thrown) {
       const refusal =
         thrown instanceof ApiError ? thrown : new ApiError(500, 'INTERNAL_SERVER_ERROR', thrown.stack);
@@ -77,8 +83,17 @@ export async function startVcdServer(given: VcdOptions = {}) {
       reply = document(errorTag(refusal), refusal.status);
     }
     exchange.status = reply.status;
-    if (intercepted === 'lose reply') response.destroy();
-    else response.writeHead(reply.status, reply.headers).end(reply.body);
+    return intercepted === 'lose reply' ? undefined : reply;
+  }
+
+  const http = createServer(async (request, response) => {
+    const { method, url, headers } = request;
+    const reply = await buffer(request).then(
+      (body) => handle({ method, url, headers, body }),
+      () => undefined,
+    );
+    if (reply) response.writeHead(reply.status, reply.headers).end(reply.body);
+    else response.destroy();
   });
   await once(http.listen(options.port, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${(http.address() as AddressInfo).port}`;
@@ -97,6 +112,8 @@ export async function startVcdServer(given: VcdOptions = {}) {
     tasks,
     logins,
     exchanges,
+    /** Answers without a socket, which virtual time could not wait for. */
+    handle,
     vms: () => vmsOf(inventory),
     /** Runs once, before the next call whose route matches. */
     onNext(pattern: RegExp, interceptor: Interceptor) {

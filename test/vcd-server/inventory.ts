@@ -19,7 +19,16 @@ export interface Nic {
 export interface Vm extends Named {
   description: string;
   image: string;
-  state: 'on' | 'off' | 'suspended' | 'failed';
+  state: 'on' | 'off' | 'suspended' | 'failed' | 'partlyOff' | 'partlySuspended';
+  /** In the order in which VMs were made. */
+  created: number;
+  storageProfile: Named;
+  cdDrive: boolean;
+  media?: Media;
+  /** The fields of its `GuestCustomizationSection`. */
+  customization: Record<string, string>;
+  /** What was in its drive as it last booted. */
+  cdAtBoot?: Buffer;
   deployed: boolean;
   nics: Nic[];
   /** As XML. */
@@ -36,6 +45,14 @@ export interface Vapp extends Named {
   /** Each vApp network's name, and the organisation network that it is bridged to. */
   networks: Map<string, Network>;
   vms: Vm[];
+}
+
+export interface Media extends Named {
+  catalog: Named;
+  size: number;
+  state: 'uploading' | 'ready' | 'failed';
+  content?: Buffer;
+  received(): void;
 }
 
 export interface Rule extends Named {
@@ -58,18 +75,29 @@ export function createInventory(options: Options) {
     org: withId({ name: options.org }),
     vdcs: options.vdcs.map((name) => withId({ name })),
     networks: options.networks.map((network) => withId({ pool: true, ...network })),
-    catalogs: options.catalogs.map(({ name, org = options.org, templates }) =>
+    catalogs: options.catalogs.map(({ name, org = options.org, published = false, templates }) =>
       withId({
         name,
         org,
-        templates: templates.map(({ name, vms }) =>
+        published,
+        templates: templates.map(({ name, vms, adapter = 'VMXNET3', customized = false, cdDrive = true }) =>
           withId({
             name,
-            vms: Object.entries(vms).map(([name, productSections]) => withId({ name, productSections })),
+            vms: Object.entries(vms).map(([name, productSections]) =>
+              withId({
+                name,
+                productSections,
+                adapter,
+                cdDrive,
+                customization: { Enabled: `${customized}`, AdminPasswordAuto: 'true', ComputerName: name },
+              }),
+            ),
           }),
         ),
       }),
     ),
+    storageProfiles: options.storageProfiles.map((name) => withId({ name })),
+    media: [] as Media[],
     vapps: [] as Vapp[],
     rules: [] as Rule[],
   };

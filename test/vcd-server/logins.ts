@@ -82,7 +82,12 @@ export class Logins {
     if (!valid || !this.#isOrg(org)) return { status: 400, body: '{"error":"invalid_grant"}' };
     const access_token = randomUUID();
     this.live.add(`authorization: Bearer ${access_token}`);
-    return { status: 200, body: JSON.stringify({ access_token, token_type: 'Bearer', expires_in: 3600 }) };
+    if (this.#options.rotatesToken) this.#options.apiToken = randomUUID();
+    const refresh_token = this.#options.rotatesToken ? this.#options.apiToken : null;
+    return {
+      status: 200,
+      body: JSON.stringify({ access_token, token_type: 'Bearer', expires_in: 3600, refresh_token }),
+    };
   }
 
   #isOrg(name?: string) {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Element } from '@xmldom/xmldom';
-import { byId, type Network, type Nic, type Vapp } from './inventory.ts';
+import { byId, type Network, type Nic, type Vapp, type Vm } from './inventory.ts';
 import { bad, checkOrder, child, children, textOf } from './protocol.ts';
 import { idIn, type ServerState } from './state.ts';
 
@@ -20,10 +20,12 @@ export function readNetworks(server: ServerState, section: Element): Vapp['netwo
   return networks;
 }
 
+/** `present` are the cards of a VM that exists. A VM that is being made gets new MAC addresses, whatever is asked. */
 export function readNics(
   server: ServerState,
   networks: Vapp['networks'],
   section: Element | undefined,
+  present?: Nic[],
 ): Nic[] {
   if (!section) throw bad("The template VM's network does not exist in the vApp.");
   checkOrder(section, 'ovf:Info PrimaryNetworkConnectionIndex NetworkConnection');
@@ -36,8 +38,12 @@ export function readNics(
     const network = connection.getAttribute('network');
     const index = Number(textOf(connection, 'NetworkConnectionIndex'));
     const mode = textOf(connection, 'IpAddressAllocationMode');
+    const old = present?.find((nic) => nic.index === index);
     const mac =
-      textOf(connection, 'MACAddress') ?? `00:50:56${randomBytes(3).toString('hex').replace(/../g, ':$&')}`;
+      (old && textOf(connection, 'MACAddress')?.toLowerCase()) ??
+      `00:50:56${randomBytes(3).toString('hex').replace(/../g, ':$&')}`;
+    const adapter = textOf(connection, 'NetworkAdapterType') ?? old?.adapter ?? 'FLEXIBLE';
+    if (old && old.adapter !== adapter) throw bad('The adapter type of a card cannot be changed.');
     if (!networks.has(network)) throw bad(`The VCD entity network "${network}" does not exist.`);
     if (!(index >= 0 && index < 10) || nics.some((nic) => nic.index === index))
       throw bad(`Invalid network connection index ${index}.`);
@@ -46,13 +52,25 @@ export function readNics(
 
     const parent = networks.get(network);
     const taken = new Set([...addressesOn(server, parent), ...nics.map((nic) => nic.ip)]);
-    const ip = allocate(parent, mode, textOf(connection, 'IpAddress'), taken);
-    nics.push({ index, network, mode, ip, mac, adapter: textOf(connection, 'NetworkAdapterType') });
+    const unchanged = old?.mode === mode && old.ip === textOf(connection, 'IpAddress');
+    const ip = unchanged ? old.ip : allocate(parent, mode, textOf(connection, 'IpAddress'), taken);
+    nics.push({ index, network, mode, ip, mac, adapter });
   }
   const primary = Number(textOf(section, 'PrimaryNetworkConnectionIndex'));
   if (nics.length > 0 && !nics.some(({ index }) => index === primary))
     throw bad('The primary NIC does not exist.');
   return nics;
+}
+
+export function replaceNics(server: ServerState, vapp: Vapp, vm: Vm, section: Element) {
+  const nics = readNics(server, vapp.networks, section, vm.nics).sort((a, b) => a.index - b.index);
+  if (vm.state !== 'off') throw bad('Power off the VM to change its MAC addresses.');
+  return server.tasks.start({
+    operation: 'vappUpdateVm',
+    owner: vm,
+    vapp,
+    done: () => Object.assign(vm, { nics }),
+  });
 }
 
 /** Tasks that are still adding a VM have their addresses already. */

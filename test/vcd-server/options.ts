@@ -10,10 +10,18 @@ export interface TemplateOptions {
   name: string;
   /** Each VM's name, with its product sections as XML that uses the prefix `ovf`. */
   vms: Record<string, string>;
+  /** The type of each VM's one card. By default, VMXNET3. */
+  adapter?: string;
+  /** Whether its VMs have guest customisation turned on. */
+  customized?: boolean;
+  /** They have one unless this is false. */
+  cdDrive?: boolean;
 }
 
 export interface CatalogOptions {
   name: string;
+  /** Whether other organisations can read it. */
+  published?: boolean;
   /** The organisation that shares it, if it is not this one's own. */
   org?: string;
   templates: TemplateOptions[];
@@ -58,10 +66,29 @@ export const DEFAULTS = {
   ] as CatalogOptions[],
   /** Whether the user may see and edit affinity rules. */
   affinityRules: true,
+  /** The first is the default. */
+  storageProfiles: ['standard', 'fast'],
+  /** Whether `apiToken` is a service account's, which is replaced each time that it is used. */
+  rotatesToken: false,
   taskMs: 20,
+  /** How long tasks take, by operation, in place of `taskMs`. */
+  taskMsFor: {} as Record<string, number>,
   largestPage: 128,
   /** A copy of VMware's schemas, with `1.5/` and `schemas/` in it. Every request body is then validated. */
   xsdDir: process.env.REFIT_VCD_XSD_DIR,
 };
 
 export type Options = typeof DEFAULTS;
+
+/** A compose copies disks. These are estimates, not measurements. */
+export const REALISTIC_TASK_MS = {
+  vdcComposeVapp: 120_000,
+  vdcRecomposeVapp: 120_000,
+  vappUpdateVm: 10_000,
+  vdcUploadMedia: 15_000,
+  vappInsertCdFloppy: 5000,
+  vappDeploy: 20_000,
+  vappUndeployPowerOff: 10_000,
+  vdcDeleteMedia: 5000,
+  vdcDeleteVapp: 20_000,
+};

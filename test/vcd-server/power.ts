@@ -5,7 +5,10 @@ import { bad, checkOrder, forbidden, textOf } from './protocol.ts';
 import type { ServerState } from './state.ts';
 
 export function boot(vapp: Vapp, vm: Vm) {
-  if (vm.state !== 'suspended') vm.boots.push(propertiesIn(vm.productSections));
+  if (!/suspended/i.test(vm.state)) {
+    vm.boots.push(propertiesIn(vm.productSections));
+    vm.cdAtBoot = vm.media?.content;
+  }
   vm.state = 'on';
   vm.deployed = vapp.deployed = true;
 }
@@ -18,7 +21,7 @@ export function power({ tasks }: ServerState, vapp: Vapp, vm: Vm, action: string
   };
   switch (action) {
     case 'powerOn':
-      return start('vappDeploy', ['off', 'suspended'], () => boot(vapp, vm));
+      return start('vappDeploy', ['off', 'suspended', 'partlyOff', 'partlySuspended'], () => boot(vapp, vm));
     case 'reset':
       return start('vappReset', ['on'], () => boot(vapp, vm));
     // It stays deployed, and so cannot be deleted.

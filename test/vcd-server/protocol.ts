@@ -4,6 +4,7 @@ import { DOMParser, type Element, onErrorStopParsing } from '@xmldom/xmldom';
 
 export const VCLOUD = 'http://www.vmware.com/vcloud/v1.5';
 export const OVF = 'http://schemas.dmtf.org/ovf/envelope/1';
+const RASD = 'http://schemas.dmtf.org/wbem/wscim/1/cim-schema/2/CIM_ResourceAllocationSettingData';
 
 export const media = (name: string) => `application/vnd.vmware.vcloud.${name}+xml`;
 
@@ -50,7 +51,7 @@ export function errorTag({ status, code, message }: ApiError) {
 }
 
 export function document(root: string, status = 200): Reply {
-  const declared = root.replace(/^<\w+/, `$& xmlns="${VCLOUD}" xmlns:ovf="${OVF}"`);
+  const declared = root.replace(/^<\w+/, `$& xmlns="${VCLOUD}" xmlns:ovf="${OVF}" xmlns:rasd="${RASD}"`);
   return {
     status,
     headers: { 'content-type': 'application/*+xml' },

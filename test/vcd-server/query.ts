@@ -3,13 +3,20 @@ import { vmsOf } from './inventory.ts';
 import { bad, tag } from './protocol.ts';
 import { hrefOf, type ServerState } from './state.ts';
 
-const STATUS = { on: 'POWERED_ON', off: 'POWERED_OFF', suspended: 'SUSPENDED', failed: 'FAILED_CREATION' };
+const STATUS = {
+  on: 'POWERED_ON',
+  off: 'POWERED_OFF',
+  suspended: 'SUSPENDED',
+  failed: 'FAILED_CREATION',
+  partlyOff: 'PARTIALLY_POWERED_OFF',
+  partlySuspended: 'PARTIALLY_SUSPENDED',
+};
 const DEFAULT_PAGE = 25;
 
 function rows(server: ServerState, type: string) {
   const { inventory } = server;
   const row = (element: string, kind, entity, attributes: object) => ({
-    id: `urn:vcloud:${kind}:${entity.id}`,
+    terms: [`id==urn:vcloud:${kind}:${entity.id}`, `name==${entity.name}`],
     markup: tag(element, { name: entity.name, href: hrefOf(server, kind, entity), ...attributes }),
   });
   switch (type) {
@@ -21,27 +28,30 @@ function rows(server: ServerState, type: string) {
       return vmsOf(inventory).map((vm) =>
         row('VMRecord', 'vm', vm, { status: STATUS[vm.state], isDeleted: false }),
       );
+    case 'media':
+      return inventory.media.map((each) =>
+        row('MediaRecord', 'media', each, { catalogName: each.catalog.name }),
+      );
     default:
       throw bad(`Unknown query type "${type}".`);
   }
 }
 
-/** The only filter that it knows is a choice of ids. */
-function idsIn(filter: string) {
-  return filter
-    .replace(/^\((.*)\)$/, '$1')
-    .split(',')
-    .map((term) => {
-      const id = /^id==(urn:vcloud:\w+:[\da-f-]{36})$/.exec(term)?.[1];
-      if (!id) throw bad(`Bad filter expression "${term}".`);
-      return id;
-    });
+/** The only filter that it knows is a choice of ids, or of names' beginnings. */
+function termsIn(filter: string) {
+  const terms = filter.replace(/^\((.*)\)$/, '$1').split(',');
+  const wrong = terms.find((term) => !/^(id==urn:vcloud:\w+:[\da-f-]{36}|name==[\w.-]+\*)$/.test(term));
+  if (wrong !== undefined) throw bad(`Bad filter expression "${wrong}".`);
+  return terms;
 }
 
 export function queryPage(server: ServerState, search: URLSearchParams) {
   if (search.get('format') !== 'records') throw bad('Only the format "records" is served.');
-  const ids = search.has('filter') ? idsIn(search.get('filter')) : undefined;
-  const matches = rows(server, search.get('type')).filter(({ id }) => ids?.includes(id) ?? true);
+  const wanted = search.has('filter') ? termsIn(search.get('filter')) : undefined;
+  const matches = rows(server, search.get('type')).filter(
+    ({ terms }) =>
+      wanted?.some((term) => terms.some((each) => each.startsWith(term.replace('*', '')))) ?? true,
+  );
   const page = Number(search.get('page') ?? 1);
   const pageSize = Math.min(Number(search.get('pageSize') ?? DEFAULT_PAGE), server.options.largestPage);
   const next = new URLSearchParams({ ...Object.fromEntries(search), page: String(page + 1) });

@@ -1,6 +1,15 @@
 import type { Element } from '@xmldom/xmldom';
 import * as show from './documents.ts';
 import { byId, templatesOf, vappOf, vmsOf } from './inventory.ts';
+import {
+  cancelUpload,
+  createMedia,
+  deleteMedia,
+  insertMedia,
+  mediaDocument,
+  receiveContent,
+} from './media.ts';
+import { replaceNics } from './networks.ts';
 import { power, undeploy } from './power.ts';
 import { replaceProperties } from './properties.ts';
 import { ApiError, bad, document, forbidden, media, parse, type Reply, tag, VCLOUD } from './protocol.ts';
@@ -15,7 +24,8 @@ export interface Call {
   url: URL;
   version: number;
   contentType?: string;
-  body: string;
+  contentRange?: string;
+  body: Buffer;
 }
 
 /** Answers a call that has a login. */
@@ -35,6 +45,7 @@ export function route(server: ServerState, call: Call): Reply {
 
 function read(server: ServerState, what: string, id: string): string | undefined {
   const { inventory, tasks, options } = server;
+  const images = templatesOf(inventory).flatMap(({ vms }) => vms);
   switch (what) {
     case 'GET vdc':
       return show.vdcDocument(server, byId(inventory.vdcs, id));
@@ -54,13 +65,11 @@ function read(server: ServerState, what: string, id: string): string | undefined
     case 'GET vAppTemplate':
       return show.templateDocument(server, byId(templatesOf(inventory), id));
     case 'GET image':
-      return show.imageDocument(
-        server,
-        byId(
-          templatesOf(inventory).flatMap(({ vms }) => vms),
-          id,
-        ),
-      );
+      return show.imageDocument(server, byId(images, id));
+    case 'GET image/productSections':
+      return tag('ProductSectionList', {}, byId(images, id).productSections);
+    case 'GET media':
+      return mediaDocument(server, byId(inventory.media, id));
     case 'GET network':
       return show.networkDocument(server, byId(inventory.networks, id));
     case 'GET vApp':
@@ -71,6 +80,8 @@ function read(server: ServerState, what: string, id: string): string | undefined
     }
     case 'GET vm/productSections':
       return show.productSectionList(server, byId(vmsOf(inventory), id));
+    case 'GET vm/networkConnectionSection':
+      return show.connectionSection(byId(vmsOf(inventory), id).nics);
     case 'GET task': {
       const task = tasks.all.find((each) => each.id === id);
       if (!task) throw forbidden(id);
@@ -88,9 +99,23 @@ function change(server: ServerState, call: Call, what: string, id: string): Repl
     );
     return document(show.vappDocument(server, vapp), 201);
   }
-  const task = /^\w+ (vApp|vm)\b/.test(what)
-    ? changeVapp(server, call, what, id)
-    : changeRule(server, call, what, id);
+  const { catalogs, media } = server.inventory;
+  switch (what) {
+    case 'POST catalog/action/upload':
+      return document(createMedia(server, byId(catalogs, id), params(call, 'media', 'Media')), 201);
+    case 'PUT transfer/file':
+      receiveContent(byId(media, id), call.body, call.contentRange);
+      return { status: 200 };
+    case 'POST task/action/cancel':
+      cancelUpload(
+        server,
+        server.tasks.all.find((each) => each.id === id),
+      );
+      return { status: 204 };
+  }
+  const changeOther = /^\w+ (vApp|vm)\b/.test(what) ? changeVapp : changeRule;
+  const task =
+    what === 'DELETE media' ? deleteMedia(server, byId(media, id)) : changeOther(server, call, what, id);
   if (!task) return undefined;
   const reply = document(show.taskDocument(server, task), 202);
   return { ...reply, headers: { ...reply.headers, location: hrefOf(server, 'task', task) } };
@@ -113,13 +138,27 @@ function changeVapp(server: ServerState, call: Call, what: string, id: string): 
       return undeploy(server, vapp, vm, params(call, 'undeployVAppParams', 'UndeployVAppParams'));
     case 'PUT vm/productSections':
       return replaceProperties(server, vapp, vm, params(call, 'productSections', 'ProductSectionList'));
+    case 'PUT vm/networkConnectionSection':
+      return replaceNics(
+        server,
+        vapp,
+        vm,
+        params(call, 'networkConnectionSection', 'NetworkConnectionSection'),
+      );
+    case 'POST vm/media/action/insertMedia':
+      return insertMedia(
+        server,
+        vapp,
+        vm,
+        params(call, 'mediaInsertOrEjectParams', 'MediaInsertOrEjectParams'),
+      );
     case 'DELETE vApp':
       return deleteVapp(server, vapp);
     case 'DELETE vm':
       return deleteVm(server, vapp, vm);
   }
   const action = /^POST vm\/power\/action\/(\w+)$/.exec(what)?.[1];
-  if (action && call.body) throw bad('A power action has no body.');
+  if (action && call.body.length > 0) throw bad('A power action has no body.');
   return action ? power(server, vapp, vm, action) : undefined;
 }
 
@@ -140,7 +179,7 @@ function changeRule(server: ServerState, call: Call, what: string, id: string): 
 function params({ contentType, body }: Call, type: string, root: string): Element {
   if (contentType !== media(type))
     throw new ApiError(415, 'UNSUPPORTED_MEDIA_TYPE', `This takes ${media(type)}, not ${contentType}.`);
-  const element = parse(body);
+  const element = parse(String(body));
   if (element.localName !== root || element.namespaceURI !== VCLOUD) throw bad(`The body is not a ${root}.`);
   return element;
 }

@@ -26,6 +26,9 @@ export const PATHS = {
   vApp: '/api/vApp/vapp-',
   vm: '/api/vApp/vm-',
   task: '/api/task/',
+  media: '/api/media/',
+  transfer: '/transfer/',
+  vdcStorageProfile: '/api/vdcStorageProfile/',
   rule: '/api/vmAffinityRule/',
 };
 export type Kind = keyof typeof PATHS;

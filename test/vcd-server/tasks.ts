@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Named, Vapp } from './inventory.ts';
+import type { Options } from './options.ts';
 import { ApiError } from './protocol.ts';
 
 export interface Task {
@@ -9,7 +10,7 @@ export interface Task {
   owner: Named;
   /** The vApp that it keeps busy. */
   vapp?: Vapp;
-  status: 'queued' | 'running' | 'success' | 'error';
+  status: 'queued' | 'running' | 'success' | 'error' | 'aborted';
   error?: ApiError;
 }
 
@@ -18,19 +19,21 @@ interface Work extends Pick<Task, 'operation' | 'owner' | 'vapp'> {
   done?(): void;
   failed?(): void;
   ms?: number;
+  /** It stays running until this resolves, and only then begins its work. */
+  after?: Promise<unknown>;
 }
 
 export const isActive = ({ status }: Task) => status === 'queued' || status === 'running';
 
 export class Tasks {
   readonly all: Task[] = [];
-  readonly #ms: number;
+  readonly #options: Options;
   readonly #failures = new Map<string, ApiError>();
   readonly #timers = new Set<NodeJS.Timeout>();
   #held?: (() => void)[];
 
-  constructor(ms: number) {
-    this.#ms = ms;
+  constructor(options: Options) {
+    this.#options = options;
   }
 
   get active() {
@@ -45,19 +48,24 @@ export class Tasks {
     throw new ApiError(400, 'BUSY_ENTITY', message);
   }
 
-  start({ done, failed, ms = this.#ms, ...what }: Work): Task {
+  start({ done, failed, ms: given, after, ...what }: Work): Task {
+    const ms = given ?? this.#options.taskMsFor[what.operation] ?? this.#options.taskMs;
     if (what.vapp) this.requireIdle(what.vapp);
     const task: Task = { id: randomUUID(), status: 'queued', ...what };
     this.all.push(task);
     const error = this.#failures.get(task.operation);
     this.#failures.delete(task.operation);
     const end = () => {
+      if (!isActive(task)) return;
       (error ? failed : done)?.();
       Object.assign(task, { error, status: error ? 'error' : 'success' });
     };
     this.#after(ms / 2, () => {
+      if (!isActive(task)) return;
       task.status = 'running';
-      this.#after(ms / 2, () => (this.#held ? this.#held.push(end) : end()));
+      const work = () => this.#after(ms / 2, () => (this.#held ? this.#held.push(end) : end()));
+      if (after) void after.then(work);
+      else work();
     });
     return task;
   }

@@ -95,12 +95,14 @@ function assemble(server: ServerState, vapp: Vapp, params: Element, operation: s
 }
 
 function readVm(server: ServerState, networks: Vapp['networks'], item: Element, siblings: Vm[]): Vm {
-  checkOrder(item, 'Source VmGeneralParams InstantiationParams');
+  checkOrder(item, 'Source VmGeneralParams InstantiationParams StorageProfile');
   checkOrder(child(item, 'VmGeneralParams'), 'Name Description');
   const images = templatesOf(server.inventory).flatMap(({ vms }) => vms);
   const image = byId(images, idIn(server, child(item, 'Source')?.getAttribute('href'), 'image'));
   const name = textOf(item, 'VmGeneralParams', 'Name') ?? image.name;
   checkName(name, siblings);
+  const { storageProfiles } = server.inventory;
+  const profile = child(item, 'StorageProfile')?.getAttribute('href');
   return withId({
     name,
     description: textOf(item, 'VmGeneralParams', 'Description') ?? '',
@@ -110,7 +112,24 @@ function readVm(server: ServerState, networks: Vapp['networks'], item: Element, 
     nics: readNics(server, networks, child(item, 'InstantiationParams', 'NetworkConnectionSection')),
     productSections: image.productSections,
     boots: [],
+    created: server.tasks.all.length,
+    storageProfile: profile
+      ? byId(storageProfiles, idIn(server, profile, 'vdcStorageProfile'))
+      : storageProfiles[0],
+    cdDrive: image.cdDrive,
+    customization:
+      readCustomization(child(item, 'InstantiationParams', 'GuestCustomizationSection')) ??
+      image.customization,
   });
+}
+
+/** The section replaces the template's whole. */
+function readCustomization(section: Element | undefined) {
+  if (!section) return undefined;
+  checkOrder(section, 'ovf:Info Enabled AdminPasswordAuto ComputerName');
+  if (!/^(?=.*[a-z])[a-z\d]([a-z\d-]{0,13}[a-z\d])?$/i.test(textOf(section, 'ComputerName') ?? ''))
+    throw bad('Invalid computer name.');
+  return Object.fromEntries([...section.children].slice(1).map((each) => [each.localName, each.textContent]));
 }
 
 function checkName(name: string | null, siblings: Named[]) {

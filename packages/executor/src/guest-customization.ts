@@ -8,6 +8,9 @@ import { VimError } from './errors.ts';
 
 export type GuestCustomization = (typeof GUEST_CUSTOMIZATIONS)[number];
 
+/** Stands in for the address that VMware will choose, to see which day-0 variables get a value. */
+export const SOME_VMWARE_MAC = '00:50:56:80:00:00';
+
 const MAX_LABEL_LENGTH = 63;
 const HASH_LENGTH = 6;
 

@@ -3,7 +3,7 @@ import type { Owned, PlacementSpec } from '@refit/messages';
 import { referenceOf, urn, uuidOf } from './api/references.ts';
 import { type Body, body, element, leaf, type Xml } from './api/xml.ts';
 import type { Vdc } from './director.ts';
-import { rulePrefix } from './ownership.ts';
+import { namePrefix } from './ownership.ts';
 import { findVmByMark, type Vm } from './vapp.ts';
 import { type VappLock, withVappLock } from './vapp-lock.ts';
 
@@ -56,7 +56,7 @@ export async function ownedRules(vdc: Vdc, job: Job): Promise<Owned[]> {
 async function readRules({ session, href }: Vdc, job: Job): Promise<Rule[]> {
   const url = (await session.read('VDC', href)).link('down', 'vmaffinityrules');
   const all = url ? (await session.read('affinity rules', url)).all('VmAffinityRule') : [];
-  const prefix = rulePrefix(job);
+  const prefix = namePrefix(job);
   return all.flatMap((xml) => {
     const name = xml.text('Name');
     const href = xml.attribute('href');
@@ -69,7 +69,7 @@ async function findRulesByMark({ vdc, job }: VappLock, mark: string): Promise<Ru
   return (await readRules(vdc, job)).filter((rule) => rule.mark === mark);
 }
 
-async function newRuleHref({ session, href, name }: Vdc): Promise<string> {
+export async function newRuleHref({ session, href, name }: Vdc): Promise<string> {
   const url = (await session.read('VDC', href)).link('add', 'vmaffinityrule');
   if (url) return url;
   throw new VimError(
@@ -93,7 +93,7 @@ function ruleBody(job: Job, { mark, type, strict }: PlacementSpec, vms: readonly
     'vmaffinityrule',
     'VmAffinityRule',
     {},
-    leaf('Name', rulePrefix(job) + mark),
+    leaf('Name', namePrefix(job) + mark),
     leaf('IsEnabled', true),
     leaf('IsMandatory', strict),
     leaf('Polarity', POLARITY[type]),

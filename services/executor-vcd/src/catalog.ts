@@ -1,19 +1,18 @@
-import { type Job, VimError, type VmBuild } from '@refit/executor';
-import { ignoreNoAccess } from './api/errors.ts';
+import { type Job, VimError } from '@refit/executor';
 import { query } from './api/query.ts';
-import { idsMatching, listNames, referenceOf, uuidOf } from './api/references.ts';
+import { idsMatching, listNames, referenceOf } from './api/references.ts';
 import type { Xml } from './api/xml.ts';
-import type { Director, Vdc } from './director.ts';
+import type { Vdc } from './director.ts';
 
-const EXTENSION = 'VMWARE_VCD_PARAMS';
+export const EXTENSION = 'VMWARE_VCD_PARAMS';
 
 /** An image is a VM of the vApp template that the deployment's extension names. */
-export async function findImages(director: Director, job: Job, image: string): Promise<string[]> {
+export async function findImages(vdc: Vdc, job: Job, image: string): Promise<string[]> {
   const catalogName = parameter(job, 'CATALOG_NAME');
   const templateName = parameter(job, 'VAPP_TEMPLATE_NAME');
-  const session = director.session(job.site);
+  const { session } = vdc;
 
-  const items = (await readCatalog(director, job, catalogName)).all('CatalogItems/CatalogItem');
+  const items = (await readCatalog(vdc, catalogName, 'CATALOG_NAME')).all('CatalogItems/CatalogItem');
   const item = items.map(referenceOf).find(({ name }) => name === templateName);
   const entity = item && (await session.read('catalog item', item.href)).one('Entity');
   if (!entity?.hasType('vAppTemplate'))
@@ -24,19 +23,12 @@ export async function findImages(director: Director, job: Job, image: string): P
   return idsMatching('vm', template.all('Children/Vm').map(referenceOf), image);
 }
 
-/**
- * Uses the host in Cloud Director's own links, not the connector's url, because the href goes into a request's body.
- */
-export function imageHref(vdc: Vdc, imageId: string): string {
-  return new URL(`/api/vAppTemplate/vm-${uuidOf(imageId)}`, vdc.href).href;
-}
-
-export async function checkImage({ session }: Vdc, { imageId, name }: VmBuild): Promise<void> {
-  if (await session.read('template VM', `/api/vAppTemplate/vm-${uuidOf(imageId)}`).catch(ignoreNoAccess))
-    return;
-  throw new VimError(
-    `Cloud Director no longer has the image ${imageId} of the VM "${name}", or hides it from this user. Restore it, or give the vm_group another image.`,
-  );
+/** The catalog for day-0 CDs. */
+export function readMediaCatalog(vdc: Vdc, job: Job): Promise<Xml> {
+  const { media_catalog } = vdc.connector;
+  return media_catalog === undefined
+    ? readCatalog(vdc, parameter(job, 'CATALOG_NAME'), 'CATALOG_NAME')
+    : readCatalog(vdc, media_catalog, "the connector's media_catalog");
 }
 
 function parameter({ extensions }: Job, name: 'CATALOG_NAME' | 'VAPP_TEMPLATE_NAME'): string {
@@ -48,21 +40,21 @@ function parameter({ extensions }: Job, name: 'CATALOG_NAME' | 'VAPP_TEMPLATE_NA
 }
 
 /** Other organisations may share catalogs of the same name. The organisation's own comes first. */
-async function readCatalog(director: Director, { site }: Job, name: string): Promise<Xml> {
-  const session = director.session(site);
+async function readCatalog(vdc: Vdc, name: string, setting: string): Promise<Xml> {
+  const { session } = vdc;
   const catalogs = await query(session, 'catalog');
   let matches = catalogs.filter((record) => record.attribute('name') === name);
   if (matches.length === 0)
     throw new VimError(
-      `Cloud Director has no catalog named "${name}". This user sees: ${listNames(catalogs.map(referenceOf))}. Check CATALOG_NAME.`,
+      `Cloud Director has no catalog named "${name}". This user sees: ${listNames(catalogs.map(referenceOf))}. Check ${setting}.`,
     );
   if (matches.length > 1) {
-    const org = await director.org(site);
+    const org = await vdc.org();
     matches = matches.filter((record) => record.attribute('orgName') === org.name);
   }
   if (!matches[0])
     throw new VimError(
-      `Several organisations share a catalog named "${name}". Copy the template to one of your own, and name that in CATALOG_NAME.`,
+      `Several organisations share a catalog named "${name}". Use one of your own organisation's, and name that in ${setting}.`,
     );
   return session.read('catalog', matches[0].attribute('href'));
 }

@@ -1,14 +1,17 @@
-import { VimError, type VmBuild } from '@refit/executor';
+import { type Job, VimError, type VmBuild } from '@refit/executor';
 import { body, element, leaf, type Markup } from './api/xml.ts';
-import { imageHref } from './catalog.ts';
+import { customizationSection, isCustomized } from './customization.ts';
+import type { Vdc } from './director.ts';
 import { networkConfigSection } from './networks.ts';
 import { connectionSection, type NicAttachment } from './nics.ts';
 import { storedName, vappDescription, vmDescription } from './ownership.ts';
 import { undeploy } from './power.ts';
+import { storageProfileOf } from './storage-profiles.ts';
+import { readTemplateVm } from './templates.ts';
 import { type Entity, hrefOfNamed, type Vapp, type Vm, vappName } from './vapp.ts';
 import type { VappLock } from './vapp-lock.ts';
 
-/** Both default to true, and a VM must not boot before it has its properties. */
+/** Both default to true, and a VM must not boot before it has its day-0 data. */
 const POWERED_OFF = { deploy: false, powerOn: false };
 /** An earlier version may refuse to recompose a VM out of a vApp that runs. */
 const LIVE_DELETE_ITEM_SINCE = 30;
@@ -23,10 +26,7 @@ export async function compose(
 ): Promise<void> {
   const { vdc, job } = lock;
   const name = vappName(job);
-  if (await hrefOfNamed(vdc, name))
-    throw new VimError(
-      `The VDC "${vdc.name}" already has a vApp named "${name}", which is not this deployment's. Rename that, or give the deployment another name.`,
-    );
+  await requireFreeName(vdc, job);
   await lock.runTask({
     name: 'add VM',
     purpose: `compose the vApp "${name}" with the VM "${build.name}"`,
@@ -37,9 +37,18 @@ export async function compose(
       'ComposeVAppParams',
       { name, ...POWERED_OFF },
       leaf('Description', vappDescription(job)),
-      ...addVmElements(lock, undefined, build, attachments),
+      ...(await addVmElements(lock, undefined, build, attachments)),
     ),
   });
+}
+
+/** For a deployment that has no vApp yet. */
+export async function requireFreeName(vdc: Vdc, job: Job): Promise<void> {
+  const name = vappName(job);
+  if (await hrefOfNamed(vdc, name))
+    throw new VimError(
+      `The VDC "${vdc.name}" already has a vApp named "${name}", which is not this deployment's. Rename that, or give the deployment another name.`,
+    );
 }
 
 export async function addVm(
@@ -53,7 +62,12 @@ export async function addVm(
       `The vApp "${vapp.name}" already has another VM named "${build.name}". Rename or delete that one.`,
     );
   const purpose = `add the VM "${build.name}" to the vApp "${vapp.name}"`;
-  await recompose(lock, vapp, { name: 'add VM', purpose }, addVmElements(lock, vapp, build, attachments));
+  await recompose(
+    lock,
+    vapp,
+    { name: 'add VM', purpose },
+    await addVmElements(lock, vapp, build, attachments),
+  );
 }
 
 export async function deleteVm(lock: VappLock, vapp: Vapp, vm: Vm): Promise<void> {
@@ -96,23 +110,27 @@ function recompose(
   });
 }
 
-function addVmElements(
+async function addVmElements(
   { vdc, job }: VappLock,
   vapp: Vapp | undefined,
-  { name, mark, imageId }: VmBuild,
+  build: VmBuild,
   attachments: readonly NicAttachment[],
-): (Markup | undefined)[] {
+): Promise<(Markup | undefined)[]> {
+  const template = await readTemplateVm(vdc, build);
+  const profile = await storageProfileOf(vdc, build);
+  const customization = customizationSection(template, build.name, isCustomized(vdc, job, template));
   const needed = attachments.map(({ network }) => network);
   const networks = networkConfigSection(vapp?.networks ?? [], needed);
-  const general = [leaf('Name', storedName(name)), leaf('Description', vmDescription(job, mark))];
+  const general = [leaf('Name', storedName(build.name)), leaf('Description', vmDescription(job, build))];
   return [
     networks && element('InstantiationParams', {}, networks),
     element(
       'SourcedItem',
       {},
-      element('Source', { href: imageHref(vdc, imageId) }),
+      element('Source', { href: template.href }),
       element('VmGeneralParams', {}, ...general),
-      element('InstantiationParams', {}, connectionSection(attachments)),
+      element('InstantiationParams', {}, connectionSection(attachments, template.adapters), customization),
+      profile && element('StorageProfile', { href: profile.href }),
     ),
     leaf('AllEULAsAccepted', true),
   ];

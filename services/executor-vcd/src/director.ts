@@ -10,10 +10,12 @@ import { Tasks } from './api/tasks.ts';
 
 const LOGOUT_MS = 2000;
 
-/** A virtual data centre, with the session and the task tracker to use in it. */
+/** A virtual data centre, with the settings, the session and the task tracker to use in it. */
 export interface Vdc extends Reference {
+  readonly connector: VcdConnector;
   readonly session: Session;
   readonly tasks: Tasks;
+  org(): Promise<Reference>;
 }
 
 /** One connector's Cloud Director. It resolves a site to its session, organisation and VDC. */
@@ -51,7 +53,13 @@ export class Director {
     const session = this.session(site);
     const vdcs = (await query(session, 'orgVdc')).map(referenceOf);
     const advice = "locator/vim_vdc, or the connector's vdc";
-    return { ...choose('VDC', vdcs, site.vdc ?? this.#connector.vdc, advice), session, tasks: this.#tasks };
+    return {
+      ...choose('VDC', vdcs, site.vdc ?? this.#connector.vdc, advice),
+      connector: this.#connector,
+      session,
+      tasks: this.#tasks,
+      org: () => this.org(site),
+    };
   }
 
   async close(): Promise<void> {

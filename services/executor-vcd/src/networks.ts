@@ -14,8 +14,8 @@ interface Subnet {
 export interface Network extends Reference {
   /** IPv4 only. */
   readonly subnets: readonly Subnet[];
-  /** Cloud Director has addresses of its own to give out here. */
-  readonly hasPool: boolean;
+  /** The first of the addresses that Cloud Director gives out here, if it has any. */
+  readonly poolStart?: string;
 }
 
 async function available({ session, href }: Vdc): Promise<Reference[]> {
@@ -35,7 +35,10 @@ export async function readNetwork(vdc: Vdc, { network, networkId }: NicSpec): Pr
     subnets: scopes
       .map((scope) => ({ gateway: scope.text('Gateway'), netmask: scope.text('Netmask') }))
       .filter(({ gateway, netmask }) => isIPv4(gateway) && isIPv4(netmask)),
-    hasPool: scopes.some((scope) => scope.text('IsEnabled') !== 'false' && scope.one('IpRanges/IpRange')),
+    poolStart: scopes
+      .filter((scope) => scope.text('IsEnabled') !== 'false')
+      .flatMap((scope) => scope.all('IpRanges/IpRange'))[0]
+      ?.text('StartAddress'),
   };
 }
 
@@ -44,6 +47,15 @@ export function subnetOf({ subnets }: Network, address = ''): Subnet | undefined
     dotted.split('.').reduce((sum, part) => (sum << 8) | Number(part), 0);
   if (!isIPv4(address)) return undefined;
   return subnets.find(({ gateway, netmask }) => ((bits(address) ^ bits(gateway)) & bits(netmask)) === 0);
+}
+
+/** Cloud Director refuses a fixed address outside the network's subnets. */
+export function requireInSubnet(network: Network, address = ''): void {
+  if (!isIPv4(address) || network.subnets.length === 0 || subnetOf(network, address)) return;
+  const subnets = network.subnets.map(({ gateway, netmask }) => `${gateway}/${netmask}`).join(', ');
+  throw new VimError(
+    `The address ${address} is in no subnet of the network "${network.name}". Choose one in ${subnets}.`,
+  );
 }
 
 /**

@@ -46,7 +46,14 @@ export function describeNic(spec: NicSpec, network: Network, connection: Connect
   };
 }
 
-export function connectionSection(attachments: readonly NicAttachment[]): Markup {
+/** It replaces the template's cards, and one with no type would get Cloud Director's default, which the guest may not drive. */
+export function connectionSection(
+  attachments: readonly NicAttachment[],
+  templateAdapters: ReadonlyMap<number, string>,
+): Markup {
+  const [usual = ADAPTERS.vmxnet3] = templateAdapters.values();
+  const adapterOf = ({ model, nicid }: NicSpec): string | undefined =>
+    (model ? ADAPTERS[model] : (templateAdapters.get(nicid) ?? usual)) || undefined;
   const connections = attachments.map(({ spec, port, network }) =>
     element(
       'NetworkConnection',
@@ -55,8 +62,8 @@ export function connectionSection(attachments: readonly NicAttachment[]): Markup
       leaf('IpAddress', port.ip_address),
       leaf('IsConnected', true),
       leaf('MACAddress', port.mac_address),
-      leaf('IpAddressAllocationMode', port.ip_address ? 'MANUAL' : network.hasPool ? 'POOL' : 'DHCP'),
-      leaf('NetworkAdapterType', spec.model && ADAPTERS[spec.model]),
+      leaf('IpAddressAllocationMode', port.ip_address ? 'MANUAL' : network.poolStart ? 'POOL' : 'DHCP'),
+      leaf('NetworkAdapterType', adapterOf(spec)),
     ),
   );
   const primary = leaf('PrimaryNetworkConnectionIndex', attachments[0]?.port.nicid);

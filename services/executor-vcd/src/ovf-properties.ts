@@ -1,31 +1,25 @@
-import { isUtf8 } from 'node:buffer';
-import { VimError, type VmBuild } from '@refit/executor';
-import { escapeXml } from '@refit/model';
+import { USER_DATA_PROPERTY, undeclaredProperty } from '@refit/executor';
 import type { Document } from '@xmldom/xmldom';
+import { ignoreNoAccess } from './api/errors.ts';
 import { body, OVF, Xml } from './api/xml.ts';
+import type { Vdc } from './director.ts';
+import type { TemplateVm } from './templates.ts';
 import type { Vm } from './vapp.ts';
 import type { VappLock } from './vapp-lock.ts';
 
-const PREFIX = 'ovfProperty:';
-
-/** A VM's day-0 data, by key. */
-export function propertiesOf({ name, day0 }: VmBuild): Map<string, string> {
-  return new Map(
-    day0.map(({ dst, content }) => {
-      const place = `The day-0 data "${dst}" of the VM "${name}"`;
-      if (!dst.startsWith(PREFIX) || dst === PREFIX)
-        throw new VimError(
-          `${place} cannot be delivered: Cloud Director takes only OVF properties. Use a dst of the form ${PREFIX}KEY.`,
-        );
-      const text = content.toString();
-      // Escaping turns each character that XML cannot hold into U+FFFD.
-      if (!isUtf8(content) || escapeXml(text.replaceAll('\uFFFD', '')).includes('\uFFFD'))
-        throw new VimError(
-          `${place} is not text that an OVF property can hold. Encode it, as base64 for one.`,
-        );
-      return [dst.slice(PREFIX.length), text];
-    }),
-  );
+/** A warning for each key that would have to be added to the template's properties. */
+export async function undeclaredProperties(
+  { session }: Vdc,
+  template: TemplateVm,
+  wanted: ReadonlyMap<string, string>,
+): Promise<string[]> {
+  // cloud-init looks for its property whether or not the template declares it.
+  const keys = [...wanted.keys()].filter((key) => key !== USER_DATA_PROPERTY);
+  if (keys.length === 0) return [];
+  const list = await session.read('OVF properties', `${template.href}/productSections`).catch(ignoreNoAccess);
+  if (!list) return [];
+  const declared = propertiesIn(list).map(({ whole }) => whole);
+  return keys.filter((key) => !findProperty(list, key)).map((key) => undeclaredProperty(key, declared));
 }
 
 /** The list is replaced whole, so all that the template brought is sent back with it. */
@@ -59,15 +53,20 @@ export async function setProperties(
   });
 }
 
-/** By the name that the guest sees, `class.key.instance`, or else by the key alone. */
-function findProperty(list: Xml, wanted: string): Xml | undefined {
-  const all = list.all('ovf:ProductSection').flatMap((section) =>
+/** `whole` is the name that the guest sees: `class.key.instance`. */
+function propertiesIn(list: Xml): { property: Xml; key: string; whole: string }[] {
+  return list.all('ovf:ProductSection').flatMap((section) =>
     section.all('ovf:Property').map((property) => {
       const key = property.attribute('ovf:key');
       const parts = [section.attribute('ovf:class'), key, section.attribute('ovf:instance')];
       return { property, key, whole: parts.filter(Boolean).join('.') };
     }),
   );
+}
+
+/** By its whole name, or else by the key alone. */
+function findProperty(list: Xml, wanted: string): Xml | undefined {
+  const all = propertiesIn(list);
   return (all.find(({ whole }) => whole === wanted) ?? all.find(({ key }) => key === wanted))?.property;
 }
 

@@ -14,8 +14,11 @@ const STATES = new Map<string, PowerState>([
   ['POWERED_OFF', 'down'],
   [STATUS.off, 'down'],
   ['PARTIALLY_POWERED_OFF', 'down'],
+  [STATUS.partlyOff, 'down'],
   ['SUSPENDED', 'down'],
   [STATUS.suspended, 'down'],
+  ['PARTIALLY_SUSPENDED', 'down'],
+  [STATUS.partlySuspended, 'down'],
 ]);
 
 export async function powerStates(

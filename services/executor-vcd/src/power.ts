@@ -20,7 +20,7 @@ export function setPower(
     if (action === 'stop') return undeploy(lock, vm);
     await powerOn(lock, vm);
     // Powering on only resumes a suspended VM.
-    const ran = vm.status === STATUS.on || vm.status === STATUS.suspended;
+    const ran = [STATUS.on, STATUS.suspended, STATUS.partlySuspended].some((each) => each === vm.status);
     if (action === 'reboot' && ran && !resetting) await powerAction(lock, vm, 'reset', 'reset');
   });
 }

@@ -1,6 +1,6 @@
 import type { Job } from '@refit/executor';
 import type { Handle } from '@refit/messages';
-import { BusyError } from './api/errors.ts';
+import { BusyError, ignoreNoAccess } from './api/errors.ts';
 import type { Call } from './api/session.ts';
 import { isRunning } from './api/tasks.ts';
 import type { Vdc } from './director.ts';
@@ -22,6 +22,11 @@ export interface VappLock {
   runTask(call: Call): Promise<void>;
 }
 
+/** One for a deployment, whichever VDC a step is in, since telling VDCs apart would take a call to Cloud Director. */
+export function vappLockName({ owner }: Job): string {
+  return `vapp ${owner}`;
+}
+
 /**
  * Runs `work` while no other executor works on the vApp. If Cloud Director is busy even so, `work` starts over after
  * a pause rather than repeating its last call, since whatever was in the way may have changed the vApp.
@@ -32,21 +37,13 @@ export async function withVappLock<T>(
   subject: Pick<Handle, 'mark' | 'id'>,
   work: (lock: VappLock) => Promise<T>,
 ): Promise<T> {
-  const name = vappName(job);
   const lock: VappLock = {
     vdc,
     job,
-    async waitForIdleVapp() {
-      const idle = await job.until(`another task on the vApp "${name}" to end`, async () => {
-        const vapp = await findVapp(vdc, job, subject.id);
-        const busy = vapp && [vapp, ...vapp.vms].some(({ tasks }) => tasks.some(isRunning));
-        return busy ? undefined : { vapp };
-      });
-      return idle.vapp;
-    },
+    waitForIdleVapp: () => waitForIdleVapp(vdc, job, subject.id),
     runTask: (call) => vdc.tasks.run(vdc.session, job, subject.mark, call),
   };
-  return job.exclusively(`vapp ${vdc.uuid} ${name}`, async () => {
+  return job.exclusively(vappLockName(job), async () => {
     for (let busyCount = 1; ; busyCount++) {
       try {
         return await work(lock);
@@ -58,6 +55,20 @@ export async function withVappLock<T>(
       }
     }
   });
+}
+
+/** It polls the task that is in the way, since a vApp's document holds all of its VMs and can be megabytes long. */
+async function waitForIdleVapp(vdc: Vdc, job: Job, vmId?: string): Promise<Vapp | undefined> {
+  let taskHref: string | undefined;
+  const idle = await job.until(`another task on the vApp "${vappName(job)}" to end`, async () => {
+    const task = taskHref && (await vdc.session.read('task', taskHref).catch(ignoreNoAccess));
+    if (task && isRunning(task)) return undefined;
+    const vapp = await findVapp(vdc, job, vmId);
+    const running = vapp && [vapp, ...vapp.vms].flatMap(({ tasks }) => tasks).find(isRunning);
+    taskHref = running?.attribute('href');
+    return running ? undefined : { vapp };
+  });
+  return idle.vapp;
 }
 
 /** Sleeps through `job.until`, so that the executor can hand the step back during a long pause. */

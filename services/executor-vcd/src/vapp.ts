@@ -9,7 +9,17 @@ import { type Connection, connectionsOf } from './nics.ts';
 import { isOwned, markIn, storedName } from './ownership.ts';
 
 /** The values of `status` that matter here. */
-export const STATUS = { failed: '-1', suspended: '3', on: '4', off: '8' } as const;
+export const STATUS = {
+  failed: '-1',
+  suspended: '3',
+  on: '4',
+  off: '8',
+  partlyOff: '20',
+  partlySuspended: '21',
+} as const;
+
+/** CIM's resource types for CD and DVD drives. */
+const DRIVE_TYPES = ['15', '16'];
 
 /** What vApps and VMs have in common. */
 export interface Entity extends Reference {
@@ -24,7 +34,9 @@ export interface Entity extends Reference {
 export interface Vm extends Entity {
   /** Undefined if the VM is somebody else's. */
   readonly mark?: string;
+  readonly createdAt: number;
   readonly connections: readonly Connection[];
+  readonly cds?: readonly string[];
 }
 
 export interface Vapp extends Entity {
@@ -47,9 +59,22 @@ export async function findVapp(vdc: Vdc, job: Job, vmId?: string): Promise<Vapp 
 
 /** A copy of a VM has the same description, and so the same mark. The id, or else the name, picks out the original. */
 export function findVmByMark(vapp: Vapp | undefined, { mark, name, id }: Handle): Vm | undefined {
-  const marked = vapp?.vms.filter((vm) => vm.mark === mark) ?? [];
-  const original = marked.find((vm) => (id ? vm.uuid === uuidOf(id) : vm.name === storedName(name)));
-  return original ?? marked[0];
+  return vapp?.vms.find(
+    (vm) => vm.mark === mark && (id === undefined ? vm.name === storedName(name) : vm.uuid === uuidOf(id)),
+  );
+}
+
+export async function rereadVm({ session }: Vdc, job: Job, { href }: Vm): Promise<Vm> {
+  return vmOf(job, await session.read('VM', href));
+}
+
+/** The name of the image in each CD drive, which is empty for an empty drive. Undefined if the hardware is not shown. */
+export function cdsOf(vm: Xml): string[] | undefined {
+  return vm
+    .one('ovf:VirtualHardwareSection')
+    ?.all('ovf:Item')
+    .filter((item) => DRIVE_TYPES.includes(item.text('rasd:ResourceType')))
+    .map((item) => item.text('rasd:HostResource'));
 }
 
 export async function hrefOfNamed({ session, href }: Vdc, name: string): Promise<string | undefined> {
@@ -84,11 +109,17 @@ function vappOf(job: Job, xml: Xml): Vapp {
   return {
     ...entityOf('vApp', xml),
     networks: xml.all('NetworkConfigSection/NetworkConfig'),
-    vms: xml.all('Children/Vm').map((vm) => ({
-      ...entityOf('VM', vm),
-      mark: markIn(job, vm.text('Description')),
-      connections: connectionsOf(vm),
-    })),
+    vms: xml.all('Children/Vm').map((vm) => vmOf(job, vm)),
+  };
+}
+
+function vmOf(job: Job, xml: Xml): Vm {
+  return {
+    ...entityOf('VM', xml),
+    mark: markIn(job, xml.text('Description')),
+    createdAt: Date.parse(xml.text('DateCreated')),
+    connections: connectionsOf(xml),
+    cds: cdsOf(xml),
   };
 }
 

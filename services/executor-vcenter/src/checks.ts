@@ -3,6 +3,7 @@ import {
   type Job,
   Objections,
   type PlanBuild,
+  SOME_VMWARE_MAC,
   untoldAddresses,
   type VmBuild,
 } from '@refit/executor';
@@ -35,8 +36,6 @@ const ON_EVERY_VM = [
   'VirtualMachine.Interact.PowerOff',
   'VirtualMachine.Inventory.Delete',
 ];
-/** Stands in for the address that vCenter will choose, to see which day-0 variables get a value. */
-const SOME_MAC = '00:50:56:80:00:00';
 
 /** Looks up and works out all that `ensureVm` needs, and changes nothing. */
 export async function checkVm(vcenter: Vcenter, job: Job, build: VmBuild, replaces?: Handle): Promise<void> {
@@ -65,7 +64,7 @@ export async function checkPlan(vcenter: Vcenter, job: Job, plan: PlanBuild): Pr
         });
     }
     const day0 = await vm.day0With(
-      vm.nics.map(({ port }) => ({ ...port, mac_address: port.mac_address ?? SOME_MAC })),
+      vm.nics.map(({ port }) => ({ ...port, mac_address: port.mac_address ?? SOME_VMWARE_MAC })),
     );
     // If no VM is made now, only the day-0 data that is to be stored matters.
     const found = objections.all.filter(({ element }) => made > 0 || element === 'config_data');

@@ -13,11 +13,9 @@ export interface VimTraits {
   readonly choosesHost: boolean;
   /** A group's volume names the datastore, or the storage profile, for its VMs. */
   readonly datastores: boolean;
-  /** Day-0 data can reach a VM only as OVF properties. */
-  readonly day0OnlyAsOvf: boolean;
 }
 
-const VMWARE = { ports: false, rulesListVms: true, needsFlavor: false } as const;
+const VMWARE = { ports: false, rulesListVms: true, needsFlavor: false, datastores: true } as const;
 
 export const VIMS: Readonly<Record<VimType, VimTraits>> = {
   OPENSTACK: {
@@ -28,22 +26,17 @@ export const VIMS: Readonly<Record<VimType, VimTraits>> = {
     needsFlavor: true,
     choosesHost: true,
     datastores: false,
-    day0OnlyAsOvf: false,
   },
   VMWARE_VSPHERE: {
     ...VMWARE,
     type: 'VMWARE_VSPHERE',
     name: 'VMware vCenter',
     choosesHost: true,
-    datastores: true,
-    day0OnlyAsOvf: false,
   },
   VMWARE_VCD: {
     ...VMWARE,
     type: 'VMWARE_VCD',
     name: 'vCloud Director',
     choosesHost: false,
-    datastores: false,
-    day0OnlyAsOvf: true,
   },
 };

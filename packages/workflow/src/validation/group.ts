@@ -1,5 +1,5 @@
 import type { Deployment, Path, VmGroup } from '@refit/model';
-import { day0Of, day0Path, groupPath, interfacePath, interfacesOf, sizeOf } from '../config/accessors.ts';
+import { groupPath, interfacePath, interfacesOf, sizeOf } from '../config/accessors.ts';
 import { ipValue, isIpv6, prefixLength } from '../config/addresses.ts';
 import { policiesFor } from '../config/placements.ts';
 import { IP, poolsOf } from '../config/pools.ts';
@@ -33,7 +33,7 @@ function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void 
     );
     return;
   }
-  const { name, rulesListVms, ports, datastores, needsFlavor, choosesHost, day0OnlyAsOvf } = ctx.vim(site);
+  const { name, rulesListVms, ports, datastores, needsFlavor, choosesHost } = ctx.vim(site);
   const unsupported = (path: Path, what: string): void =>
     proposal.reject(
       path,
@@ -67,15 +67,6 @@ function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void 
       if (nic[element])
         unsupported(interfacePath(group.name, nic.nicid, element), `Refit cannot apply ${element}`);
     }
-  }
-  for (const { dst, data, file } of day0OnlyAsOvf ? day0Of(group) : []) {
-    if (dst.startsWith('ovfProperty:') || (data ?? file) === undefined) continue;
-    const path = day0Path(group.name, dst);
-    proposal.reject(
-      path,
-      `${name} takes day-0 data only as OVF properties. Use a dst of the form ovfProperty:KEY.`,
-      'invalid-value',
-    );
   }
 }
 

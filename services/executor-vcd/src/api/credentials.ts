@@ -1,7 +1,11 @@
 import { SetupError, type VcdConnector } from '@refit/runtime';
 
-export type Credentials =
-  { readonly username: string; readonly password: string } | { readonly apiToken: string };
+export type Credentials = { readonly username: string; readonly password: string } | ApiToken;
+
+export interface ApiToken {
+  /** A service account's token works once, so each login puts the next one here. */
+  apiToken: string;
+}
 
 export function missingSetting({ id }: VcdConnector, setting: string, what: string): SetupError {
   return new SetupError(`The VIM "${id}" has no ${setting}. In the configuration, set it to ${what}.`);

@@ -1,5 +1,5 @@
 import { VimError, type VimReply } from '@refit/executor';
-import type { Credentials } from './credentials.ts';
+import type { ApiToken, Credentials } from './credentials.ts';
 import { type Endpoint, succeeded } from './endpoint.ts';
 import { responseError } from './errors.ts';
 import { negotiateVersion } from './versions.ts';
@@ -23,7 +23,7 @@ export async function logIn(endpoint: Endpoint, credentials: Credentials, org?: 
   const version = await negotiateVersion(endpoint);
   const authHeaders =
     'apiToken' in credentials
-      ? await withApiToken(endpoint, credentials.apiToken, org)
+      ? await withApiToken(endpoint, credentials, org)
       : await withPassword(endpoint, version, qualified(credentials.username, org), credentials.password);
   return {
     version: Number(version),
@@ -68,28 +68,30 @@ async function withPassword(
     : { 'x-vcloud-authorization': tokenIn(reply, reply.headers['x-vcloud-authorization']) };
 }
 
-async function withApiToken(endpoint: Endpoint, apiToken: string, org: string | undefined): Promise<Headers> {
+async function withApiToken(endpoint: Endpoint, token: ApiToken, org: string | undefined): Promise<Headers> {
   if (org === undefined) throw noOrganisation();
   const reply = await endpoint.send({
     name: 'log in',
     method: 'POST',
     url: `/oauth/tenant/${encodeURIComponent(org)}/token`,
     headers: { accept: 'application/json', 'content-type': 'application/x-www-form-urlencoded' },
-    body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: apiToken }).toString(),
+    body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: token.apiToken }).toString(),
   });
   if ([400, 401, 403].includes(reply.status))
     throw new LoginRefusedError(
       `Cloud Director refused the API token for the organisation "${org}". Check the organisation, and the token in the variable that the connector's token_env names.`,
     );
-  return { authorization: `Bearer ${tokenIn(reply, accessTokenOf(reply.text))}` };
+  const { access_token, refresh_token } = tokensOf(reply.text);
+  if (typeof refresh_token === 'string' && refresh_token) token.apiToken = refresh_token;
+  return { authorization: `Bearer ${tokenIn(reply, access_token)}` };
 }
 
 /** Parse errors are dropped, because their message would quote the token. */
-function accessTokenOf(json: string): unknown {
+function tokensOf(json: string): { access_token?: unknown; refresh_token?: unknown } {
   try {
-    return JSON.parse(json).access_token;
+    return JSON.parse(json) ?? {};
   } catch {
-    return undefined;
+    return {};
   }
 }
 

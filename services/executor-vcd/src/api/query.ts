@@ -4,7 +4,12 @@ import type { Xml } from './xml.ts';
 
 /** The most that Cloud Director gives by default. It may give fewer. */
 const PAGE_SIZE = 128;
-const RECORDS = { vm: 'VMRecord', orgVdc: 'OrgVdcRecord', catalog: 'CatalogRecord' } as const;
+const RECORDS = {
+  vm: 'VMRecord',
+  orgVdc: 'OrgVdcRecord',
+  catalog: 'CatalogRecord',
+  media: 'MediaRecord',
+} as const;
 
 /** The records of every page. A filter has a syntax of its own, so it must hold no user's text. */
 export async function query(session: Session, type: keyof typeof RECORDS, filter?: string): Promise<Xml[]> {

@@ -1,7 +1,7 @@
 import type { Job, VimReply } from '@refit/executor';
 import type { Credentials } from './credentials.ts';
-import { documentOf, type Endpoint } from './endpoint.ts';
-import type { CallDescription } from './errors.ts';
+import { documentOf, type Endpoint, succeeded } from './endpoint.ts';
+import { type CallDescription, responseError } from './errors.ts';
 import { type Login, LoginRefusedError, logIn } from './login.ts';
 import type { Body, Xml } from './xml.ts';
 
@@ -16,6 +16,7 @@ export interface Call extends CallDescription {
   readonly name: string;
   readonly method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   readonly url: string;
+  readonly headers?: Readonly<Record<string, string>>;
   readonly body?: Body;
 }
 
@@ -42,19 +43,29 @@ export class Session {
     return this.send({ name: `read ${what}`, purpose: `read the ${what}`, method: 'GET', url });
   }
 
-  /** If the login has expired, the call is made once more under a new one. */
   async send(call: Call, changesFor?: Job): Promise<Xml> {
-    const used = this.#login();
-    const reply = await this.#sendAs(await used, call, changesFor);
-    if (!(await this.#expired(await used, reply))) return documentOf(call, reply);
-    if (this.#current === used) this.#current = undefined;
-    return documentOf(call, await this.#sendAs(await this.#login(), call, changesFor));
+    return documentOf(call, await this.#exchange(call, changesFor));
+  }
+
+  /** For a call whose reply has no document. */
+  async sendOnly(call: Call, changesFor: Job): Promise<void> {
+    const reply = await this.#exchange(call, changesFor);
+    if (!succeeded(reply)) throw responseError(call, reply);
   }
 
   async logOut(): Promise<void> {
     // Logging out may revoke an API token itself. What it was exchanged for expires in any case.
     if (!this.#current || 'apiToken' in this.#credentials) return;
     await this.#sendAs(await this.#current, { name: 'log out', method: 'DELETE', url: '/api/session' });
+  }
+
+  /** If the login has expired, the call is made once more under a new one. */
+  async #exchange(call: Call, changesFor?: Job): Promise<VimReply> {
+    const used = this.#login();
+    const reply = await this.#sendAs(await used, call, changesFor);
+    if (!(await this.#expired(await used, reply))) return reply;
+    if (this.#current === used) this.#current = undefined;
+    return this.#sendAs(await this.#login(), call, changesFor);
   }
 
   #login(): Promise<Login> {
@@ -77,10 +88,10 @@ export class Session {
 
   #sendAs(
     login: Login,
-    { name, method, url, body }: Omit<Call, 'purpose'>,
+    { name, method, url, body, ...call }: Omit<Call, 'purpose'>,
     changesFor?: Job,
   ): Promise<VimReply> {
-    const headers = { ...login.headers, ...(body && { 'content-type': body.type }) };
-    return this.#endpoint.send({ name, method, url, headers, body: body?.text, changesFor });
+    const headers = { ...login.headers, ...call.headers, ...(body && { 'content-type': body.type }) };
+    return this.#endpoint.send({ name, method, url, headers, body: body?.content, changesFor });
   }
 }

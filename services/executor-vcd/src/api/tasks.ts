@@ -8,6 +8,10 @@ export function isRunning(task: Xml): boolean {
   return ['queued', 'preRunning', 'running'].includes(task.attribute('status'));
 }
 
+export function failureReasons(tasks: readonly Xml[]): string[] {
+  return tasks.flatMap((task) => task.one('Error')?.attribute('message') ?? []);
+}
+
 /**
  * Starts Cloud Director tasks and waits for them. A task can fail after its step was handed back to be retried later.
  * The next attempt would find nothing done and start it again, until the step's deadline, and the cause would never

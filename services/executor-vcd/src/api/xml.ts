@@ -7,6 +7,7 @@ export const OVF = 'http://schemas.dmtf.org/ovf/envelope/1';
 /** These prefixes are ours. Whichever a reply uses, its elements are told apart by namespace. */
 const NAMESPACES: Readonly<Record<string, string>> = {
   ovf: OVF,
+  rasd: 'http://schemas.dmtf.org/wbem/wscim/1/cim-schema/2/CIM_ResourceAllocationSettingData',
   versions: 'http://www.vmware.com/vcloud/versions',
 };
 
@@ -72,9 +73,9 @@ export class Xml {
     return this.attribute('type').toLowerCase() === mediaType(type).toLowerCase();
   }
 
-  link(rel: string, type: string): string | undefined {
+  link(rel: string, type?: string): string | undefined {
     return this.all('Link')
-      .find((link) => link.attribute('rel') === rel && link.hasType(type))
+      .find((link) => link.attribute('rel') === rel && (type === undefined || link.hasType(type)))
       ?.attribute('href');
   }
 
@@ -118,7 +119,7 @@ export function section(name: string, ...content: readonly Content[]): Markup {
 
 export interface Body {
   readonly type: string;
-  readonly text: string;
+  readonly content: string | Buffer;
 }
 
 export function body(
@@ -128,5 +129,5 @@ export function body(
   ...content: readonly Content[]
 ): Body {
   const { markup } = element(root, { xmlns: VCLOUD, 'xmlns:ovf': OVF, ...attributes }, ...content);
-  return { type: mediaType(type), text: `<?xml version="1.0" encoding="UTF-8"?>\n${markup}` };
+  return { type: mediaType(type), content: `<?xml version="1.0" encoding="UTF-8"?>\n${markup}` };
 }
