@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
-/** The longest file by far, and it needs no servers. A project of its own starts it first. */
+/** The longest files by far, and they need no servers. A project of their own starts them first. */
 const SIMULATION = 'test/simulation/*.test.ts';
 
 export default defineConfig({

@@ -10,7 +10,8 @@ export class SeededRandom {
 
   /** From 0 up to 1. */
   fraction() {
-    return this.#bytes(4).readUInt32BE() / 2 ** 32;
+    const at = this.#take(4);
+    return this.#block.readUInt32BE(at) / 2 ** 32;
   }
 
   /** Both bounds count. */
@@ -27,12 +28,12 @@ export class SeededRandom {
   }
 
   uuid() {
-    return this.#bytes(16)
-      .toString('hex')
-      .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+    const at = this.#take(16);
+    return this.#block.toString('hex', at, at + 16).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
   }
 
-  #bytes(count: number) {
+  /** Gives the place in the block of this many bytes that have not been used. */
+  #take(count: number) {
     if (this.#used + count > this.#block.length) {
       this.#block = createHash('shake128', { outputLength: 4096 })
         .update(`${this.seed} ${this.#blocks++}`)
@@ -40,6 +41,6 @@ export class SeededRandom {
       this.#used = 0;
     }
     this.#used += count;
-    return this.#block.subarray(this.#used - count, this.#used);
+    return this.#used - count;
   }
 }

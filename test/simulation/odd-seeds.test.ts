@@ -1,0 +1,3 @@
+import { testSeeds } from './many-runs.ts';
+
+testSeeds('odd');
