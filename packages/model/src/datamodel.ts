@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { container, count, flag, list, name, reference, refused, text, withTraits } from './nodes.ts';
+import { about, container, count, flag, list, name, reference, refused, text, withTraits } from './nodes.ts';
 import { deploymentSchema } from './schema.ts';
 
 function outOfScope(things: string): z.ZodOptional<z.ZodNever> {
@@ -8,18 +8,36 @@ function outOfScope(things: string): z.ZodOptional<z.ZodNever> {
   );
 }
 
+const ignoredFlag = about('Accepted for the sake of files written for ESC, and ignored.', flag.optional());
+
 const tenant = container({
-  name,
-  managed_resource: flag.optional(),
-  vim_mapping: flag.optional(),
+  name: about("The tenant's name. It need not be the name of a project on the VIM.", name),
+  managed_resource: ignoredFlag,
+  vim_mapping: ignoredFlag,
   networks: outOfScope('networks outside a deployment'),
-  deployments: container({ deployment: list(['name'], deploymentSchema) }).optional(),
+  deployments: about(
+    "The tenant's deployments.",
+    container({
+      deployment: about(
+        'A set of VMs and networks that is deployed, updated and undeployed as one. It is also called a service.',
+        list(['name'], deploymentSchema),
+      ),
+    }).optional(),
+  ),
 });
 
 /** The part of the model above the deployments. None of it is stored. */
 export const datamodelSchema = container({
-  version: text.optional(),
-  tenants: container({ tenant: list(['name'], tenant) }).optional(),
+  version: about('Accepted for the sake of files written for ESC, and ignored.', text.optional()),
+  tenants: about(
+    'The tenants whose deployments the document describes.',
+    container({
+      tenant: about(
+        'A name under which deployments are grouped, and by which access to them is granted. It does not have to be created first.',
+        list(['name'], tenant),
+      ),
+    }).optional(),
+  ),
   images: outOfScope('images'),
   flavors: outOfScope('flavors'),
   networks: outOfScope('networks outside a deployment'),

@@ -21,5 +21,5 @@ export * from './schema.ts';
 export { decode as decodeBody } from './syntax/decode.ts';
 export type { Attribute as XmlAttribute } from './syntax/element.ts';
 export * from './syntax/xml.ts';
-export { describe as describeSchema, isInert, type SchemaNode } from './tree.ts';
+export { describe as describeSchema, explain, INERT, isInert, type SchemaNode } from './tree.ts';
 export * from './yang.ts';

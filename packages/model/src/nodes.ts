@@ -1,8 +1,19 @@
 import { z } from 'zod';
 import { canonicalIp, canonicalMac } from './canonical.ts';
 
+/** What the reference, the YANG module and the JSON Schema say of a node, besides its meaning. */
+export interface Facts {
+  /** The value that counts if the node is left out. It is never stored. */
+  readonly default?: string | number | boolean;
+  /** What happens if the node is left out, where no one value says it. A phrase, such as "The VIM chooses". */
+  readonly otherwise?: string;
+  readonly unit?: string;
+}
+
 /** What zod alone cannot say about a node of the data model. */
-export interface Traits {
+export interface Traits extends Facts {
+  /** Whole sentences for the user, with names and values in backquotes. */
+  readonly description?: string;
   /** The leaves that identify an entry of this list. */
   readonly keys?: readonly string[];
   /** Other names that users send for this node. */
@@ -33,6 +44,11 @@ export function withTraits<Node extends z.ZodType>(node: Node, added: Traits): N
   const copy = node.clone();
   traits.add(copy, { ...traits.get(node), ...added });
   return copy;
+}
+
+/** Gives a node its meaning. Every node that is not refused needs one; `npm run docs` then renews the reference. */
+export function about<Node extends z.ZodType>(description: string, node: Node, facts: Facts = {}): Node {
+  return withTraits(node, { description, ...facts });
 }
 
 export const container = z.strictObject;

@@ -58,6 +58,15 @@ export function describe(name: string, schema: z.ZodType): SchemaNode {
   };
 }
 
+/** A node's description, and then what its other traits mean to a user. */
+export function explain({ description, inert, otherwise }: SchemaNode): string {
+  return [description, inert && INERT, otherwise && `If it is left out: ${otherwise}.`]
+    .filter(Boolean)
+    .join(' ');
+}
+
+export const INERT = 'It is stored and returned, but Refit does not act on it.';
+
 export const deploymentNode: SchemaNode = {
   ...describe('deployment', deploymentSchema),
   kind: 'list',

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { datamodelSchema, escActions } from './datamodel.ts';
 import { ESC_NAMESPACE } from './namespaces.ts';
-import { describe, type SchemaNode } from './tree.ts';
+import { describe, explain, type SchemaNode } from './tree.ts';
 
 /** What a NETCONF server advertises. Clients cache a module by its revision, so a change of the model needs a new one. */
-export const YANG_MODULE = { name: 'esc', revision: '2026-12-20', namespace: ESC_NAMESPACE } as const;
+export const YANG_MODULE = { name: 'esc', revision: '2026-12-24', namespace: ESC_NAMESPACE } as const;
 
 /** The parts of the module that are described outside the model. A list that is made with `list` gets its keys. */
 export interface YangExtras {
@@ -72,7 +72,10 @@ function nodeStatement(node: SchemaNode, parent: SchemaNode): Statement {
   if (node.kind === 'container' && !node.mandatory && node.children.some((child) => child.mandatory)) {
     body.push(['presence', 'Optional as a whole.']);
   }
-  if (node.inert) body.push(['description', 'Stored and returned, but not acted on.']);
+  if (node.unit) body.push(['units', node.unit]);
+  if (node.default !== undefined) body.push(['default', String(node.default)]);
+  const description = explain(node);
+  if (description) body.push(['description', description.replaceAll('`', "'")]);
   return [node.kind, node.name, [...body, ...childStatements(node)]];
 }
 

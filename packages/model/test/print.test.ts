@@ -82,6 +82,7 @@ describe('yangModule', () => {
     opdata: container({ vm: list(['id'], container({ up: z.boolean().optional(), id: z.string() })) }),
     escEvent: z.object({ vm_source: z.object({ vmid: z.string() }).optional() }),
   }).replace(/\s+/g, ' ');
+  const structure = module.replace(/ description "(?:[^"\\]|\\.)*";/g, '');
 
   it.each([
     'module esc { namespace "http://www.cisco.com/esc/esc";',
@@ -94,7 +95,14 @@ describe('yangModule', () => {
     'container opdata { config false; list vm { key id; leaf id { type string; } leaf up { type boolean; } } }',
     'notification escEvent { container vm_source { presence "Optional as a whole.";',
   ])('has %s', (statement) => {
-    expect(module).toContain(statement);
+    expect(structure).toContain(statement);
+  });
+
+  it('gives meanings, units and defaults', () => {
+    expect(module).toMatch(
+      /leaf bootup_time \{[^"]*"-1..max"; \} units seconds; default 600; description "How long/,
+    );
+    expect(module).toMatch(/leaf reboot_time \{.*?If it is left out: 'bootup_time'\."/);
   });
 
   it('leaves out what Refit refuses', () => {

@@ -59,6 +59,9 @@ class JsonParser {
   #member(parent: Content, key: string, at: number, depth: number): void {
     if (key === '#text') {
       parent.text = this.#scalar();
+    } else if (key === '$schema' && depth === 1) {
+      // It tells an editor where the JSON Schema is.
+      this.#scalar();
     } else if (key === '@' && this.#peek() === '{') {
       this.#members(depth, (annotation) => parent.attributes.push(this.#attribute(`@${annotation}`)));
     } else if (key.startsWith('@') || OPERATION_KEYS.has(key)) {

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { about, container, count, flag, ipAddress, list, name, reference, refused } from '../nodes.ts';
+import { locator, netmask } from './common.ts';
+
+const providerSetting = refused(
+  "Refit creates only plain tenant networks. Create this one on the VIM, and give its name as an interface's network",
+);
+
+export const subnetSchema = container({
+  name: about("The subnet's name on the VIM.", name),
+  ipversion: about('The IP version. It must agree with `address`.', z.enum(['ipv4', 'ipv6']).optional(), {
+    otherwise: 'That of `address`',
+  }),
+  dhcp: about('Whether the VIM serves DHCP on the subnet.', flag.optional(), { default: true }),
+  address: about("The subnet's network address, such as `198.18.1.0`.", ipAddress),
+  netmask: about('A mask such as `255.255.255.0`, or a prefix length such as `24`.', netmask),
+  gateway: about("The address of the subnet's gateway.", ipAddress.optional(), { otherwise: 'No gateway' }),
+});
+
+export const networkSchema = container({
+  name: about("The network's name on the VIM, by which interfaces and pools refer to it.", reference),
+  locator: about('Where the network is created.', locator.optional(), {
+    otherwise: 'With the first group that uses it',
+  }),
+  shared: about(
+    'Whether other projects may use the network. OpenStack lets only an administrator share one.',
+    flag.optional(),
+    { default: false },
+  ),
+  admin_state: about('Whether the network is administratively up.', flag.optional(), { default: true }),
+  vlanid: about(
+    'Only 0 is accepted. To use a VLAN, create its network on the VIM and name that in an interface.',
+    count.max(0, 'must be 0: create a VLAN network on the VIM, and refer to it by name').optional(),
+  ),
+  provider_network_type: providerSetting,
+  provider_physical_network: providerSetting,
+  provider_segmentation_id: providerSetting,
+  router_external: providerSetting,
+  subnet: about('A subnet of the network.', list(['name'], subnetSchema)),
+});
+
+export type Network = z.infer<typeof networkSchema>;
+export type Subnet = z.infer<typeof subnetSchema>;
