@@ -4,7 +4,7 @@ import { uuidFrom } from '@refit/workflow';
 import { expect } from 'vitest';
 import { TENANT } from './documents.ts';
 
-export const NOTHING = { vms: [], ports: [], networks: [], subnets: [], placements: [] };
+export const NOTHING = { vms: [], ports: [], volumes: [], networks: [], subnets: [], placements: [] };
 
 /** What the simulator marks a deployment's resources with. */
 export const ownerOf = (namespace: string, name: string) => uuidFrom(namespace, TENANT, name);

@@ -1,4 +1,4 @@
-import type { Nic, NicSpec, OperationResult, Preflight, VmSpec } from '@refit/messages';
+import type { Nic, NicSpec, OperationResult, Preflight, VmSpec, VolumeSpec } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
 import { renderDay0 } from './day0/index.ts';
 import type { PlanBuild, VmBuild } from './driver.ts';
@@ -36,6 +36,11 @@ export async function planBuildOf(
     networkId: idOf('network', nic.networkId),
     pairedNetworkIds: nic.pairedNetworkIds?.map((name) => idOf('network', name)),
   });
+  const resolvedVolume = (volume: VolumeSpec): VolumeSpec => ({
+    ...volume,
+    id: volume.id && idOf('volume', volume.id),
+    imageId: volume.imageId && idOf('image', volume.imageId),
+  });
   const vms = preflight.vms.map(async ({ vm, ...counts }) => ({
     ...counts,
     vm: await buildOf(host, connector, {
@@ -43,8 +48,10 @@ export async function planBuildOf(
       imageId: idOf('image', vm.imageId),
       flavorId: vm.flavorId && idOf('flavor', vm.flavorId),
       nics: vm.nics.map(resolved),
+      volumes: vm.volumes?.map(resolvedVolume),
     }),
   }));
   const ports = preflight.ports.map((port) => ({ ...port, nic: resolved(port.nic) }));
-  return { ...preflight, vms: await Promise.all(vms), ports };
+  const volumes = preflight.volumes?.map((each) => ({ ...each, volume: resolvedVolume(each.volume) }));
+  return { ...preflight, vms: await Promise.all(vms), ports, volumes };
 }

@@ -14,6 +14,7 @@ import type {
   Site,
   SubnetSpec,
   VmSpec,
+  VolumeSpec,
 } from '@refit/messages';
 import type { Logger } from '@refit/runtime';
 
@@ -39,7 +40,7 @@ export interface Job {
   exclusively<T>(name: string, work: () => Promise<T>): Promise<T>;
 }
 
-/** A VM to build, once its ports exist and its day-0 text is filled in. */
+/** A VM to build, once its ports and volumes exist and its day-0 text is filled in. */
 export interface VmBuild extends Omit<VmSpec, 'nics' | 'day0'> {
   readonly nics: readonly { readonly spec: NicSpec; readonly port: Nic }[];
   readonly day0: readonly {
@@ -91,7 +92,7 @@ export interface Driver {
 
   /** A VIM without ports makes nothing here, and only says how the interface will stand. */
   ensurePort(job: Job, nic: NicSpec): Promise<Nic>;
-  /** Resolves once the VM is powered on. Ports outlive their VM. */
+  /** Resolves once the VM is powered on. Ports and volumes outlive their VM. */
   ensureVm(job: Job, vm: VmBuild): Promise<Instance>;
   ensurePlacement(job: Job, placement: PlacementSpec): Promise<string | undefined>;
   /**
@@ -105,7 +106,7 @@ export interface Driver {
   /**
    * Throws a `VimError` that says why, if `ensureVm` would fail for this VM once `replaces` is deleted. It changes
    * nothing. Refit calls it just before it deletes a VM to make it again, so it should ask about all that it can: image,
-   * flavor, server group, networks, day-0 limits and quota.
+   * flavor, server group, networks, volumes, day-0 limits and quota.
    */
   checkVm(job: Job, vm: VmBuild, replaces: Handle | undefined): Promise<void>;
   /** Says what a plan would run into: quotas, day-0 limits, zones, rights. It changes nothing. */
@@ -117,6 +118,14 @@ export interface Driver {
   attachPort?(job: Job, vm: Handle, port: Nic): Promise<void>;
   /** Succeeds if the port or the VM is gone. */
   detachPort?(job: Job, vm: Handle, port: Handle): Promise<void>;
+  /**
+   * Gives the volume's id, once it can be attached or is attached. One that has an id is never made again: if it has
+   * gone this throws, because an empty one in its place would hide the loss of its data.
+   */
+  ensureVolume?(job: Job, volume: VolumeSpec): Promise<string>;
+  attachVolume?(job: Job, vm: Handle, volume: VolumeSpec & { id: string }): Promise<void>;
+  /** Resolves once the volume is free. Succeeds if it or the VM is gone. Without an id, the volume is found by its mark. */
+  detachVolume?(job: Job, vm: Handle, volume: Handle): Promise<void>;
   /** Moves an interface to another network, keeping its MAC address. */
   moveNic?(job: Job, vm: Handle, nic: NicSpec): Promise<Nic>;
 

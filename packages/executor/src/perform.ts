@@ -1,4 +1,4 @@
-import type { Lookup, Operation, OperationResult } from '@refit/messages';
+import type { Lookup, Operation, OperationResult, VolumeSpec } from '@refit/messages';
 import type { Connector, Host } from '@refit/runtime';
 import { buildOf, planBuildOf } from './build.ts';
 import { readDay0File } from './day0/index.ts';
@@ -22,6 +22,10 @@ export async function perform(
   const lacking = (): never => {
     throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);
   };
+  const ensureVolume = async (volume: VolumeSpec): Promise<VolumeSpec & { id: string }> => ({
+    ...volume,
+    id: await (driver.ensureVolume?.(job, volume) ?? lacking()),
+  });
   switch (operation.kind) {
     case 'check':
       return check(host, { connector, driver }, job, operation);
@@ -39,7 +43,9 @@ export async function perform(
     case 'create_vm': {
       const { vm } = operation;
       const ports = await all(vm.nics.map((spec) => driver.ensurePort(job, spec)));
-      return { instance: await driver.ensureVm(job, await buildOf(host, connector, vm, ports)) };
+      const volumes = vm.volumes && (await all(vm.volumes.map(ensureVolume)));
+      const instance = await driver.ensureVm(job, await buildOf(host, connector, { ...vm, volumes }, ports));
+      return { instance, volumeIds: volumes?.map(({ id }) => id) };
     }
     case 'delete_vm':
       await driver.remove(job, 'vm', operation.vm);
@@ -70,6 +76,16 @@ export async function perform(
       return {};
     case 'move_nic':
       return { nic: await (driver.moveNic?.(job, operation.vm, operation.nic) ?? lacking()) };
+    case 'create_volume':
+      return { id: (await ensureVolume(operation.volume)).id };
+    case 'attach_volume': {
+      const volume = await ensureVolume(operation.volume);
+      await (driver.attachVolume?.(job, operation.vm, volume) ?? lacking());
+      return { id: volume.id };
+    }
+    case 'detach_volume':
+      await (driver.detachVolume?.(job, operation.vm, operation.volume) ?? lacking());
+      return {};
     case 'power':
       await driver.power(job, operation.vm, operation.action);
       return {};
@@ -116,10 +132,13 @@ export function marksMadeBy(operation: Operation): string[] {
     case 'set_placement':
       return [operation.placement.mark];
     case 'create_vm':
-      return [operation.vm, ...operation.vm.nics].map(({ mark }) => mark);
+      return [operation.vm, ...operation.vm.nics, ...(operation.vm.volumes ?? [])].map(({ mark }) => mark);
     case 'create_port':
     case 'attach_nic':
       return [operation.nic.mark];
+    case 'create_volume':
+    case 'attach_volume':
+      return [operation.volume.mark];
     default:
       return [];
   }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { handleSchema, nicSpecSchema, vmSpecSchema } from './resources.ts';
+import { handleSchema, nicSpecSchema, vmSpecSchema, volumeSpecSchema } from './resources.ts';
 
 /**
  * What a plan is going to ask of one site, so that the VIM can object before anything changes. An image, flavor or
@@ -13,6 +13,8 @@ export const preflightSchema = z.object({
   ),
   /** For each changed interface of running VMs, one of its ports, and how many more ports will exist at most. */
   ports: z.array(z.object({ group: z.string(), nic: nicSpecSchema, adds: z.int(), inPlace: z.boolean() })),
+  /** One of each volume that VMs gain, and how many such are made: none, for an existing one that is only attached. */
+  volumes: z.array(z.object({ group: z.string(), volume: volumeSpecSchema, adds: z.int() })).optional(),
   /** VMs that are deleted, with their ports, before anything is added. */
   deletesFirst: z.array(handleSchema).optional(),
   networks: z.int(),

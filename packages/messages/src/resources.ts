@@ -49,14 +49,27 @@ export const placementSpecSchema = z.object({
 });
 export type PlacementSpec = z.infer<typeof placementSpecSchema>;
 
+/** One VM's volume. With a size it is Refit's own, and is made if it has no `id` yet. Without, it is someone else's. */
+export const volumeSpecSchema = handleSchema.extend({
+  sizeGib: z.int().optional(),
+  type: z.string().optional(),
+  bus: z.string().optional(),
+  /** What a new volume is filled from. */
+  imageId: z.string().optional(),
+  boots: z.boolean().optional(),
+});
+export type VolumeSpec = z.infer<typeof volumeSpecSchema>;
+
 export const vmSpecSchema = z.object({
   mark,
   name: z.string(),
-  /** `find` gave these ids when the edit was planned. */
+  /** `find` gave these ids when the edit was planned. The image's is empty if the VM boots from an existing volume. */
   imageId: z.string(),
   flavorId: z.string().optional(),
   /** In nicid order. */
   nics: z.array(nicSpecSchema),
+  /** In the order in which the guest is to see them. */
+  volumes: z.array(volumeSpecSchema).optional(),
   /** Each variable holds the one value that is this VM's. */
   day0: z.array(day0Schema),
   /** The server group to boot into. */
@@ -104,19 +117,21 @@ export type SubnetSpec = z.infer<typeof subnetSpecSchema>;
 
 /** Something that a deployment uses and Refit does not make, by name or id. */
 export const lookupSchema = z.object({
-  kind: z.enum(['image', 'flavor', 'network', 'security_group']),
+  kind: z.enum(['image', 'flavor', 'network', 'security_group', 'volume']),
   name: z.string(),
 });
 export type Lookup = z.infer<typeof lookupSchema>;
 
 /** Something on the VIM that carries a deployment's ownership. */
 export const ownedSchema = z.object({
-  kind: z.enum(['vm', 'port', 'subnet', 'network', 'placement']),
+  kind: z.enum(['vm', 'port', 'volume', 'subnet', 'network', 'placement']),
   id: z.string(),
   mark,
   name: z.string(),
   /** A VM's attached interfaces. `network` is spelt as in a Nic; VMware gives `nicid`, OpenStack `port_id`. */
   nics: z.array(nicSchema.pick({ nicid: true, port_id: true, network: true }).partial()).optional(),
+  /** The ids of a VM's attached volumes, whoever made them. */
+  volumeIds: z.array(z.string()).optional(),
 });
 export type Owned = z.infer<typeof ownedSchema>;
 

@@ -13,6 +13,7 @@ import {
   powerStateSchema,
   subnetSpecSchema,
   vmSpecSchema,
+  volumeSpecSchema,
 } from './resources.ts';
 
 function operationOf<Kind extends string, Shape extends z.ZodRawShape>(
@@ -55,6 +56,11 @@ export const operationSchema = z.discriminatedUnion('kind', [
   /** Detaches the port and, unless it is to be attached again, deletes it. */
   operationOf('detach_nic', { vm: handleSchema, port: handleSchema, keepPort: z.boolean().optional() }),
   operationOf('move_nic', { vm: handleSchema, nic: nicSpecSchema }),
+  /** Makes a volume without attaching it. */
+  operationOf('create_volume', { volume: volumeSpecSchema }),
+  operationOf('attach_volume', { vm: handleSchema, volume: volumeSpecSchema }),
+  /** The volume stays, with its data. */
+  operationOf('detach_volume', { vm: handleSchema, volume: handleSchema }),
   operationOf('power', { vm: handleSchema, action: z.enum(['start', 'stop', 'reboot']) }),
 ]);
 export type Operation = z.infer<typeof operationSchema>;
@@ -93,10 +99,11 @@ export const operationResultSchema = z.object({
   objections: z.array(objectionSchema).optional(),
   /** `inspect` */
   owned: z.array(ownedSchema).optional(),
-  /** `create_network`, `create_subnet`, `set_placement` */
+  /** `create_network`, `create_subnet`, `set_placement`, `create_volume`, `attach_volume` */
   id: z.string().optional(),
-  /** `create_vm` */
+  /** `create_vm`: the VM, and the ids of its volumes in their order. */
   instance: instanceSchema.optional(),
+  volumeIds: z.array(z.string()).optional(),
   /** `create_port`, `update_port`, `attach_nic`, `move_nic` */
   nic: nicSchema.optional(),
 });

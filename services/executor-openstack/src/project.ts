@@ -56,6 +56,7 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
       flavor: async (name) => ({ ids: await findFlavors(nova, name), unusable: [] }),
       network: (name) => network.find(name),
       security_group: (name) => securityGroups.find(name),
+      volume: async () => ({ ids: [], unusable: [] }),
     },
     resources: {
       vm,
@@ -63,6 +64,7 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
       subnet,
       network,
       placement: new ServerGroups(nova),
+      volume: { listOwned: async () => [], remove: async () => {} },
     },
     builder: new ServerBuilder(nova, port, vm, polls),
     interfaces: new Interfaces(nova, port),

@@ -11,13 +11,20 @@ const replySchema = z.discriminatedUnion('status', [
   z.object({ status: z.enum(['refused', 'busy', 'lost']), message: z.string() }),
 ]);
 
-const plain = ownedSchema.omit({ nics: true });
+const plain = ownedSchema.omit({ nics: true, volumeIds: true });
 const VIEWS = {
   network: plain,
   subnet: plain,
   placement: plain,
   port: plain.extend({ nic: nicSchema, vmId: z.string().optional() }),
-  vm: plain.extend({ nics: z.array(nicSchema), on: z.boolean(), host: z.string(), buildingMs: z.number() }),
+  volume: plain.extend({ vmId: z.string().optional() }),
+  vm: plain.extend({
+    nics: z.array(nicSchema),
+    volumeIds: z.array(z.string()),
+    on: z.boolean(),
+    host: z.string(),
+    buildingMs: z.number(),
+  }),
 };
 export type Kind = Owned['kind'];
 export type View<K extends Kind> = z.infer<(typeof VIEWS)[K]>;

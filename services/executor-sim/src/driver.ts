@@ -83,6 +83,26 @@ export function simDriver({ type }: Pick<Connector, 'type'>, transport: Transpor
         if (vmId !== undefined && ids.includes(vmId))
           await api.change(job, 'detach_port', { id: vmId, portId: id });
     },
+    async ensureVolume(job, volume) {
+      const { id, mark, name, sizeGib } = volume;
+      if (id === undefined)
+        return (await ensure(api, job, 'volume', volume, ({ vmId }) => vmId !== undefined)).id;
+      if (sizeGib === undefined || (await api.marked(job, 'volume', mark)).some((found) => found.id === id))
+        return id;
+      throw new VimError(
+        `The volume ${name} no longer exists. Run "refit drift --repair" to make an empty one.`,
+      );
+    },
+    async attachVolume(job, vm, { id: volumeId }) {
+      const { id, volumeIds } = await builtVm(api, job, vm);
+      if (!volumeIds.includes(volumeId)) await api.change(job, 'attach_volume', { id, volumeId });
+    },
+    async detachVolume(job, vm, volume) {
+      const ids = [volume.id, ...(await api.marked(job, 'volume', volume.mark)).map(({ id }) => id)];
+      for (const { id, volumeIds } of await api.marked(job, 'vm', vm.mark))
+        for (const volumeId of volumeIds.filter((each) => ids.includes(each)))
+          await api.change(job, 'detach_volume', { id, volumeId });
+    },
   };
 }
 

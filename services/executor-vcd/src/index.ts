@@ -47,6 +47,7 @@ async function find(director: Director, job: Job, { kind, name }: Lookup): Promi
     // The template sets a VM's size.
     case 'flavor':
       return [name];
+    case 'volume':
     case 'security_group':
       return [];
   }

@@ -70,6 +70,7 @@ async function find(vcenter: Vcenter, job: Job, { kind, name }: Lookup): Promise
     }
     case 'flavor':
       return hasFlavor(vcenter.connector, name) ? [name] : [];
+    case 'volume':
     case 'security_group':
       return [];
   }

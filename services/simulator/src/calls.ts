@@ -8,6 +8,7 @@ import {
   siteSchema,
   subnetSpecSchema,
   vimTypeSchema,
+  volumeSpecSchema,
 } from '@refit/messages';
 import { z } from 'zod';
 import { createNetwork, createSubnet, deleteNetwork, deleteSubnet } from './networks.ts';
@@ -25,6 +26,7 @@ import { Refusal } from './refusal.ts';
 import type { Identity, Kind, Of, Resource } from './resources.ts';
 import { type CloudState, uuidOf } from './state.ts';
 import * as vms from './vms.ts';
+import { attachVolume, createVolume, deleteVolume, detachVolume } from './volumes.ts';
 
 const id = z.string();
 const owner = z.string();
@@ -100,12 +102,14 @@ export const HANDLERS = {
     state.quotas.checkRoom(identity, 'port', 1);
     return createPort(state, identity, spec);
   }),
+  create_volume: creation(volumeSpecSchema, createVolume),
   create_vm: creation(vms.createVmSchema, vms.createVm),
   create_placement: creation(placementSpecSchema.omit({ members: true }), vms.createPlacement),
 
   delete_network: deletion('network', deleteNetwork),
   delete_subnet: deletion('subnet', deleteSubnet),
   delete_port: deletion('port', deletePort),
+  delete_volume: deletion('volume', deleteVolume),
   delete_vm: deletion('vm', vms.deleteVm),
   delete_placement: deletion('placement', vms.deletePlacement),
 
@@ -126,6 +130,13 @@ export const HANDLERS = {
   detach_port: handler({ id, portId: id }, (state, call) => {
     const port = state.find('port', call.portId, call.site);
     if (port?.vm?.id === call.id) detach(port);
+  }),
+  attach_volume: handler({ id, volumeId: id }, (state, call) =>
+    attachVolume(state, vms.checkBuilt(state.get('vm', call.id, call.site)), call.volumeId),
+  ),
+  detach_volume: handler({ id, volumeId: id }, (state, call) => {
+    const volume = state.find('volume', call.volumeId, call.site);
+    if (volume?.vm?.id === call.id) detachVolume(volume);
   }),
   move_nic: handler({ id, spec: nicSpecSchema }, (state, { site, id: vmId, spec }) => {
     const card = vms.portAt(vms.checkBuilt(state.get('vm', vmId, site)), spec.nicid);
@@ -169,11 +180,13 @@ function viewOf(resource: Resource): object {
   const { kind, id: ownId, mark, name } = resource;
   const view = { kind, id: ownId, mark, name };
   if (resource.kind === 'port') return { ...view, nic: nicOf(resource), vmId: resource.vm?.id };
+  if (resource.kind === 'volume') return { ...view, vmId: resource.vm?.id };
   if (resource.kind !== 'vm') return view;
   const { on, host, builtAt } = resource;
   return {
     ...view,
     nics: vms.portsOf(resource).map(nicOf),
+    volumeIds: [...resource.volumes].map((volume) => volume.id),
     on,
     host,
     buildingMs: Math.max(0, builtAt - Date.now()),

@@ -11,6 +11,7 @@ import { type Filter, filterSchema } from './records.ts';
 import { Busy, Refusal } from './refusal.ts';
 import { CloudState, type Timing, timingSchema } from './state.ts';
 import { deleteVm, portAt } from './vms.ts';
+import { deleteVolume, detachVolume } from './volumes.ts';
 
 const foreignPortSchema = z.strictObject({
   ...siteSchema.shape,
@@ -128,6 +129,16 @@ export class Cloud {
 
   detachPort(id: string): void {
     detach(this.#state.get('port', id));
+  }
+
+  /** Detaches it first, if need be. */
+  deleteVolume(id: string): void {
+    this.detachVolume(id);
+    deleteVolume(this.#state, this.#state.get('volume', id));
+  }
+
+  detachVolume(id: string): void {
+    detachVolume(this.#state.get('volume', id));
   }
 
   moveNic(vmId: string, nicid: number, network: string): void {

@@ -1,6 +1,6 @@
 import type { Site } from '@refit/messages';
 import { type Filter, matches } from './records.ts';
-import type { Kind, Network, Of, Placement, Port, Resource, Subnet, Vm } from './resources.ts';
+import type { Kind, Network, Of, Placement, Port, Resource, Subnet, Vm, Volume } from './resources.ts';
 import type { CloudState } from './state.ts';
 import { isAlive, portsOf, powerOf } from './vms.ts';
 
@@ -46,6 +46,7 @@ export interface Inventory {
       port_security_enabled: boolean;
       foreign: boolean;
     })[];
+  volumes: (Listed & { size_gib: number; type?: string; image?: string; vm_id?: string; foreign: boolean })[];
   networks: (Listed & { shared: boolean; admin_state: boolean })[];
   subnets: (Listed & {
     network: string;
@@ -66,6 +67,7 @@ export function inventoryOf(state: CloudState, filter: Filter): Inventory {
   return {
     vms: all('vm').map(vmEntry),
     ports: all('port').map(portEntry),
+    volumes: all('volume').map(volumeEntry),
     networks: all('network').map(networkEntry),
     subnets: all('subnet').map(subnetEntry),
     placements: all('placement').map(placementEntry),
@@ -119,6 +121,11 @@ function portEntry(port: Port): Entry<'ports'> {
     port_security_enabled: port.portSecurity,
     foreign: port.owner === undefined,
   };
+}
+
+function volumeEntry(volume: Volume): Entry<'volumes'> {
+  const { sizeGib, type, image, vm, owner } = volume;
+  return { ...listed(volume), size_gib: sizeGib, type, image, vm_id: vm?.id, foreign: owner === undefined };
 }
 
 function networkEntry(network: Network): Entry<'networks'> {

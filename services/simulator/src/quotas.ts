@@ -3,15 +3,18 @@ import { type Filter, matches, type Records } from './records.ts';
 import { Refusal } from './refusal.ts';
 import type { Identity, Resource } from './resources.ts';
 
-export const quotaSchema = z.strictObject({ vms: z.int().min(0), ports: z.int().min(0) }).partial();
+export const quotaSchema = z
+  .strictObject({ vms: z.int().min(0), ports: z.int().min(0), volumes: z.int().min(0) })
+  .partial();
 export type Quota = z.infer<typeof quotaSchema>;
 
 const COUNTED = {
   vm: { field: 'vms', word: 'instances' },
   port: { field: 'ports', word: 'ports' },
+  volume: { field: 'volumes', word: 'volumes' },
 } as const;
 
-/** Limits on how many VMs and ports may exist. Each filter has its own, and a creation must fit all that cover it. */
+/** Limits on how many VMs, ports and volumes may exist. Each filter has its own, and a creation must fit all that cover it. */
 export class Quotas {
   readonly #records: Records;
   readonly #byFilter = new Map<string, { quota: Quota; filter: Filter }>();
@@ -22,7 +25,7 @@ export class Quotas {
 
   set(quota: Quota, filter: Filter): void {
     const key = JSON.stringify([filter.vim, filter.project, filter.owner]);
-    if (quota.vms === undefined && quota.ports === undefined) this.#byFilter.delete(key);
+    if (Object.values(quota).every((limit) => limit === undefined)) this.#byFilter.delete(key);
     else this.#byFilter.set(key, { quota, filter });
   }
 

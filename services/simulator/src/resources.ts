@@ -64,6 +64,14 @@ export interface Port extends ResourceBase<'port'> {
   vm?: Vm;
 }
 
+export interface Volume extends ResourceBase<'volume'> {
+  readonly sizeGib: number;
+  readonly type?: string;
+  /** The name of the image that it was filled from. */
+  readonly image?: string;
+  vm?: Vm;
+}
+
 export interface Vm extends ResourceBase<'vm'> {
   readonly image: { readonly id: string; readonly name: string };
   readonly flavor?: string;
@@ -72,6 +80,7 @@ export interface Vm extends ResourceBase<'vm'> {
   readonly datastore?: string;
   readonly day0: readonly { readonly dst: string; readonly base64: string }[];
   readonly ports: Set<Port>;
+  readonly volumes: Set<Volume>;
   readonly placements: Set<Placement>;
   readonly builtAt: number;
   /** Its image, flavor or day-0 text is one with which no guest comes alive. */
@@ -90,6 +99,6 @@ export interface Placement extends ResourceBase<'placement'> {
   readonly members: Set<Vm>;
 }
 
-export type Resource = Network | Subnet | Port | Vm | Placement;
+export type Resource = Network | Subnet | Port | Volume | Vm | Placement;
 export type Kind = Resource['kind'];
 export type Of<K extends Kind> = Extract<Resource, { kind: K }>;

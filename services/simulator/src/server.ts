@@ -86,6 +86,8 @@ function addControls(app: FastifyInstance, cloud: Cloud): void {
   act('DELETE', '/vms/:id', (id) => cloud.deleteVm(id));
   act('POST', '/ports/:id/detach', (id) => cloud.detachPort(id));
   act('DELETE', '/ports/:id', (id) => cloud.deletePort(id));
+  act('POST', '/volumes/:id/detach', (id) => cloud.detachVolume(id));
+  act('DELETE', '/volumes/:id', (id) => cloud.deleteVolume(id));
   act('POST', '/quota', (_, body, query) => cloud.setQuota(body as Quota, query as Filter));
   act('DELETE', '/images/:id', (name) => cloud.removeImage(name));
   act('POST', '/images/:id/restore', (name) => cloud.restoreImage(name));

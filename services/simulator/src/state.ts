@@ -116,7 +116,8 @@ export class CloudState {
     }
     if (this.#names.has(key)) return [name];
     if (name.includes('missing')) return namesakes;
-    return [kind === 'network' ? name : this.#enter(kind, uuidOf(key), name), ...namesakes];
+    const id = kind === 'volume' ? uuidOf(key, siteKey(site)) : uuidOf(key);
+    return [kind === 'network' ? name : this.#enter(kind, id, name), ...namesakes];
   }
 
   /** Makes another of this name, and gives its id. */
@@ -133,6 +134,15 @@ export class CloudState {
     if (isUnknown || (kind === 'image' && this.#isImageGone(id)))
       throw new Refusal(`There is no ${kind.replace('_', ' ')} ${id}.`);
     return name ?? id;
+  }
+
+  /** The name of something that Refit did not make, if a lookup has given this id for it. */
+  knownName(kind: Lookup['kind'], id: string): string | undefined {
+    return this.#names.get(`${kind} ${id}`);
+  }
+
+  forgetName(kind: Lookup['kind'], id: string): void {
+    this.#names.delete(`${kind} ${id}`);
   }
 
   segmentOf(site: Site, networkId: string): Segment {

@@ -4,6 +4,7 @@ import { attach, checkAttachable, createPort, deletePort, detach, securityOf } f
 import { Busy, Refusal } from './refusal.ts';
 import type { Identity, Placement, Port, Resource, Vm } from './resources.ts';
 import type { CloudState } from './state.ts';
+import { attachVolume, checkVolume, detachVolume } from './volumes.ts';
 
 export const createVmSchema = vmSpecSchema.omit({ nics: true, day0: true }).extend({
   /** OpenStack's VMs are given ports that exist. VMware's have their cards made with them. */
@@ -21,11 +22,15 @@ export function checkVm(
   spec: z.infer<typeof checkVmSchema>,
   hasPorts: boolean,
 ): void {
-  const { imageId, flavorId, placementId, nics, replaces } = spec;
+  const { imageId, flavorId, placementId, nics, volumes = [], replaces } = spec;
   const marked = (mark: string): Resource[] => state.records.owned(identity.site, identity.owner ?? '', mark);
   const old = replaces && marked(replaces.mark).find((each) => each.kind === 'vm');
   if (old) checkNotHeld(old);
-  state.nameOf('image', imageId);
+  for (const { id } of volumes) if (id !== undefined) checkVolume(state, identity.site, id, old);
+  const unmade = volumes.filter(({ id, mark }) => id === undefined && marked(mark).length === 0);
+  for (const volume of unmade) if (volume.imageId) state.nameOf('image', volume.imageId);
+  state.quotas.checkRoom(identity, 'volume', unmade.length);
+  if (!volumes.some(({ boots }) => boots)) state.nameOf('image', imageId);
   if (flavorId) state.nameOf('flavor', flavorId);
   if (placementId !== undefined) state.get('placement', placementId, identity.site);
   for (const nic of nics) {
@@ -38,8 +43,16 @@ export function checkVm(
 }
 
 export function createVm(state: CloudState, identity: Identity, spec: z.infer<typeof createVmSchema>): Vm {
-  const { imageId, flavorId, placementId, zone, datastore, day0 } = spec;
-  const image = { id: imageId, name: state.nameOf('image', imageId) };
+  const { imageId, flavorId, placementId, zone, datastore, day0, volumes = [] } = spec;
+  const volumeIds = volumes.map(({ id = '' }) => id);
+  for (const id of volumeIds) checkVolume(state, identity.site, id);
+  const bootVolume = volumes.find(({ boots }) => boots);
+  const image = {
+    id: imageId,
+    name: bootVolume
+      ? (state.find('volume', bootVolume.id ?? '')?.image ?? bootVolume.name)
+      : state.nameOf('image', imageId),
+  };
   const flavor = flavorId && state.nameOf('flavor', flavorId);
   if (flavor?.includes('toosmall'))
     throw new Refusal(`The flavor ${flavor} is too small for the image ${image.name}.`);
@@ -64,6 +77,7 @@ export function createVm(state: CloudState, identity: Identity, spec: z.infer<ty
     datastore,
     day0,
     ports: new Set(),
+    volumes: new Set(),
     placements: new Set(placement && [placement]),
     builtAt: Date.now() + buildMs,
     aliveAt: Date.now() + Math.max(buildMs, bootMs),
@@ -74,6 +88,7 @@ export function createVm(state: CloudState, identity: Identity, spec: z.infer<ty
   };
   placement?.members.add(vm);
   for (const port of [...ports, ...cards]) attach(vm, port);
+  for (const volumeId of volumeIds) attachVolume(state, vm, volumeId);
   return state.records.add(vm);
 }
 
@@ -98,6 +113,7 @@ export function deleteVm(state: CloudState, vm: Vm): void {
     if (port.isCard) deletePort(state, port);
     else detach(port);
   }
+  for (const volume of vm.volumes) detachVolume(volume);
   for (const placement of vm.placements) placement.members.delete(vm);
   state.records.delete(vm);
 }

@@ -38,6 +38,7 @@ test('starts empty, on its own address, and says when its port is taken', async 
     ports: [],
     networks: [],
     subnets: [],
+    volumes: [],
     placements: [],
   });
   await expect(start(new URL(simulator.url).port)).rejects.toThrow(SetupError);
