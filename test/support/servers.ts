@@ -107,7 +107,10 @@ async function ensure(what: string, present: () => unknown, packages: readonly s
   const lock = join(tmpdir(), 'refit-apt.lock');
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   for (const args of [['update'], install])
-    await run('flock', [lock, 'apt-get', '-qq', ...args], { env, maxBuffer: 2 ** 26 });
+    await run('flock', [lock, 'apt-get', '-qq', '-o', 'DPkg::Lock::Timeout=120', ...args], {
+      env,
+      maxBuffer: 2 ** 26,
+    });
   if (!(await present())) throw new Error(`Installing ${packages.join(', ')} did not provide ${what}.`);
 }
 
