@@ -13,6 +13,8 @@ export interface VimTraits {
   readonly choosesHost: boolean;
   /** A group's volume names the datastore, or the storage profile, for its VMs. */
   readonly datastores: boolean;
+  /** It works on one of a deployment's VMs at a time. */
+  readonly serial: boolean;
 }
 
 const VMWARE = { ports: false, rulesListVms: true, needsFlavor: false, datastores: true } as const;
@@ -26,17 +28,20 @@ export const VIMS: Readonly<Record<VimType, VimTraits>> = {
     needsFlavor: true,
     choosesHost: true,
     datastores: false,
+    serial: false,
   },
   VMWARE_VSPHERE: {
     ...VMWARE,
     type: 'VMWARE_VSPHERE',
     name: 'VMware vCenter',
     choosesHost: true,
+    serial: false,
   },
   VMWARE_VCD: {
     ...VMWARE,
     type: 'VMWARE_VCD',
     name: 'vCloud Director',
     choosesHost: false,
+    serial: true,
   },
 };

@@ -36,7 +36,8 @@ export function takeOutcome(ctx: DecisionContext, outcome: Outcome): void {
     case 'overtaken':
       return sendAgain({}, SOON_MS);
     case 'pending': {
-      const sentAt = outcome.queued && !isAborted(ctx, step) ? ctx.now : inFlight.sentAt;
+      // Waiting for its turn is not held against a step, and nor is the pause before it asks again.
+      const sentAt = outcome.queued && !isAborted(ctx, step) ? ctx.now + SOON_MS : inFlight.sentAt;
       return sendAgain({ sentAt, faults: undefined, pausing: false, reason: outcome.reason }, SOON_MS);
     }
     case 'retry': {

@@ -18,10 +18,16 @@ const DEPLOYED = {
   recovery: 'VM_RECOVERY_DEPLOYED',
 } as const;
 
+/** Steps that the VIM would take one at a time wait in the plan, rather than each asking an executor for its turn. */
+function serialLane(ctx: DecisionContext, vm: Pick<Vm, 'site'> | undefined): string | undefined {
+  const connector = vm && ctx.connector(vm.site);
+  return connector && !connector.simulated && ctx.vim(vm.site).serial ? `vim ${connector.id}` : undefined;
+}
+
 /** Members of one strict placement that are made at the same moment cannot see each other's hosts, and are misplaced. */
 function bootLane(ctx: DecisionContext, vm: Pick<Vm, 'group' | 'site'> | undefined): string | undefined {
   const policy = vm && policiesFor(ctx.config.find(), vm.group).find(({ strict }) => strict);
-  return policy && placementKey(policy, vm.site);
+  return serialLane(ctx, vm) ?? (policy && placementKey(policy, vm.site));
 }
 
 function definitionOf({
@@ -143,7 +149,7 @@ function undeployed(cause: Cause | undefined): EventType | undefined {
 export const deleteVm: VimTaskHandler<TaskOf<'delete_vm'>> = {
   disrupts: true,
   // A VM that is to be made again is not deleted until its turn to be made has come.
-  lane: ({ vm, keepPorts }, ctx) => (keepPorts ? bootLane(ctx, ctx.vms.find(vm)) : undefined),
+  lane: ({ vm, keepPorts }, ctx) => (keepPorts ? bootLane : serialLane)(ctx, ctx.vms.find(vm)),
 
   /** Its disk is gone for good. The nearest thing to an undo is a new VM from the same definition. */
   undo({ vm: name, cause }, ctx) {
