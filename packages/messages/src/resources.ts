@@ -100,6 +100,10 @@ export const networkSpecSchema = z.object({
   name: z.string(),
   shared: z.boolean().optional(),
   adminState: z.boolean(),
+  /** How the network is carried, unless that is left to the VIM. */
+  provider: z
+    .object({ type: z.string(), physicalNetwork: z.string().optional(), segmentationId: z.int().optional() })
+    .optional(),
 });
 export type NetworkSpec = z.infer<typeof networkSpecSchema>;
 

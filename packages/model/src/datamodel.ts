@@ -1,12 +1,17 @@
 import { z } from 'zod';
 import { about, container, count, flag, list, name, reference, refused, text, withTraits } from './nodes.ts';
+import { fileLocators } from './schema/day0.ts';
+import { registeredService } from './schema/deployment.ts';
 import { deploymentSchema } from './schema.ts';
 
-function outOfScope(things: string): z.ZodOptional<z.ZodNever> {
+function outOfScope(things: string, place: string): z.ZodOptional<z.ZodNever> {
   return refused(
-    `Managing ${things} is out of scope for Refit. Create them on the VIM, and refer to them by name`,
+    `Managing ${things} is out of scope for Refit. Create them on the VIM, leave this element out, and give each one's name as ${place}`,
   );
 }
+
+const otherNetworks = outOfScope('networks outside a deployment', "an interface's network");
+const otherVolumes = outOfScope('volumes outside a vm_group', "a vm_group's volume");
 
 const ignoredFlag = about('Accepted for the sake of files written for ESC, and ignored.', flag.optional());
 
@@ -14,7 +19,9 @@ const tenant = container({
   name: about("The tenant's name. It need not be the name of a project on the VIM.", name),
   managed_resource: ignoredFlag,
   vim_mapping: ignoredFlag,
-  networks: outOfScope('networks outside a deployment'),
+  networks: otherNetworks,
+  volumes: otherVolumes,
+  services: registeredService,
   deployments: about(
     "The tenant's deployments.",
     container({
@@ -38,10 +45,12 @@ export const datamodelSchema = container({
       ),
     }).optional(),
   ),
-  images: outOfScope('images'),
-  flavors: outOfScope('flavors'),
-  networks: outOfScope('networks outside a deployment'),
-  volumes: outOfScope('volumes'),
+  images: outOfScope('images', "a vm_group's image"),
+  flavors: outOfScope('flavors', "a vm_group's flavor"),
+  networks: otherNetworks,
+  volumes: otherVolumes,
+  services: registeredService,
+  file_servers: fileLocators,
   opdata: refused('Operational data is read-only. Leave it out'),
 });
 
@@ -70,6 +79,17 @@ export const refitActions = {
 
 const otherDatastore = refused('The only datastore is running. Name that one');
 
+/** ESC's REST API takes these as a whole body. */
+const { images, flavors } = datamodelSchema.shape;
+const refusedAtTop = {
+  images,
+  image: images,
+  flavors,
+  flavor: flavors,
+  services: registeredService,
+  service_definition: registeredService,
+};
+
 /** Whatever may stand at the top of a request, or inside `rpc`, `edit-config` or `config`. */
 export const requestSchema = container({
   esc_datamodel: datamodelSchema,
@@ -77,6 +97,7 @@ export const requestSchema = container({
   esc_system_config: refused(
     "Managing VIM connectors by request is out of scope for Refit. List them under vims in Refit's configuration file",
   ),
+  ...refusedAtTop,
   ...escActions,
   ...refitActions,
   target: withTraits(

@@ -22,4 +22,6 @@ export { decode as decodeBody } from './syntax/decode.ts';
 export type { Attribute as XmlAttribute } from './syntax/element.ts';
 export * from './syntax/xml.ts';
 export { describe as describeSchema, explain, INERT, isInert, type SchemaNode } from './tree.ts';
+export * from './velocity.ts';
+export { withheld } from './write-only.ts';
 export * from './yang.ts';

@@ -30,6 +30,8 @@ export interface Traits extends Facts {
   readonly choice?: string;
   /** Never shown in a plan, an event or a log. */
   readonly secret?: true;
+  /** Never returned, not even as part of the configuration. */
+  readonly writeOnly?: true;
   /**
    * Stored and returned, but not acted on. It is accepted with a warning, because ignoring it does not change the VM.
    */

@@ -8,6 +8,8 @@ export const YANG_MODULE = { name: 'esc', revision: '2026-12-24', namespace: ESC
 
 /** The parts of the module that are described outside the model. A list that is made with `list` gets its keys. */
 export interface YangExtras {
+  /** In place of the module's own. */
+  revision?: string;
   /** The content of `esc_datamodel/opdata`. */
   opdata?: z.ZodObject;
   /** The content of `esc_system_config`. */
@@ -19,7 +21,12 @@ export interface YangExtras {
 type Statement = readonly [keyword: string, argument?: string | undefined, body?: readonly Statement[]];
 
 /** The model as a YANG 1.0 module with no imports, which every NETCONF client can compile. */
-export function yangModule({ opdata, systemConfig, escEvent }: YangExtras = {}): string {
+export function yangModule({
+  revision = YANG_MODULE.revision,
+  opdata,
+  systemConfig,
+  escEvent,
+}: YangExtras = {}): string {
   const contentOf = (schema: z.ZodObject): Statement[] => childStatements(describe('', schema));
   const state: Statement[] = opdata
     ? [['container', 'opdata', [['config', 'false'], ...contentOf(opdata)]]]
@@ -41,7 +48,7 @@ export function yangModule({ opdata, systemConfig, escEvent }: YangExtras = {}):
         'description',
         "The part of Cisco ESC's data model that Refit implements. Refit is not affiliated with Cisco.",
       ],
-      ['revision', YANG_MODULE.revision],
+      ['revision', revision],
       ['container', 'esc_datamodel', [...contentOf(datamodelSchema), ...state]],
       ...system,
       ...rpcs,

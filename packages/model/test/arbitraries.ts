@@ -8,6 +8,7 @@ import { entryKey, type SchemaNode } from '../src/tree.ts';
 const awkwardText = fc.string({ unit: fc.constantFrom(...'a1 .<>&"\';]\r\n\té😀$\\'), maxLength: 8 });
 /** Few enough that two configurations often share a key. */
 const SAMPLES = [
+  '',
   'a',
   'b',
   '1.10',
@@ -23,9 +24,8 @@ const SAMPLES = [
 function values(leaf: SchemaNode) {
   const { type } = leaf;
   if (type instanceof z.ZodEnum) return fc.constantFrom(...type.options);
-  if (type instanceof z.ZodBoolean) return fc.boolean();
   const isStored = (value) => readValue(leaf, String(value)).value === value;
-  const samples = fc.constantFrom(...[...SAMPLES, -1, 0, 1, 2].filter(isStored));
+  const samples = fc.constantFrom(...[...SAMPLES, true, false, -1, 0, 1, 2].filter(isStored));
   return isStored('<a>') ? fc.oneof(samples, samples, awkwardText.filter(isStored)) : samples;
 }
 

@@ -90,7 +90,7 @@ describe('yangModule', () => {
     'leaf image { type string { length "1..1024"; } mandatory true; }',
     'list ip_address_range { key "start end";',
     'leaf-list val { type string; ordered-by user; }',
-    'choice source { leaf file { type string { length "1..1024"; } } leaf data { type string; } }',
+    'choice source { leaf file { type string { length "1..1024"; } } leaf data { type string; } leaf encrypted_data { type string; } }',
     'rpc recoveryVmAction { input { leaf actionType { type enumeration { enum DO; } mandatory true; }',
     'container opdata { config false; list vm { key id; leaf id { type string; } leaf up { type boolean; } } }',
     'notification escEvent { container vm_source { presence "Optional as a whole.";',
@@ -106,7 +106,7 @@ describe('yangModule', () => {
   });
 
   it('leaves out what Refit refuses', () => {
-    expect(module).not.toMatch(/encrypted_data|images/);
+    expect(module).not.toMatch(/file_locator|images/);
   });
 
   it('fails on a schema that YANG cannot express', () => {

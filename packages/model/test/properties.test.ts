@@ -25,7 +25,9 @@ function unordered(value, name = '') {
     return Object.entries(value)
       .map(([key, child]) => JSON.stringify([key, unordered(child, key)]))
       .sort();
-  return name === 'val' ? value : value.map((item) => JSON.stringify(unordered(item))).sort();
+  return ['val', 'encrypted_val'].includes(name)
+    ? value
+    : value.map((item) => JSON.stringify(unordered(item))).sort();
 }
 
 function reversed(value) {

@@ -30,14 +30,25 @@ describe('unknown elements', () => {
 
 describe('what Refit does not do', () => {
   it.each([
-    [day0('<encrypted_data>x</encrypted_data>'), 'encrypted_data is not supported'],
+    [day0('<file_locator_name>x</file_locator_name>'), "give a day-0 file's whole URL as file"],
+    [edge('<file_locators><file_locator/></file_locators>'), 'no file servers or locators'],
+    ['<esc_datamodel><file_servers/></esc_datamodel>', 'no file servers or locators'],
+    ...[
+      '<esc_datamodel><services><service_definition/></services></esc_datamodel>',
+      '<esc_datamodel><tenants><tenant><name>t</name><services/></tenant></tenants></esc_datamodel>',
+      '<service_definition><name>s</name></service_definition>',
+      edge('<service_name>s</service_name>'),
+    ].map((body) => [body, 'Put the vm_groups in a deployment']),
+    ['<image><name>i</name></image>', "give each one's name as a vm_group's image"],
+    ['<esc_datamodel><flavors/></esc_datamodel>', "give each one's name as a vm_group's flavor"],
+    [inGroup('<shared_ip><nicid>0</nicid></shared_ip>'), 'allowed_address_pairs'],
+    [inGroup('<misc><watchdog/></misc>'), 'hw:watchdog_action'],
+    [inGroup('<scaling><static_license_pool/></scaling>'), 'one val for each licence'],
+    [nic('<bandwidth><min>100</min></bandwidth>'), 'QoS policy'],
+    [edge('<policies><external_dependencies/></policies>'), 'SERVICE_ALIVE'],
     [
       inGroup('<volumes><volume><volname>v</volname><size>2</size></volume></volumes>'),
       'size is not supported',
-    ],
-    [
-      network('<provider_network_type>vlan</provider_network_type>'),
-      'provider_network_type is not supported',
     ],
     ...['images', 'flavors', 'networks', 'volumes'].map((name) => [
       `<esc_datamodel><${name}><x/></${name}></esc_datamodel>`,
@@ -81,6 +92,11 @@ describe('bad values', () => {
       ),
       'TRUE, FALSE or ALWAYS',
     ],
+    [inGroup('<scaling><standby_ratio>half</standby_ratio></scaling>'), 'two numbers such as 1:2'],
+    [inGroup('<vnc><password>x</password></vnc>'), 'password must be empty'],
+    [network('<router_external>true</router_external>'), 'must be false'],
+    [day0('<encrypted_data>$8$abc</encrypted_data>'), 'Give the plain text'],
+    [day0('<variable><name>V</name><encrypted_val>$4$abc</encrypted_val></variable>'), 'Give the plain text'],
     [inGroup('...'), 'text directly inside'],
     [day0('<data><config/></data>'), 'CDATA'],
     ['{"deployment":{"name":"a\\u0000b"}}', 'U+0000'],

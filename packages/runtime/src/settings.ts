@@ -22,6 +22,8 @@ const settingsSchema = z.object({
   REFIT_TLS_CERT_FILE: optional,
   REFIT_TLS_KEY_FILE: optional,
   REFIT_NETCONF_PORT: port.default(2022),
+  /** The revision of the module `esc` that NETCONF announces, for a client that was built for a particular one. */
+  REFIT_YANG_REVISION: z.iso.date('use a date such as 2019-06-30').optional(),
   REFIT_METRICS_PORT: port.optional(),
   REFIT_STATE_DIR: z.string().default(() => join(homedir(), '.local', 'state', 'refit')),
   REFIT_ADMIN_PASSWORD: optional,

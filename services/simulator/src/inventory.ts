@@ -47,7 +47,13 @@ export interface Inventory {
       foreign: boolean;
     })[];
   volumes: (Listed & { size_gib: number; type?: string; image?: string; vm_id?: string; foreign: boolean })[];
-  networks: (Listed & { shared: boolean; admin_state: boolean })[];
+  networks: (Listed & {
+    shared: boolean;
+    admin_state: boolean;
+    provider_network_type?: string;
+    provider_physical_network?: string;
+    provider_segmentation_id?: number;
+  })[];
   subnets: (Listed & {
     network: string;
     network_id: string;
@@ -129,7 +135,14 @@ function volumeEntry(volume: Volume): Entry<'volumes'> {
 }
 
 function networkEntry(network: Network): Entry<'networks'> {
-  return { ...listed(network), shared: network.shared, admin_state: network.adminState };
+  return {
+    ...listed(network),
+    shared: network.shared,
+    admin_state: network.adminState,
+    provider_network_type: network.provider?.type,
+    provider_physical_network: network.provider?.physicalNetwork,
+    provider_segmentation_id: network.provider?.segmentationId,
+  };
 }
 
 function subnetEntry(subnet: Subnet): Entry<'subnets'> {

@@ -1,7 +1,7 @@
 import type { NetworkSpec, SubnetSpec } from '@refit/messages';
 import { Cidr } from './cidr.ts';
 import { Busy, Refusal } from './refusal.ts';
-import type { Identity, Network, Port, Subnet } from './resources.ts';
+import type { Identity, Network, Port, Resource, Subnet } from './resources.ts';
 import { describe, newSegment } from './segment.ts';
 import type { CloudState } from './state.ts';
 
@@ -10,11 +10,18 @@ const BLOCKERS_NAMED = 5;
 export function createNetwork(
   state: CloudState,
   identity: Identity,
-  { shared = false, adminState }: NetworkSpec,
+  { shared = false, adminState, provider }: NetworkSpec,
 ): Network {
+  const exclusive = provider && (provider.type === 'flat' || provider.segmentationId !== undefined);
+  const hasSameSegment = (other: Resource): boolean =>
+    other.kind === 'network' &&
+    other.site.vim === identity.site.vim &&
+    JSON.stringify(other.provider) === JSON.stringify(provider);
+  const rival = exclusive && state.records.all().find(hasSameSegment);
+  if (rival) throw new Refusal(`The network ${rival.name} has this ${provider.type} segment already.`);
   const id = state.newNetworkId();
   const segment = newSegment(id, identity.name, false);
-  return state.records.add({ ...identity, kind: 'network', id, shared, adminState, segment });
+  return state.records.add({ ...identity, kind: 'network', id, shared, adminState, provider, segment });
 }
 
 export function createSubnet(

@@ -1,4 +1,4 @@
-import type { PlacementSpec, Site } from '@refit/messages';
+import type { NetworkSpec, PlacementSpec, Site } from '@refit/messages';
 import type { Cidr } from './cidr.ts';
 
 /** Where a resource is, and how its maker finds it again. */
@@ -37,6 +37,7 @@ export interface Segment {
 export interface Network extends ResourceBase<'network'> {
   readonly shared: boolean;
   readonly adminState: boolean;
+  readonly provider?: NetworkSpec['provider'];
   readonly segment: Segment;
 }
 

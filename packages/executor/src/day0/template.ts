@@ -1,3 +1,4 @@
+import { hasDirectives, splitAtLiterals } from '@refit/model';
 import { VimError } from '../errors.ts';
 
 export type Variables = readonly (readonly [name: string, value: string])[];
@@ -11,9 +12,6 @@ export interface Filled {
 }
 
 const BUILT_IN = /^NICID_\d{1,4}_\w{1,40}$/;
-const DIRECTIVE = /#\{?(if|foreach|set|macro|parse|include|evaluate)\}? ?\(|\$!?\{?[a-z]\w*\.\w+\(/i;
-const LITERAL_START = '#[[';
-const LITERAL_END = ']]#';
 
 /**
  * Fills in variables as Velocity 1.7 does. It works on bytes, one to a character, so that all but the names stays as it
@@ -43,12 +41,13 @@ export function fill(dst: string, content: Buffer, variables: Variables, mostByt
     );
   };
 
-  const pieces = splitAtLiterals(content.toString('latin1'));
+  const source = content.toString('latin1');
+  const pieces = splitAtLiterals(source);
   const filled = pieces.map(({ text, literal }) => text.replace(references, replace) + literal).join('');
   return {
     content: Buffer.from(filled, 'latin1'),
     unfilled: [...unfilled],
-    hasDirectives: pieces.some(({ text }) => DIRECTIVE.test(text)),
+    hasDirectives: hasDirectives(source),
   };
 }
 
@@ -61,20 +60,4 @@ function referencePattern(known: readonly string[]): RegExp {
     .concat('[A-Za-z_]\\w*')
     .join('|');
   return new RegExp(`(?<!\\\\)(\\\\*)\\$(!?)(?:\\{(${names})\\}|(${names})(?!\\w))`, 'g');
-}
-
-/** Text to fill in, each piece followed by the content of a `#[[literal]]#`. */
-function splitAtLiterals(source: string): { text: string; literal: string }[] {
-  const pieces = [];
-  let from = 0;
-  for (;;) {
-    const start = source.indexOf(LITERAL_START, from);
-    const end = start < 0 ? -1 : source.indexOf(LITERAL_END, start + LITERAL_START.length);
-    if (end < 0) return [...pieces, { text: source.slice(from), literal: '' }];
-    pieces.push({
-      text: source.slice(from, start),
-      literal: source.slice(start + LITERAL_START.length, end),
-    });
-    from = end + LITERAL_END.length;
-  }
 }

@@ -1,6 +1,7 @@
 import { formatPath, type Path } from '../path.ts';
 import type { Problem } from '../problem.ts';
 import { type Data, entryKey, entrySegment, type Scalar, type SchemaNode, valueSegment } from '../tree.ts';
+import { WITHHELD } from '../write-only.ts';
 import { type Edit, type EditItem, isRemoval, type Operation, operationOf, scalarOf } from './edit.ts';
 
 /** Where an edit is being applied, and where its problems are collected. */
@@ -75,11 +76,30 @@ function applyChild(
   edit: NonNullable<Edit[string]>,
   parent: EditContext,
 ): unknown {
-  if (Array.isArray(edit)) return applyItems(node, current as readonly unknown[] | undefined, edit, parent);
-  return applyItem(node, current, edit as EditItem, {
-    ...parent,
-    path: [...parent.path, { name: node.name }],
+  const context = { ...parent, path: [...parent.path, { name: node.name }] };
+  const meant = node.writeOnly ? withStoredValues(node, current, edit, context) : edit;
+  if (Array.isArray(meant)) return applyItems(node, current as readonly unknown[] | undefined, meant, parent);
+  return meant === undefined ? current : applyItem(node, current, meant as EditItem, context);
+}
+
+/** Puts the stored values in place of what was returned for them. */
+function withStoredValues(
+  node: SchemaNode,
+  current: unknown,
+  edit: NonNullable<Edit[string]>,
+  context: EditContext,
+): Edit[string] {
+  const stored = [current ?? []].flat() as Scalar[];
+  const items = [edit].flat().flatMap((item): EditItem[] => {
+    if (scalarOf(item) !== WITHHELD) return [item];
+    const operation = operationOf(item) ?? context.operation;
+    if (stored.length === 0 && !isRemoval(operation)) {
+      const message = `${WITHHELD} stands for the stored ${node.name}, and none is stored here. Give the plain text.`;
+      report(context, 'invalid-value', message);
+    }
+    return stored.map((value) => ({ '@operation': operation, '#text': value }));
   });
+  return node.kind === 'leaf-list' ? items : items[0];
 }
 
 /**

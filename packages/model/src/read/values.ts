@@ -28,6 +28,11 @@ function convert(type: z.ZodType, text: string): Scalar {
       return /^[+-]?\d+(\.0+)?$/.test(text) ? Number(text) + 0 : text;
     case 'boolean':
       return /^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : text;
+    case 'union': {
+      const options = (type as z.ZodUnion).options as readonly z.ZodType[];
+      const fitting = options.find((option) => option.safeParse(convert(option, text)).success);
+      return fitting ? convert(fitting, text) : text;
+    }
     case 'enum': {
       const word = text.toLowerCase();
       return (type as z.ZodEnum).options.find((option) => String(option).toLowerCase() === word) ?? text;

@@ -1,13 +1,14 @@
 import type { z } from 'zod';
 import { about, container, inert, list, name, refused, withTraits } from '../nodes.ts';
 import { extensions, locators } from './common.ts';
+import { fileLocators } from './day0.ts';
 import { vmGroupSchema } from './group.ts';
 import { lifecyclePolicies } from './lifecycle.ts';
 import { networkSchema } from './networks.ts';
 import { placementGroup, relativePlacement, startup } from './placement.ts';
 
-const registeredService = refused(
-  'Refit has no registered services. Give each vm_group an image and a flavor',
+export const registeredService = refused(
+  'Refit has no registered services, as ESC 1.x had. Put the vm_groups in a deployment under tenants/tenant/deployments, and give each the names of an image and a flavor that exist on the VIM',
 );
 
 const policies = container({
@@ -21,6 +22,9 @@ const policies = container({
   ),
   startup: about('Makes a group wait until others are alive.', list(['target_vm_group_ref'], startup)),
   policy: lifecyclePolicies,
+  external_dependencies: refused(
+    'Refit does not wait for other deployments. Send this one once the others have sent SERVICE_ALIVE',
+  ),
 });
 
 export const deploymentSchema = container({
@@ -31,6 +35,8 @@ export const deploymentSchema = container({
   version: about('A label for this version of the deployment.', inert(name)),
   service_name: registeredService,
   service_version: registeredService,
+  file_locators: fileLocators,
+  volumes: refused('Refit has no volume templates. List each volume under its vm_group'),
   locators: about("Where on vCenter the deployment's VMs are made.", locators.optional()),
   policies: about('Policies that concern several groups, or the whole deployment.', policies.optional()),
   extensions: about(

@@ -1,5 +1,16 @@
 import { z } from 'zod';
-import { about, container, count, inert, list, name, reference, refused } from '../nodes.ts';
+import {
+  about,
+  container,
+  count,
+  inert,
+  list,
+  name,
+  reference,
+  refused,
+  text,
+  withTraits,
+} from '../nodes.ts';
 import { extensions, locator, locators } from './common.ts';
 import { day0Schema } from './day0.ts';
 import { interfaceSchema } from './interfaces.ts';
@@ -8,6 +19,18 @@ import { kpiData, recoveryPolicy, rules } from './monitoring.ts';
 import { groupPlacement } from './placement.ts';
 import { scaling } from './scaling.ts';
 import { volumes } from './volumes.ts';
+
+const groupProperty = container({
+  prop_key: about("The property's name.", name),
+  prop_value: about("The property's value.", text.optional()),
+});
+
+const vnc = container({
+  password: about(
+    'Only an empty one is accepted.',
+    inert(withTraits(text.max(0, 'must be empty: the VIM controls who may use a console'), { secret: true })),
+  ),
+});
 
 export const vmGroupSchema = container({
   name: about("The group's name.", name),
@@ -27,6 +50,7 @@ export const vmGroupSchema = container({
     { otherwise: "On VMware, the template's size" },
   ),
   vm_flavor: refused('Refit does not create flavors. Create one on the VIM, and give its name as flavor'),
+  disk: refused('Refit does not upload images. Upload this one to the VIM, and give its name as image'),
   software_version: about('A label for the software that the image holds.', inert(name)),
   bootup_time: about(
     'How long a new VM may take to come alive before it counts as failed. With -1, the VMs count as alive at once and are never monitored.',
@@ -77,6 +101,20 @@ export const vmGroupSchema = container({
     }).optional(),
   ),
   policies: about("The group's lifecycle policies.", container({ policy: lifecyclePolicies }).optional()),
+  vnc: about('The console settings that clients of NFVIS send. They must be empty.', vnc.optional()),
+  properties: about(
+    "ESC's named values for the group.",
+    inert(container({ property: about('A named value.', list(['prop_key'], groupProperty)) })),
+  ),
+  port_forwarding: about(
+    "ESC's forwarding of ports from a host to the VMs.",
+    inert(container({ file: about('The file that lists the ports.', reference.optional()) })),
+  ),
+  shared_ip: refused(
+    "Refit does not reserve shared addresses. List the address under the interface's allowed_address_pairs",
+  ),
+  trunks: refused('Refit does not create trunks. Give each network an interface of its own'),
+  misc: refused("Refit does not add a watchdog. Set hw:watchdog_action on the VIM's flavor"),
   extensions: about('Named values of your own, which are stored with the group.', extensions.optional()),
 });
 

@@ -12,6 +12,7 @@ import {
   name,
   reference,
   refused,
+  withTraits,
 } from '../nodes.ts';
 import { netmask, nicid } from './common.ts';
 
@@ -72,7 +73,7 @@ export const interfaceSchema = container({
   ),
   vim_interface_name: about(
     "The port's name on OpenStack. For the group's later VMs, `_1`, `_2` and so on are added.",
-    name.optional(),
+    withTraits(name, { aliases: ['vm_interface_name'] }).optional(),
     { otherwise: "A name made from the VM's" },
   ),
   ip_address: about(
@@ -106,6 +107,10 @@ export const interfaceSchema = container({
     { otherwise: "The network's setting" },
   ),
   port_forwarding: about("ESC's forwarding of ports from a host to the VM.", inert(portForwarding)),
+  subnet: refused('Refit takes a subnet only with an address. Give it as addresses/address/subnet'),
+  port: refused("Refit makes each VM's ports itself. Give the port's network, ip_address and mac_address"),
+  binding_profile: refused('Refit does not set binding profiles. Leave it out if the VM can do without'),
+  bandwidth: refused('Refit does not limit bandwidth. Put a QoS policy on the network'),
   anycast_address: refused('Refit does not assign anycast addresses. List it under allowed_address_pairs'),
 });
 

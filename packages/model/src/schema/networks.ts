@@ -1,10 +1,6 @@
 import { z } from 'zod';
-import { about, container, count, flag, ipAddress, list, name, reference, refused } from '../nodes.ts';
+import { about, container, count, flag, ipAddress, list, name, reference } from '../nodes.ts';
 import { locator, netmask } from './common.ts';
-
-const providerSetting = refused(
-  "Refit creates only plain tenant networks. Create this one on the VIM, and give its name as an interface's network",
-);
 
 export const subnetSchema = container({
   name: about("The subnet's name on the VIM.", name),
@@ -15,6 +11,7 @@ export const subnetSchema = container({
   address: about("The subnet's network address, such as `198.18.1.0`.", ipAddress),
   netmask: about('A mask such as `255.255.255.0`, or a prefix length such as `24`.', netmask),
   gateway: about("The address of the subnet's gateway.", ipAddress.optional(), { otherwise: 'No gateway' }),
+  no_gateway: about('Says outright that the subnet has no `gateway`.', flag.optional()),
 });
 
 export const networkSchema = container({
@@ -29,13 +26,43 @@ export const networkSchema = container({
   ),
   admin_state: about('Whether the network is administratively up.', flag.optional(), { default: true }),
   vlanid: about(
-    'Only 0 is accepted. To use a VLAN, create its network on the VIM and name that in an interface.',
-    count.max(0, 'must be 0: create a VLAN network on the VIM, and refer to it by name').optional(),
+    'Only 0 is accepted. A VLAN is given by the `provider_` elements.',
+    count
+      .max(
+        0,
+        'must be 0: give provider_segmentation_id, or create a VLAN network on the VIM and refer to it by name',
+      )
+      .optional(),
   ),
-  provider_network_type: providerSetting,
-  provider_physical_network: providerSetting,
-  provider_segmentation_id: providerSetting,
-  router_external: providerSetting,
+  provider_network_type: about(
+    'How the network is carried. OpenStack lets only an administrator choose.',
+    z.enum(['vlan', 'flat', 'vxlan', 'gre', 'geneve', 'local']).optional(),
+    { otherwise: 'The VIM chooses' },
+  ),
+  provider_physical_network: about(
+    "The VIM's name for the physical network of a `vlan` or `flat` network, such as `physnet1`.",
+    name.optional(),
+  ),
+  provider_segmentation_id: about(
+    "The VLAN's id, or the tunnel's.",
+    z
+      .int()
+      .min(1)
+      .max(2 ** 32 - 1)
+      .optional(),
+    {
+      otherwise: 'The VIM chooses',
+    },
+  ),
+  router_external: about(
+    'Only false is accepted.',
+    flag
+      .refine(
+        (external) => !external,
+        'must be false: create an external network on the VIM, and refer to it by name',
+      )
+      .optional(),
+  ),
   subnet: about('A subnet of the network.', list(['name'], subnetSchema)),
 });
 

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import {
   about,
   container,
@@ -10,6 +10,8 @@ import {
   list,
   macAddress,
   reference,
+  refused,
+  text,
 } from '../nodes.ts';
 import { netmask } from './common.ts';
 
@@ -43,6 +45,9 @@ const macPool = container({
   mac_address: about('An address of the pool.', leafList(macAddress)),
 });
 
+const RATIO_FORM = 'must be two numbers such as 1:2';
+const ratio = z.union([text.regex(/^[0-9]{1,9}:[0-9]{1,9}$/, RATIO_FORM), count], RATIO_FORM);
+
 export const scaling = container({
   min_active: about('The fewest VMs that the group has. It is deployed with this many.', count.optional(), {
     unit: 'VMs',
@@ -57,7 +62,10 @@ export const scaling = container({
   }),
   min_standby: about("ESC's fewest standby VMs.", inert(count)),
   max_standby: about("ESC's most standby VMs.", inert(count)),
-  standby_ratio: about("ESC's ratio of standby VMs to active ones.", inert(count)),
+  standby_ratio: about("ESC's ratio of standby VMs to active ones, as `N:M`.", inert(ratio)),
+  static_license_pool: refused(
+    'Refit has no licence pools. Give a day-0 variable one val for each licence, and each VM gets its own',
+  ),
   static_ip_address_pool: about(
     "Fixed IP addresses for the group's VMs on one network. Each VM takes the first that is free, and keeps it when it is replaced.",
     list(['network'], ipPool),

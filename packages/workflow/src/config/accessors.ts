@@ -22,8 +22,18 @@ export function usesNetwork(group: VmGroup, name: string): boolean {
   return interfacesOf(group).some(({ network }) => network === name);
 }
 
+/** `encrypted_data` and `encrypted_val` differ only in never being returned, so here they are `data` and `val`. */
 export function day0Of(group: VmGroup): readonly Day0[] {
-  return group.config_data?.configuration ?? [];
+  return (group.config_data?.configuration ?? []).map(({ encrypted_data, ...entry }) => ({
+    ...entry,
+    ...(encrypted_data !== undefined && { data: encrypted_data }),
+    ...(entry.variable && {
+      variable: entry.variable.map(({ encrypted_val: val, ...variable }) => ({
+        ...variable,
+        ...(val && { val }),
+      })),
+    }),
+  }));
 }
 
 export function sizeOf({ scaling = {} }: VmGroup): { min: number; max: number } {

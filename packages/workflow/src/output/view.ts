@@ -1,4 +1,5 @@
 import type { DeploymentRef, DeploymentSummary, DeploymentView, VmView } from '@refit/messages';
+import { withheld } from '@refit/model';
 import type { Plan } from '../state/plan.ts';
 import type { Head, Vm } from '../state/records.ts';
 import { ONLY, type Records, recordsOf, type State, type TableName } from '../state/state.ts';
@@ -29,7 +30,7 @@ export function viewOf(state: State): DeploymentView | undefined {
   return {
     ...summary,
     seq: head.seq,
-    config,
+    config: withheld(config),
     vms: all('vms')
       .sort((a, b) => a.born - b.born)
       .map((vm) => vmView(state, vm)),

@@ -40,7 +40,18 @@ function wantedNetworks(proposal: Proposal, config: Deployment | undefined): Wan
       }),
     );
     const { name, shared, admin_state: adminState = true } = network;
-    const own: Resource = { kind: 'network', ...common(networkKey(name), name), shared, adminState };
+    const provider = network.provider_network_type && {
+      type: network.provider_network_type,
+      physicalNetwork: network.provider_physical_network,
+      segmentationId: network.provider_segmentation_id,
+    };
+    const own: Resource = {
+      kind: 'network',
+      ...common(networkKey(name), name),
+      shared,
+      adminState,
+      provider,
+    };
     return [own, ...subnets].map((resource) => ({ resource, completes: NETWORKS }));
   });
 }

@@ -1,4 +1,12 @@
-import type { Instance, Nic, PowerState, RequestOptions, ServiceState, Site } from '@refit/messages';
+import type {
+  Instance,
+  NetworkSpec,
+  Nic,
+  PowerState,
+  RequestOptions,
+  ServiceState,
+  Site,
+} from '@refit/messages';
 import type { Day0, Interface, Kpi } from '@refit/model';
 import type { Intent, Request } from './input.ts';
 import type { VmStatus } from './vm-status.ts';
@@ -131,6 +139,7 @@ export interface NetworkResource extends ResourceBase {
   readonly kind: 'network';
   readonly shared?: boolean;
   readonly adminState: boolean;
+  readonly provider?: NetworkSpec['provider'];
 }
 
 export interface SubnetResource extends ResourceBase {

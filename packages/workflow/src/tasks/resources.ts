@@ -19,7 +19,12 @@ function creation(ctx: DecisionContext, resource: Resource): Operation {
     case 'network':
       return {
         kind: 'create_network',
-        network: { ...named, shared: resource.shared, adminState: resource.adminState },
+        network: {
+          ...named,
+          shared: resource.shared,
+          adminState: resource.adminState,
+          provider: resource.provider,
+        },
       };
     case 'subnet': {
       const { cidr, dhcp, gateway, network } = resource;

@@ -1,8 +1,6 @@
-import type { VmGroup } from '@refit/model';
+import { hasDirectives, type VmGroup } from '@refit/model';
 import { day0Of, day0Path } from '../config/accessors.ts';
 import type { Proposal } from '../planning/proposal.ts';
-
-const VELOCITY = /#\{?(if|foreach|set|macro|parse|include|evaluate)\}? ?\(/;
 
 export function checkDay0(proposal: Proposal, group: VmGroup): void {
   for (const { dst, data, file } of day0Of(group)) {
@@ -12,10 +10,10 @@ export function checkDay0(proposal: Proposal, group: VmGroup): void {
         path,
         'This configuration has neither data nor a file. It is kept, but nothing is delivered to the VM.',
       );
-    } else if (data !== undefined && VELOCITY.test(data)) {
+    } else if (data !== undefined && hasDirectives(data)) {
       proposal.warn(
         path,
-        'Velocity directives are not run. They reach the VM as they are written; only variables are filled in.',
+        'Velocity directives are not run, and nor are method calls. They reach the VM as they are written; only variables are filled in.',
       );
     }
   }

@@ -14,6 +14,7 @@ import { findPool, IP, poolsOf } from '../config/pools.ts';
 import { supports } from '../config/update-kinds.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { networkSite } from '../planning/resources.ts';
+import { checkProvider } from './provider-networks.ts';
 
 /** The rules that tie networks, interfaces and pools together. `groups` are those that are new or changed. */
 export function checkNetworks(proposal: Proposal, config: Deployment, groups: readonly VmGroup[]): void {
@@ -63,6 +64,8 @@ function checkNetwork(
     );
   }
 
+  checkProvider(proposal, config, network);
+
   const subnets = network.subnet ?? [];
   // One that is on its way out still counts, since subnets are made before any is deleted.
   const all = [
@@ -83,6 +86,13 @@ function checkNetwork(
       refuse(`${subnet.address} is not ${subnet.ipversion}. Correct ipversion.`);
     if (subnet.gateway && !holds(span, ipValue(subnet.gateway)))
       refuse(`The gateway ${subnet.gateway} is outside ${span.cidr}. Correct one of them.`);
+    if (subnet.gateway && subnet.no_gateway)
+      refuse('This subnet has both a gateway and no_gateway. Keep one.');
+    if (!subnet.gateway && subnet.no_gateway === false)
+      proposal.warn(
+        networkPath(network.name, subnet.name),
+        'Refit does not choose a gateway, so this subnet has none. Give its address as gateway.',
+      );
     for (const other of all.slice(all.indexOf(subnet) + 1)) {
       const otherSpan = subnetOf(other);
       if (otherSpan && overlap(span, otherSpan)) {

@@ -151,7 +151,7 @@ function checkRecoveryPolicy(proposal: Proposal, before: VmGroup, after: VmGroup
 /** Sending a leaf-list's new value looks like replacing the old one, and does not. */
 function warnOfMerge(proposal: Proposal, { path, old, new: current }: ClassifiedChange): void {
   if (!Array.isArray(old) || !Array.isArray(current) || current.length <= old.length) return;
-  if (path.at(-1)?.name === 'val' && old.length === 1) {
+  if (['val', 'encrypted_val'].includes(path.at(-1)?.name ?? '') && old.length === 1) {
     proposal.warn(
       path,
       'Values merge, so the variable now has one for each VM. To change its value, replace the variable.',

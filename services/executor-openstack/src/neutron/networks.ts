@@ -39,7 +39,13 @@ export class Networks implements OwnedResources {
         ({ subnets }) => subnets.length,
         (extra) => this.#delete(job, extra),
       );
-    const fields = { admin_state_up: spec.adminState, shared: spec.shared || undefined };
+    const fields = {
+      admin_state_up: spec.adminState,
+      shared: spec.shared || undefined,
+      'provider:network_type': spec.provider?.type,
+      'provider:physical_network': spec.provider?.physicalNetwork,
+      'provider:segmentation_id': spec.provider?.segmentationId,
+    };
     return (await this.#creations.findOrCreate(job, spec, find, () => this.#all.create(job, spec, fields)))
       .id;
   }

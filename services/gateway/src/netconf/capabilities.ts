@@ -1,5 +1,6 @@
 import { escEventSchema } from '@refit/messages';
 import { excerpt, NETCONF_NAMESPACE, printXml, type XmlElement, YANG_MODULE, yangModule } from '@refit/model';
+import type { Settings } from '@refit/runtime';
 import { protocolError } from './errors.ts';
 import { type DataNode, dataTree } from './filter/tree.ts';
 import { opdataSchema, systemConfigSchema } from './opdata.ts';
@@ -8,9 +9,9 @@ import { child, isBase, required, textOf, XML_DECLARATION } from './rpc.ts';
 export const MONITORING_NAMESPACE = 'urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring';
 const BASE_10 = 'urn:ietf:params:netconf:base:1.0';
 const BASE_11 = 'urn:ietf:params:netconf:base:1.1';
-const { name, revision, namespace } = YANG_MODULE;
+const { name, namespace } = YANG_MODULE;
 
-const CAPABILITIES = [
+const PROTOCOL_CAPABILITIES = [
   BASE_10,
   BASE_11,
   ...[
@@ -24,11 +25,20 @@ const CAPABILITIES = [
   ].map((capability) => `urn:ietf:params:netconf:capability:${capability}`),
   // Listed without `?module=`: that announces get-schema, without promising a module that get-schema cannot serve.
   MONITORING_NAMESPACE,
-  `${namespace}?module=${name}&revision=${revision}`,
 ];
 
-export function printHello(sessionId: number): string {
-  const hello = { capabilities: { capability: CAPABILITIES }, 'session-id': sessionId };
+function revisionOf({ REFIT_YANG_REVISION }: Settings): string {
+  return REFIT_YANG_REVISION ?? YANG_MODULE.revision;
+}
+
+function capabilitiesOf(settings: Settings): { capability: string[] } {
+  return {
+    capability: [...PROTOCOL_CAPABILITIES, `${namespace}?module=${name}&revision=${revisionOf(settings)}`],
+  };
+}
+
+export function printHello(settings: Settings, sessionId: number): string {
+  const hello = { capabilities: capabilitiesOf(settings), 'session-id': sessionId };
   return XML_DECLARATION + printXml('hello', hello, { namespace: NETCONF_NAMESPACE, indent: true });
 }
 
@@ -43,15 +53,22 @@ export function readHello(hello: XmlElement): boolean {
   throw protocolError('operation-failed', `The hello must offer ${BASE_10} or ${BASE_11}.`);
 }
 
-export function netconfState(): DataNode {
-  const schema = { identifier: name, version: revision, format: 'yang', namespace, location: 'NETCONF' };
-  const state = { capabilities: { capability: CAPABILITIES }, schemas: { schema } };
+export function netconfState(settings: Settings): DataNode {
+  const schema = {
+    identifier: name,
+    version: revisionOf(settings),
+    format: 'yang',
+    namespace,
+    location: 'NETCONF',
+  };
+  const state = { capabilities: capabilitiesOf(settings), schemas: { schema } };
   return dataTree('netconf-state', MONITORING_NAMESPACE, state, {
     schema: ['identifier', 'version', 'format'],
   });
 }
 
-export function getSchema(operation: XmlElement): string {
+export function getSchema(settings: Settings, operation: XmlElement): string {
+  const revision = revisionOf(settings);
   const identifier = required(operation, 'identifier').text.trim();
   const version = textOf(operation, 'version') || revision;
   const format = textOf(operation, 'format')?.split(':').at(-1) ?? 'yang';
@@ -63,6 +80,7 @@ export function getSchema(operation: XmlElement): string {
     );
   }
   const module = yangModule({
+    revision,
     opdata: opdataSchema,
     systemConfig: systemConfigSchema,
     escEvent: escEventSchema,

@@ -33,7 +33,7 @@ export async function read(
     dataTree(DATAMODEL.name, ESC_NAMESPACE, datamodel, DATAMODEL),
     dataTree(SYSTEM_CONFIG.name, ESC_NAMESPACE, { vim_connectors: { vim_connector } }, SYSTEM_CONFIG),
     // Only on request, so that the module which get-schema serves describes all of a plain get.
-    ...(state && asked ? [netconfState(), await streamList(services.ledger)] : []),
+    ...(state && asked ? [netconfState(services.host.settings), await streamList(services.ledger)] : []),
   ].filter((root) => root.children.length > 0);
 
   const { nodes } = await filter.apply(roots);

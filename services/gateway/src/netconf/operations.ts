@@ -47,7 +47,7 @@ const OPERATIONS = new Map<string, Operation>(
     'get-schema': {
       namespace: MONITORING_NAMESPACE,
       parameters: ['identifier', 'version', 'format'],
-      run: (_, operation) => getSchema(operation),
+      run: ({ shared }, operation) => getSchema(shared.services.host.settings, operation),
     },
   } satisfies Record<string, Operation>),
 );

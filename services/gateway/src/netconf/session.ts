@@ -79,7 +79,7 @@ export class Session implements SessionContext {
   async #readMessages(): Promise<void> {
     const helloTimeout = setTimeout(() => this.end('No hello came.'), HELLO_MS);
     this.ended.addEventListener('abort', () => clearTimeout(helloTimeout));
-    await this.send(printHello(this.id));
+    await this.send(printHello(this.shared.services.host.settings, this.id));
     let greeted = false;
     for await (const bytes of this.#transport.input) {
       for (const message of this.#framing.unwrap(bytes)) {

@@ -6,7 +6,7 @@ import {
   type Principal,
   revisionSchema,
 } from '@refit/messages';
-import { type Deployment, deploymentPath, diff, formatPath, printDeployments } from '@refit/model';
+import { type Deployment, deploymentPath, diff, formatPath, printDeployments, withheld } from '@refit/model';
 import { z } from 'zod';
 import type { GatewayServices } from '../core/services.ts';
 import { checked, preferred } from '../http/input.ts';
@@ -66,7 +66,8 @@ export function deploymentRoutes(services: GatewayServices): Route[] {
       answers: { 200: ['The revision', json(revisionSchema)] },
       async handle({ user, params }) {
         const { revision } = checked(z.object({ revision: revisionNumber }), params, 'part of the path');
-        return { body: await deployments.revision(user, params, revision) };
+        const { config, ...rest } = await deployments.revision(user, params, revision);
+        return { body: { ...rest, config: config && withheld(config) } };
       },
     }),
     route({
