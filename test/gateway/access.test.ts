@@ -113,6 +113,10 @@ test('another tenant can read nothing, where its own reader can', async () => {
     expect((await get(reader.at(refit.url), path)).text, path).toMatch(data);
     expect((await get(stranger.at(refit.url), path)).text, path).not.toMatch(data);
   }
+  for (const query of ['', '?tenant=hidden', '?tenant=hidden&deployment=core']) {
+    expect((await get(reader.at(refit.url), `/v1/requests${query}`)).text).toContain(`"id":"${requestId}"`);
+    expect((await get(stranger.at(refit.url), `/v1/requests${query}`)).text).not.toContain('"name":"core"');
+  }
   for (const path of ['/v1/requests?dry_run=true', `${PATH}/drift?wait=true`]) {
     const body = path.includes('drift') ? {} : change;
     expect((await post(stranger.at(refit.url), path, body)).code).toBe(403);

@@ -61,7 +61,7 @@ test.concurrent('a KPI scales its group out and in, by one VM, with the VM_SCALE
     'VM_SCALE_IN_INIT',
     'VM_SCALE_IN_COMPLETE',
   ]);
-  expect(await dep.agreed()).toMatchObject({ revision: 1, vms: [first] });
+  expect(await dep.agreed()).toMatchObject({ revision: 1, vms: [{ ...first, kpis: expect.any(Array) }] });
 });
 
 test.concurrent.each([
@@ -72,7 +72,8 @@ test.concurrent.each([
   const dep = await scene.deploy({ vm_group: group('a', BY_LOAD, size) });
   const before = await dep.agreed();
   await push(dep, name, value);
-  expect(await dep.agreed()).toEqual(before);
+  const vms = before.vms.map((vm) => ({ ...vm, kpis: expect.any(Array) }));
+  expect(await dep.agreed()).toEqual({ ...before, vms });
 });
 
 test.concurrent('a scale-out that finds its pool empty fails, and leaves the service active', async () => {

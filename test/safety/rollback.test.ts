@@ -15,7 +15,11 @@ const essence = ({ config, state, revision, networks: own, vms }: DeploymentView
   state,
   revision,
   networks: own.map(({ name }) => name),
-  vms: vms.map((vm) => ({ ...vm, interfaces: vm.interfaces.map(({ port_id: _, ...rest }) => rest) })),
+  vms: vms.map((vm) => ({
+    ...vm,
+    kpis: vm.kpis.map(({ name, threshold }) => ({ name, threshold })),
+    interfaces: vm.interfaces.map(({ port_id: _, ...rest }) => rest),
+  })),
 });
 
 describe.concurrent('a rollback', () => {

@@ -4,6 +4,11 @@ import { z } from 'zod';
 export const FORMAT = 1;
 export const formatSchema = z.literal(FORMAT);
 
+/** A time as every message gives it, which is the form of ESC's `eventTime`. */
+export function timeText(epochMs: number): string {
+  return new Date(epochMs).toISOString().replace('Z', '+00:00');
+}
+
 export const deploymentRefSchema = z.object({ tenant: z.string(), name: z.string() });
 export type DeploymentRef = z.infer<typeof deploymentRefSchema>;
 

@@ -8,6 +8,7 @@ export * from './preflight.ts';
 export * from './requests.ts';
 export * from './resources.ts';
 export * from './results.ts';
+export * from './status.ts';
 export * from './steps.ts';
 export * from './topology.ts';
 export * from './views.ts';

@@ -55,6 +55,49 @@ export const driftSchema = z.object({
 });
 export type Drift = z.infer<typeof driftSchema>;
 
+/** What a request turned out to be. The last four are work that Refit starts by itself. */
+export const requestKindSchema = z.enum([
+  'deploy',
+  'update',
+  'undeploy',
+  'revert',
+  'retry',
+  'drift',
+  'stop',
+  'start',
+  'reboot',
+  'recover',
+  'disable_monitor',
+  'enable_monitor',
+  'recovery',
+  'scale_out',
+  'scale_in',
+  'cleanup',
+]);
+export type RequestKind = z.infer<typeof requestKindSchema>;
+
+/** The reading that set off a recovery or a scaling. `holds` is whether `value condition threshold` was true. */
+export const triggerSchema = z.object({
+  vm: z.string(),
+  kpi: z.string(),
+  value: z.string().optional(),
+  condition: z.string().optional(),
+  threshold: z.string().optional(),
+  holds: z.boolean(),
+});
+export type TriggerReading = z.infer<typeof triggerSchema>;
+
+/** A step that is being sent again, because the VIM has a passing fault or no executor answers. */
+export const repeatingStepSchema = z.object({
+  summary: z.string(),
+  vm: z.string().optional(),
+  /** Those that have failed in a row. */
+  tries: z.int(),
+  last_error: z.string(),
+  since: z.string(),
+});
+export type RepeatingStep = z.infer<typeof repeatingStepSchema>;
+
 /** How a request stands for one deployment. Each report replaces the one before. */
 export const reportSchema = z.object({
   status: statusSchema,
@@ -70,6 +113,11 @@ export const reportSchema = z.object({
   /** Identifies what the plan would do, for the option `if_plan`. A Result joins its deployments' ids with dots. */
   plan_id: z.string().optional(),
   drift: z.array(driftSchema).optional(),
+  /** Known once the request has its turn. */
+  kind: requestKindSchema.optional(),
+  /** It failed or was cancelled, and all that it had done was undone. */
+  rolled_back: z.boolean().optional(),
+  triggers: z.array(triggerSchema).optional(),
 });
 export type Report = z.infer<typeof reportSchema>;
 
@@ -82,5 +130,21 @@ export const resultSchema = reportSchema.extend({
     deploymentRefSchema.extend({ status: statusSchema, accepted: z.boolean(), revision: z.int().optional() }),
   ),
   events: z.array(eventSchema),
+  /** Only in the answer to `GET /v1/requests/{id}`, while it runs. */
+  repeating: z.array(repeatingStepSchema).optional(),
 });
 export type Result = z.infer<typeof resultSchema>;
+
+/** A line in the list of recent requests. */
+export const requestSummarySchema = resultSchema
+  .pick({ id: true, user: true, status: true, kind: true, rolled_back: true, triggers: true, revision: true })
+  .extend({
+    /** When it arrived. */
+    time: z.string(),
+    automatic: z.boolean(),
+    /** Empty if it was rejected before it reached any. */
+    deployments: z.array(deploymentRefSchema),
+    /** The start of its first problem. */
+    reason: z.string().optional(),
+  });
+export type RequestSummary = z.infer<typeof requestSummarySchema>;

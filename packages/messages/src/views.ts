@@ -33,6 +33,25 @@ export type VmState = z.infer<typeof vmStateSchema>;
 export const stepStatusSchema = z.enum(['waiting', 'running', 'done', 'failed', 'skipped']);
 export type StepStatus = z.infer<typeof stepStatusSchema>;
 
+/** `changing` means that a request is running, and no VM is dead. `degraded` means that some VM is dead or stopped. */
+export const healthSchema = z.enum(['healthy', 'changing', 'stopped', 'degraded', 'error']);
+export type Health = z.infer<typeof healthSchema>;
+
+export const kpiViewSchema = z.object({
+  name: z.string(),
+  /** It decides whether the VM is alive. */
+  liveness: z.boolean(),
+  condition: z.string(),
+  threshold: z.string(),
+  /** The monitor's settled verdict, which follows the value after the KPI's number of occurrences. */
+  holds: z.boolean().optional(),
+  /** The latest that is known. Reachability and power are 100 or 0. */
+  value: z.string().optional(),
+  /** When the KPI took this value. */
+  since: z.string().optional(),
+});
+export type KpiView = z.infer<typeof kpiViewSchema>;
+
 export const vmViewSchema = z.object({
   name: z.string(),
   /** Absent while the VIM has no such VM. */
@@ -46,6 +65,7 @@ export const vmViewSchema = z.object({
   out_of_date: z.array(z.enum(['image', 'flavor', 'day0'])),
   /** What an operator should know that `state` does not say, in sentences. */
   notes: z.array(z.string()).optional(),
+  kpis: z.array(kpiViewSchema),
   host_id: z.string().optional(),
   hostname: z.string().optional(),
   /** `network` is as the configuration names it, `network_id` as the VIM does. */
@@ -60,6 +80,12 @@ export const deploymentSummarySchema = deploymentRefSchema.extend({
   revision: z.int(),
   /** The request whose plan is running. */
   running: z.string().optional(),
+  health: healthSchema,
+  /** When `health` became `degraded` or `error`. */
+  unhealthy_since: z.string().optional(),
+  vms_alive: z.int(),
+  /** What the configuration and automatic scaling call for, whether or not those VMs exist. */
+  vms_wanted: z.int(),
 });
 export type DeploymentSummary = z.infer<typeof deploymentSummarySchema>;
 

@@ -8,6 +8,7 @@ import { receive } from './engine/receive.ts';
 import { requestOfTimer } from './engine/start-by.ts';
 import { reviewStep } from './engine/steps.ts';
 import { recordVerdict } from './engine/verdicts.ts';
+import { updateHealth } from './output/health.ts';
 import { summaryOf } from './output/view.ts';
 import { DecisionContext } from './state/context.ts';
 import type { Decision } from './state/decision.ts';
@@ -21,10 +22,12 @@ import { same } from './util/same.ts';
  */
 export function decide(state: State, input: Input, now: number, environment: Environment): Decision {
   const ctx = new DecisionContext(state, now, environment);
-  const summarize = (): DeploymentSummary | undefined => summaryOf(ctx.ref, ctx.head, ctx.plan.find());
+  const summarize = (): DeploymentSummary | undefined =>
+    summaryOf(ctx.ref, ctx.head, ctx.plan.find(), ctx.health.find());
   const listed = summarize();
   take(ctx, input);
   advance(ctx);
+  updateHealth(ctx, state);
   const summary = summarize();
   return { ...ctx.out, state: ctx.changes(), listing: same(listed, summary) ? undefined : { summary } };
 }

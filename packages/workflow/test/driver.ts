@@ -1,5 +1,6 @@
 import { FORMAT, type Report, type RequestOptions, type StepMessage, type Watch } from '@refit/messages';
 import { readRequest } from '@refit/model';
+import { expect } from 'vitest';
 import {
   decide,
   type Environment,
@@ -9,6 +10,8 @@ import {
   update,
   viewOf,
 } from '../src/index.ts';
+import { countVms } from '../src/state/health.ts';
+import { recordsOf } from '../src/state/state.ts';
 import { uuidFrom } from '../src/util/ids.ts';
 import { FakeVim } from './fake-vim.ts';
 
@@ -109,9 +112,16 @@ export class Driver {
     return [...this.vim.vms.keys()].filter((id) => this.vim.isAlive(id)).length;
   }
 
+  /** The counts in a deployment's summary are kept by adding and subtracting, so a slip would stay for good. */
+  #checkCounts() {
+    const [kept] = recordsOf(this.state, 'health').values();
+    if (kept) expect(kept).toMatchObject(countVms(recordsOf(this.state, 'vms').values()));
+  }
+
   #take(input: Input) {
     const decision = decide(this.state, input, ++this.#now, ENVIRONMENT);
     update(this.state, decision.state);
+    this.#checkCounts();
     this.#steps.push(...decision.steps);
     for (const { id, at } of decision.timers)
       at === undefined ? this.#timers.delete(id) : this.#timers.set(id, at);

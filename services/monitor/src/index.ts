@@ -6,6 +6,7 @@ import type { Context } from './context.ts';
 import { throttledWarner } from './context.ts';
 import { Membership } from './membership.ts';
 import { createMetrics } from './metrics.ts';
+import { ValuePublisher } from './value-publisher.ts';
 import { VerdictSender } from './verdict-sender.ts';
 import { WatchRegistry } from './watch-registry.ts';
 
@@ -32,6 +33,7 @@ export async function startMonitor({ host, bus, ledger, env = process.env }: Mon
     stopping: stopping.signal,
   };
   const sender = new VerdictSender(context);
+  const publisher = new ValuePublisher(context);
   let reading = new AbortController();
   const rescan = (): void => reading.abort();
   // This monitor keeps no other's watches, so it has to read them all again to find those that it takes over.
@@ -39,7 +41,7 @@ export async function startMonitor({ host, bus, ledger, env = process.env }: Mon
     registry.releaseOthers();
     rescan();
   });
-  const registry = new WatchRegistry(context, membership, sender, rescan);
+  const registry = new WatchRegistry({ context, membership, sender, publisher }, rescan);
   const following = startLoop('following the watches', host.log, async () => {
     reading = new AbortController();
     for await (const changes of ledger.watches.follow(reading.signal)) registry.apply(changes);
@@ -49,7 +51,7 @@ export async function startMonitor({ host, bus, ledger, env = process.env }: Mon
   return {
     async stop(): Promise<void> {
       stopping.abort();
-      const stopped = Promise.all([membership.leave(), following.stop(), sender.stop()]);
+      const stopped = Promise.all([membership.leave(), following.stop(), sender.stop(), publisher.stop()]);
       reading.abort();
       await stopped;
     },

@@ -12,6 +12,7 @@ import {
 } from './kpi-reader.ts';
 import type { Membership } from './membership.ts';
 import { nextBootPoll, nextSteadyPoll, offsetInPeriod, type PollScheduler } from './poll-scheduler.ts';
+import { type ValuePublisher, VmValues } from './value-publisher.ts';
 import type { VerdictSender } from './verdict-sender.ts';
 
 /** What all watchers share. */
@@ -19,6 +20,7 @@ export interface WatcherDeps {
   readonly context: Context;
   readonly membership: Membership;
   readonly sender: VerdictSender;
+  readonly publisher: ValuePublisher;
   readonly scheduler: PollScheduler;
   readonly reader: KpiReader;
 }
@@ -33,7 +35,7 @@ interface Poll {
   readonly offset: number;
   /** Set once the poll is first scheduled. The next is scheduled only when this one ends, so polls never pile up. */
   cancel?: () => void;
-  reported?: boolean;
+  reported?: Observation;
   /** Its KPI has held since the boot began. Each liveness KPI is polled promptly until then. */
   cameAlive?: true;
 }
@@ -43,12 +45,14 @@ export class VmWatcher {
   watch: Watch;
   readonly #deps: WatcherDeps;
   readonly #polls = new Map<string, Poll>();
+  readonly #values: VmValues;
   readonly #since = Date.now();
   /** Some liveness KPI has held since the boot began. */
   #cameAlive = false;
 
   constructor(deps: WatcherDeps, watch: Watch) {
     this.#deps = deps;
+    this.#values = new VmValues(deps.publisher, watch.vm, watch.vmId);
     this.watch = watch;
   }
 
@@ -69,6 +73,7 @@ export class VmWatcher {
 
   end(): void {
     for (const poll of this.#polls.values()) this.#drop(poll);
+    this.#values.end();
   }
 
   #add(kpi: WatchedKpi): Poll {
@@ -124,6 +129,8 @@ export class VmWatcher {
       }
     }
 
+    if (phase === 'running') this.#values.polled(kpi.name, seen?.measured, poll.reported?.measured, began);
+
     const now = Date.now();
     const running = this.#phaseOf(poll, now) === 'running';
     this.#schedule(
@@ -137,9 +144,9 @@ export class VmWatcher {
     const { name: kpi, liveness } = poll.kpi;
     this.#deps.sender.enqueue({ format: FORMAT, deployment, vm, generation, kpi, ...seen, at });
     // A monitor reports "alive" for every VM that it takes over, so only an unexpected liveness is logged at info.
-    const expected = poll.reported ?? this.watch.bootingUntil === undefined;
+    const expected = poll.reported?.holds ?? this.watch.bootingUntil === undefined;
     const level = liveness && seen.holds !== expected ? 'info' : 'debug';
     this.#deps.context.log[level]({ requestId, vm, kpi, ...seen }, 'verdict');
-    poll.reported = seen.holds;
+    poll.reported = seen;
   }
 }

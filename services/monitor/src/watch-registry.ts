@@ -1,11 +1,8 @@
 import type { Watch } from '@refit/messages';
 import type { WatchChanges } from '@refit/store';
 import { BorrowedPeers } from './borrowed-peers.ts';
-import type { Context } from './context.ts';
 import { KpiReader, overNetwork } from './kpi-reader.ts';
-import type { Membership } from './membership.ts';
 import { firstPoll, PollScheduler } from './poll-scheduler.ts';
-import type { VerdictSender } from './verdict-sender.ts';
 import { type FirstPoll, VmWatcher, type WatcherDeps } from './vm-watcher.ts';
 
 /** A reading of all the watches that is under way. */
@@ -22,10 +19,11 @@ export class WatchRegistry {
   #scan: Scan | undefined;
 
   /** `rescan` has all the watches read again. */
-  constructor(context: Context, membership: Membership, sender: VerdictSender, rescan: () => void) {
+  constructor(deps: Omit<WatcherDeps, 'scheduler' | 'reader'>, rescan: () => void) {
+    const { context } = deps;
     const scheduler = new PollScheduler(context.metrics.lateness);
     const reader = new KpiReader(context);
-    this.#deps = { context, membership, sender, scheduler, reader };
+    this.#deps = { ...deps, scheduler, reader };
     this.#borrowed = new BorrowedPeers(context, reader.reachability, rescan);
   }
 

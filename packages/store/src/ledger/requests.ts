@@ -11,6 +11,7 @@ import type { Progress } from '@refit/workflow';
 import { chancesOfChange } from '../change-signals.ts';
 import type { Guard, Store, Write } from '../store.ts';
 import type { Journal, ReplyAddress, RequestEnd } from './journal.ts';
+import { RequestIndex, requestTable as tableOf } from './request-index.ts';
 import { type Admission, combine, partsOf, type RequestIdentity } from './result.ts';
 
 export interface NewRequest {
@@ -31,15 +32,16 @@ export function requestDigest(body: Uint8Array, options: RequestOptions): string
 const BY_LAST_CHANGE = 'requests';
 const CHANNEL = 'request';
 const WHOLE_REQUEST = '';
-const tableOf = (id: string): string => `request:${id}`;
 
 /** Requests and their Results, kept for `limits.result_seconds` after their last change. */
 export class Requests {
+  readonly index: RequestIndex;
   readonly #store: Store;
   readonly #journal: Journal;
   readonly #limits: Limits;
 
   constructor(store: Store, journal: Journal, limits: Limits) {
+    this.index = new RequestIndex(store, limits);
     this.#store = store;
     this.#journal = journal;
     this.#limits = limits;
@@ -105,6 +107,7 @@ export class Requests {
     return [
       ...(automatic ? this.#admissionWrites({ identity, admission: { deployments: [deployment] } }) : []),
       { do: 'put', table: tableOf(requestId), field: `part:${part}`, value: JSON.stringify(progress) },
+      this.index.briefWrite(requestId, deployment, progress.report),
       ...(isFinal(progress.report.status) ? this.#requestEndWrites(requestId, part) : []),
       ...changedWrites(requestId),
     ];
@@ -181,6 +184,7 @@ export class Requests {
       { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
       ...(reply ? [replyWrite(identity.id, reply)] : []),
       ...inboxWrites,
+      ...this.index.admissionWrites(identity, admission),
       ...('status' in admission
         ? [...this.#requestEndWrites(identity.id, WHOLE_REQUEST), ...changedWrites(identity.id)]
         : [touchWrite(identity.id)]),

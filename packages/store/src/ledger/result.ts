@@ -39,7 +39,12 @@ export function partsOf(record: ReadonlyMap<string, string>): Part[] {
 export function combine(record: ReadonlyMap<string, string>): Result | undefined {
   const identity = parse<RequestIdentity>(record, 'ticket');
   if (!identity) return undefined;
-  const about = { format: FORMAT, id: identity.id, user: identity.user || undefined } as const;
+  // Only work that Refit starts has no digest. A sender whom the broker did not name has an empty user.
+  const about = {
+    format: FORMAT,
+    id: identity.id,
+    user: identity.digest ? identity.user : undefined,
+  } as const;
   const admission = parse<Admission>(record, 'admission') ?? { status: 'queued', problems: [] };
   if ('status' in admission) {
     const report = { ...blankReport(admission.status), problems: [...admission.problems] };
@@ -49,6 +54,7 @@ export function combine(record: ReadonlyMap<string, string>): Result | undefined
   const parts = partsOf(record);
   const reports = parts.map(({ report }) => report);
   const status = PRECEDENCE.find((candidate) => reports.some((report) => report.status === candidate));
+  const undone = reports.filter((report) => report.status === 'failed' || report.status === 'cancelled');
   return {
     ...about,
     status: status ?? 'succeeded',
@@ -65,6 +71,9 @@ export function combine(record: ReadonlyMap<string, string>): Result | undefined
       ? reports.map(({ plan_id }) => plan_id).join('.') || undefined
       : undefined,
     drift: reports.find(({ drift }) => drift)?.drift,
+    kind: new Set(reports.map(({ kind }) => kind)).size > 1 ? 'update' : reports[0]?.kind,
+    rolled_back: (undone.length > 0 && undone.every(({ rolled_back }) => rolled_back)) || undefined,
+    triggers: reports.find(({ triggers }) => triggers)?.triggers,
     deployments: parts.map(({ deployment, report }) => ({
       ...deployment,
       status: report.status,

@@ -29,6 +29,11 @@ export const POWER_KPI: Kpi = {
   metric_collector: { type: POWER_COLLECTOR },
 };
 
+/** The power state has no name of its own, and goes by its collector's. */
+export function kpiNameOf({ event_name, metric_collector }: Kpi): string {
+  return event_name || metric_collector.type;
+}
+
 export interface Rule {
   readonly set: 'admin_rules' | 'user_rules';
   readonly kpi: string;

@@ -1,5 +1,6 @@
 import { healing } from '../intents/automatic.ts';
 import { reportProgress } from '../output/reports.ts';
+import { describeTriggers } from '../output/request-kinds.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { type AutomaticIntent, isReadOnly } from '../state/input.ts';
 import { takeFailures, takeScaling } from './alarms.ts';
@@ -55,13 +56,18 @@ function joinHealing(ctx: DecisionContext): boolean {
   const { phase, abortWaits } = ctx.run.get();
   const joinable =
     request.intent.kind === 'heal' && phase === 'working' && !abortWaits && alarmsDueBy(ctx) === Infinity;
-  const steps = (joinable ? takeFailures(ctx, Infinity) : []).map((trigger) => healing(ctx, trigger));
+  const triggers = joinable ? takeFailures(ctx, Infinity) : [];
+  const steps = triggers.map((trigger) => healing(ctx, trigger));
   if (steps.length === 0) return false;
   ctx.run.patch({ placed: false });
   addSteps(ctx, steps);
   if (report.steps.length < MOST_LISTED) {
     ctx.plan.patch({
-      report: { ...report, steps: [...report.steps, ...steps.flatMap(({ shown }) => shown ?? [])] },
+      report: {
+        ...report,
+        steps: [...report.steps, ...steps.flatMap(({ shown }) => shown ?? [])],
+        triggers: [...(report.triggers ?? []), ...describeTriggers(ctx, triggers)],
+      },
     });
     reportProgress(ctx);
   }

@@ -1,6 +1,7 @@
-import { FORMAT, type Status } from '@refit/messages';
+import { FORMAT, type Status, timeText } from '@refit/messages';
 import type { Problem } from '@refit/model';
-import { describeVm, emit, eventTime } from '../output/events.ts';
+import { describeVm, emit } from '../output/events.ts';
+import { noteEnding } from '../output/health.ts';
 import { reportProgress } from '../output/reports.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { FinalEvent, Plan } from '../state/plan.ts';
@@ -49,12 +50,14 @@ export function finishPlan(ctx: DecisionContext, status: Ending, problems: Probl
   else if (status !== 'rejected') recordFailure(ctx, plan, effect === 'stands');
 
   const undone = (effect === 'rolled_back' || effect === 'erased') && ctx.run.get().notUndone.length === 0;
+  noteEnding(ctx, plan, { status, problems, rolledBack: undone });
   const reasons = [...problems.map(({ message }) => message), ...(undone ? ['It was rolled back.'] : [])];
   if (finalEvent && status !== 'rejected') announce(ctx, finalEvent, status, reasons);
   const noPlan =
     status === 'rejected' ? { changes: [], steps: [], availability: undefined, plan_id: undefined } : {};
   const warnings = [...report.warnings, ...leftovers];
-  ctx.plan.patch({ report: { ...report, ...noPlan, status, problems, warnings, revision: ctx.revision() } });
+  const ending = { status, problems, warnings, revision: ctx.revision(), rolled_back: undone || undefined };
+  ctx.plan.patch({ report: { ...report, ...noPlan, ...ending } });
   reportProgress(ctx);
   clearPlan(ctx);
 }
@@ -90,7 +93,7 @@ function settle(
     revision: ctx.head.revision,
     requestId: request.id,
     user: request.user?.name ?? '',
-    time: eventTime(ctx.now),
+    time: timeText(ctx.now),
     status,
     changes: report.changes,
     config: ctx.config.find(),

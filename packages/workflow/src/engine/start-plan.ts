@@ -3,6 +3,7 @@ import { extensionsOf, groupNamed } from '../config/accessors.ts';
 import { propose } from '../intents/propose.ts';
 import { emit } from '../output/events.ts';
 import { reportProgress } from '../output/reports.ts';
+import { kindOf, triggersOf } from '../output/request-kinds.ts';
 import { applyMonitoring } from '../output/vm-changes.ts';
 import { planId } from '../planning/plan-id.ts';
 import type { Proposal } from '../planning/proposal.ts';
@@ -72,6 +73,9 @@ function shownOf({
     steps,
     availability,
     drift,
+    kind: kindOf(ctx, request),
+    // Readings may have changed by the second planning.
+    triggers: ctx.plan.find()?.report.triggers ?? triggersOf(ctx, request),
   };
   return { report, finalEvent: request.options.dry_run ? undefined : finalEvent };
 }

@@ -1,5 +1,6 @@
-import { type EscEvent, type EventType, type EventVm, FORMAT } from '@refit/messages';
-import { kpisOf, STAND_IN } from '../config/kpis.ts';
+import { type EscEvent, type EventType, type EventVm, FORMAT, timeText } from '@refit/messages';
+import type { Kpi } from '@refit/model';
+import { kpiNameOf, kpisOf, POWER_KPI, STAND_IN } from '../config/kpis.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { isReadOnly, type Trigger } from '../state/input.ts';
 import { readingOf } from '../state/liveness.ts';
@@ -11,10 +12,6 @@ export interface EventDetails extends Pick<EscEvent, 'network' | 'subnet' | 'vm_
   /** Fills `vm_group` and, unless they are given, `vm_source` and an empty `vm_target`. */
   readonly vm?: Vm;
   readonly trigger?: Trigger;
-}
-
-export function eventTime(epochMs: number): string {
-  return new Date(epochMs).toISOString().replace('Z', '+00:00');
 }
 
 export function describeVm({ instance, nics }: Vm): EventVm {
@@ -40,7 +37,7 @@ export function emit(
   ctx.out.events.push({
     format: FORMAT,
     seq: seq + 1,
-    eventTime: eventTime(ctx.now),
+    eventTime: timeText(ctx.now),
     requestId: request && !isReadOnly(request) ? request.id : `auto-${id}-${seq + 1}`,
     vm: vm?.name,
     escEvent: {
@@ -62,15 +59,18 @@ export function emit(
   });
 }
 
-function describeTrigger(ctx: DecisionContext, trigger: Trigger): Omit<EscEvent['event'], 'type'> {
+export function kpiOf(ctx: DecisionContext, trigger: Trigger): Kpi | undefined {
   const vm = ctx.vms.find(trigger.vm);
   const group = vm && ctx.group(vm.group);
-  const kpi =
-    trigger.kpi === STAND_IN
-      ? vm?.formerKpi
-      : group && kpisOf(group).find(({ event_name }) => event_name === trigger.kpi);
+  if (trigger.kpi === STAND_IN) return vm?.formerKpi ?? POWER_KPI;
+  return group && kpisOf(group).find(({ event_name }) => event_name === trigger.kpi);
+}
+
+function describeTrigger(ctx: DecisionContext, trigger: Trigger): Omit<EscEvent['event'], 'type'> {
+  const vm = ctx.vms.find(trigger.vm);
+  const kpi = kpiOf(ctx, trigger);
   return {
-    name: kpi?.event_name || kpi?.metric_collector.type || trigger.kpi,
+    name: kpi ? kpiNameOf(kpi) : trigger.kpi,
     threshold: kpi?.metric_value,
     value: vm && readingOf(vm, trigger.kpi)?.measured,
   };

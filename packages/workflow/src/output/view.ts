@@ -1,19 +1,42 @@
-import type { DeploymentRef, DeploymentSummary, DeploymentView, VmView } from '@refit/messages';
-import { withheld } from '@refit/model';
+import {
+  type DeploymentRef,
+  type DeploymentSummary,
+  type DeploymentView,
+  timeText,
+  type VmView,
+} from '@refit/messages';
+import { type VmGroup, withheld } from '@refit/model';
+import { groupNamed } from '../config/accessors.ts';
+import { countVms, type HealthRecord, judgeHealth } from '../state/health.ts';
 import type { Plan } from '../state/plan.ts';
 import type { Head, Vm } from '../state/records.ts';
 import { ONLY, type Records, recordsOf, type State, type TableName } from '../state/state.ts';
 import { differences } from '../state/templates.ts';
 import { triesKey } from '../state/tries.ts';
 import { escState } from '../state/vm-status.ts';
+import { kpiViews } from './kpi-views.ts';
 
 export function summaryOf(
   ref: DeploymentRef,
   head: Head,
   plan: Plan | undefined,
+  record: HealthRecord | undefined,
 ): DeploymentSummary | undefined {
   const { id, tenantId, state, revision } = head;
-  return state && { ...ref, id, tenant_id: tenantId, state, revision, running: plan?.request.id };
+  if (!state || !record) return undefined;
+  const { health, unhealthySince, alive, wanted } = record;
+  return {
+    ...ref,
+    id,
+    tenant_id: tenantId,
+    state,
+    revision,
+    running: plan?.request.id,
+    health,
+    unhealthy_since: unhealthySince === undefined ? undefined : timeText(unhealthySince),
+    vms_alive: alive,
+    vms_wanted: wanted,
+  };
 }
 
 /** A deployment as users see it; undefined if it is not deployed. */
@@ -22,8 +45,12 @@ export function viewOf(state: State): DeploymentView | undefined {
     recordsOf(state, table).get(ONLY);
   const all = <Name extends TableName>(table: Name): Records[Name][] => [...recordsOf(state, table).values()];
   const [head, config, plan, run] = [only('head'), only('config'), only('plan'), only('run')];
-  const summary = head && summaryOf(state.ref, head, plan);
-  if (!summary || !config) return undefined;
+  if (!head || !config) return undefined;
+  const sizeOfGroup = (name: string): number | undefined => recordsOf(state, 'sizes').get(name);
+  // Stored format 1 has no such record until the deployment's next decision.
+  const health = only('health') ?? judgeHealth({ head, config, plan, sizeOfGroup }, countVms(all('vms')));
+  const summary = summaryOf(state.ref, head, plan, health);
+  if (!summary) return undefined;
 
   const resources = all('resources').sort((a, b) => a.name.localeCompare(b.name));
   const subnets = resources.filter((resource) => resource.kind === 'subnet');
@@ -33,7 +60,7 @@ export function viewOf(state: State): DeploymentView | undefined {
     config: withheld(config),
     vms: all('vms')
       .sort((a, b) => a.born - b.born)
-      .map((vm) => vmView(state, vm)),
+      .map((vm) => vmView(state, vm, groupNamed(config, vm.group))),
     networks: resources
       .filter(({ kind }) => kind === 'network')
       .map(({ name, id }) => ({
@@ -59,7 +86,7 @@ export function viewOf(state: State): DeploymentView | undefined {
   };
 }
 
-function vmView(state: State, vm: Vm): VmView {
+function vmView(state: State, vm: Vm, group: VmGroup | undefined): VmView {
   const templates = recordsOf(state, 'templates');
   const template = templates.get(vm.template);
   if (!template) throw new Error(`The template of VM ${vm.name} is missing.`);
@@ -77,6 +104,7 @@ function vmView(state: State, vm: Vm): VmView {
       templates.get(recordsOf(state, 'groups').get(vm.group) ?? '') ?? template,
     ),
     notes: notes.length > 0 ? notes : undefined,
+    kpis: group ? kpiViews(vm, group) : [],
     host_id: vm.instance?.hostId,
     hostname: vm.instance?.hostname,
     interfaces: vm.nics.flatMap(({ actual, declared }) =>

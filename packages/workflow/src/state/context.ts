@@ -36,6 +36,9 @@ export class DecisionContext {
   readonly run: Cell<Records['run']>;
   readonly lastFailure: Cell<Records['lastFailure']>;
   readonly lastGoodConfig: Cell<Records['lastGoodConfig']>;
+  readonly health: Cell<Records['health']>;
+  readonly failures: Cell<Records['failures']>;
+  readonly troubles: Table<Records['troubles']>;
   readonly groups: Table<Records['groups']>;
   readonly sizes: Table<Records['sizes']>;
   readonly templates: Table<Records['templates']>;
@@ -65,6 +68,9 @@ export class DecisionContext {
     this.run = new Cell(open('run'));
     this.lastFailure = new Cell(open('lastFailure'));
     this.lastGoodConfig = new Cell(open('lastGoodConfig'));
+    this.health = new Cell(open('health'));
+    this.failures = new Cell(open('failures'));
+    this.troubles = open('troubles');
     this.groups = open('groups');
     this.sizes = open('sizes');
     this.templates = open('templates');

@@ -1,5 +1,6 @@
 import type { DeploymentRef } from '@refit/messages';
 import type { Deployment } from '@refit/model';
+import type { Failures, HealthRecord, VmTrouble } from './health.ts';
 import type { BacklogEntry, LookupResult, Plan, Run, Step } from './plan.ts';
 import type {
   Alarm,
@@ -12,7 +13,7 @@ import type {
   VmTemplate,
 } from './records.ts';
 
-/** The kinds of record. The first six have one each, under the key `ONLY`. */
+/** The kinds of record. The first eight have one each, under the key `ONLY`. */
 export interface Records {
   head: Head;
   config: Deployment;
@@ -21,6 +22,8 @@ export interface Records {
   lastFailure: LastFailure;
   /** While the service is in error after a failed edit: the configuration from before that edit. */
   lastGoodConfig: Deployment;
+  health: HealthRecord;
+  failures: Failures;
   /** The key of each group's template. */
   groups: string;
   /** How many VMs each group had when the last plan ended. It spares a walk over all VMs at each verdict. */
@@ -34,6 +37,8 @@ export interface Records {
   queued: QueuedRequest;
   alarms: Alarm;
   tries: AutomaticTries;
+  /** By VM name. */
+  troubles: VmTrouble;
 }
 export type TableName = keyof Records;
 

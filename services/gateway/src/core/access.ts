@@ -1,4 +1,4 @@
-import { denial, type Need, type Principal, type Result } from '@refit/messages';
+import { denial, type Need, type Principal, type RequestSummary } from '@refit/messages';
 import type { Command, Problem } from '@refit/model';
 import type { Ledger } from '@refit/store';
 import { Refusal } from './refusal.ts';
@@ -13,7 +13,10 @@ export function requireAccess(user: Principal, need: Need): void {
 }
 
 /** A Result that names no deployment can be read only by its sender, and by users who may read every tenant. */
-export function mayReadResult(user: Principal, result: Result): boolean {
+export function mayReadResult(
+  user: Principal,
+  result: Pick<RequestSummary, 'user' | 'deployments'>,
+): boolean {
   if (result.deployments.length === 0) return result.user === user.name || !user.tenants;
   return result.deployments.every(({ tenant }) => mayRead(user, tenant));
 }

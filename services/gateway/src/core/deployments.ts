@@ -1,4 +1,5 @@
 import type { DeploymentRef, DeploymentSummary, DeploymentView, Principal, Revision } from '@refit/messages';
+import { deploymentSummarySchema } from '@refit/messages';
 import type { Ledger } from '@refit/store';
 import { mayRead, noSuchVm, requireAccess } from './access.ts';
 import { Refusal } from './refusal.ts';
@@ -12,7 +13,14 @@ export class Deployments {
   }
 
   async list(user: Principal): Promise<DeploymentSummary[]> {
-    return (await this.#ledger.deployments.list()).filter(({ tenant }) => mayRead(user, tenant));
+    const stored = (await this.#ledger.deployments.list()).filter(({ tenant }) => mayRead(user, tenant));
+    const summaries: DeploymentSummary[] = [];
+    for (const summary of stored) {
+      // A line from stored format 1 has no health until the deployment's next decision.
+      const view = summary.health ? undefined : await this.#ledger.deployments.view(summary);
+      summaries.push(view ? deploymentSummarySchema.parse(view) : summary);
+    }
+    return summaries;
   }
 
   async find(user: Principal, ref: DeploymentRef): Promise<DeploymentView | undefined> {
@@ -57,6 +65,6 @@ export class Deployments {
   }
 }
 
-function noSuchDeployment({ tenant, name }: DeploymentRef): Refusal {
+export function noSuchDeployment({ tenant, name }: DeploymentRef): Refusal {
   return new Refusal('absent', `The tenant "${tenant}" has no deployment "${name}".`);
 }

@@ -5,9 +5,10 @@ import type { GatewayDeps } from './deps.ts';
 import { Events } from './events.ts';
 import { Logins } from './logins.ts';
 import { Requests } from './requests.ts';
+import { Status } from './status.ts';
 
 /**
- * What HTTP, ESC's REST API and NETCONF share. `requests`, `deployments` and `events` take the user with each call and
+ * What HTTP, ESC's REST API and NETCONF share. `requests`, `deployments`, `status` and `events` take the user with each call and
  * check access themselves. They throw a `Refusal` for the user's mistakes, and do not catch `BusUnavailable` or
  * `StoreUnavailable`.
  */
@@ -16,6 +17,7 @@ export interface GatewayServices extends GatewayDeps {
   readonly reader: BodyReader;
   readonly requests: Requests;
   readonly deployments: Deployments;
+  readonly status: Status;
   readonly events: Events;
   readonly callbacks: Callbacks;
   /** Aborts when the gateway begins to stop. */
@@ -30,6 +32,7 @@ export async function createServices(deps: GatewayDeps, stopping: AbortSignal): 
     reader,
     requests: new Requests(deps, reader),
     deployments: new Deployments(deps.ledger),
+    status: new Status(deps),
     events: new Events(deps.ledger),
     callbacks: new Callbacks(deps),
     stopping,

@@ -1,8 +1,8 @@
 import {
   changeSchema,
   type DeploymentRef,
+  deploymentStatusSchema,
   deploymentSummarySchema,
-  deploymentViewSchema,
   type Principal,
   revisionSchema,
 } from '@refit/messages';
@@ -38,12 +38,13 @@ export function deploymentRoutes(services: GatewayServices): Route[] {
       answers: {
         200: [
           'The deployment',
-          { ...json(deploymentViewSchema), [XML_TYPE]: 'Its configuration, as esc_datamodel' },
+          { ...json(deploymentStatusSchema), [XML_TYPE]: 'Its configuration, as esc_datamodel' },
         ],
       },
       async handle({ user, params, headers }) {
+        if (preferred(headers, [JSON_TYPE, XML_TYPE]) === JSON_TYPE)
+          return { body: await services.status.ofDeployment(user, params) };
         const view = await deployments.view(user, params);
-        if (preferred(headers, [JSON_TYPE, XML_TYPE]) === JSON_TYPE) return { body: view };
         return { type: XML_TYPE, body: `${printDeployments([view])}\n` };
       },
     }),

@@ -1,4 +1,6 @@
-import { type Result, resultSchema } from '@refit/messages';
+import { type Result, requestSummarySchema, resultSchema } from '@refit/messages';
+import { MOST_LISTED_REQUESTS } from '@refit/store';
+import { z } from 'zod';
 import { jsonBody } from '../core/requests.ts';
 import type { GatewayServices } from '../core/services.ts';
 import { type HttpCall, JSON_TYPE, json, type Route, route, XML_TYPE } from '../http/route.ts';
@@ -9,8 +11,20 @@ export const REQUEST_CONTENT = {
   [JSON_TYPE]: 'The same, as JSON',
 };
 
+const LIMIT = `Give a whole number from 1 to ${MOST_LISTED_REQUESTS}`;
+const listSchema = z
+  .strictObject({
+    tenant: z.string().min(1).optional(),
+    deployment: z.string().min(1).optional().describe('Needs `tenant`'),
+    limit: z.coerce.number(LIMIT).int(LIMIT).min(1, LIMIT).max(MOST_LISTED_REQUESTS, LIMIT).default(50),
+  })
+  .refine(({ tenant, deployment }) => tenant !== undefined || deployment === undefined, {
+    path: ['deployment'],
+    message: 'Give its tenant too',
+  });
+
 export function requestRoutes(services: GatewayServices): Route[] {
-  const { requests } = services;
+  const { requests, status } = services;
   return [
     route({
       ...submitting(services),
@@ -22,6 +36,14 @@ export function requestRoutes(services: GatewayServices): Route[] {
     }),
     route({
       method: 'GET',
+      path: '/v1/requests',
+      summary: 'List recent requests, the rejected, rolled-back and automatic ones included',
+      query: listSchema,
+      answers: { 200: ['Newest first', json(z.object({ requests: z.array(requestSummarySchema) }))] },
+      handle: async ({ user, query }) => ({ body: { requests: await status.recentRequests(user, query) } }),
+    }),
+    route({
+      method: 'GET',
       path: '/v1/requests/{id}',
       summary: "Read a request's Result",
       query: waitSchema,
@@ -29,7 +51,7 @@ export function requestRoutes(services: GatewayServices): Route[] {
       handle: async ({ user, params, query, signal }) => ({
         body: await (query.wait
           ? requests.awaitResult(user, params.id, hasEnded, signal)
-          : requests.result(user, params.id)),
+          : status.withRepeats(await requests.result(user, params.id))),
       }),
     }),
     route({
