@@ -18,7 +18,7 @@ export interface Setup {
   teardown?(): unknown;
 }
 
-const REMOVAL_ORDER = ['placement', 'vm', 'port', 'subnet', 'network'] as const;
+const REMOVAL_ORDER = ['placement', 'vm', 'port', 'volume', 'subnet', 'network'] as const;
 
 export function named(what: string) {
   const mark = randomUUID();

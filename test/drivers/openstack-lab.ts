@@ -35,7 +35,7 @@ export async function logIn(name: 'lab' | 'admin') {
       headers: {
         'x-auth-token': String(login.headers.get('x-subject-token')),
         'content-type': Buffer.isBuffer(body) ? 'application/octet-stream' : 'application/json',
-        'openstack-api-version': 'compute 2.56',
+        'openstack-api-version': service === 'volumev3' ? 'volume 3.44' : 'compute 2.56',
         ...headers,
       },
       body: Buffer.isBuffer(body) ? body : JSON.stringify(body),

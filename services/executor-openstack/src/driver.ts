@@ -36,6 +36,7 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
     updatePort: (job, nic) => at(job.site).resources.port.update(job, nic),
     ensureNetwork: (job, network) => at(job.site).resources.network.ensure(job, network),
     ensurePort: (job, nic) => at(job.site).resources.port.ensure(job, nic),
+    ensureVolume: (job, volume) => at(job.site).resources.volume.ensure(job, volume),
     ensureVm: (job, vm) => at(job.site).builder.ensure(job, vm),
     ensurePlacement: (job, placement) => at(job.site).resources.placement.ensure(job, placement),
     remove: (job, kind, handle, onlyId) => at(job.site).resources[kind].remove(job, handle, onlyId),
@@ -59,9 +60,23 @@ export function createDriver(host: Host, connector: OpenStackConnector, env: Nod
 
     async detachPort(job, vm, port) {
       const { interfaces, resources } = at(job.site);
-      const servers = vm.id === undefined ? await resources.vm.findByMark(job, vm) : [vm.id];
+      const servers = await resources.vm.idsOf(job, vm);
       for (const { id, device_id } of await resources.port.findByHandle(job, port))
         if (servers.includes(device_id)) await interfaces.detach(job, { ...vm, id: device_id }, id);
+    },
+
+    async attachVolume(job, vm, volume) {
+      const { disks, resources } = at(job.site);
+      await disks.attach(job, { ...vm, id: await resources.vm.idOf(job, vm) }, volume);
+    },
+
+    async detachVolume(job, vm, volume) {
+      const { disks, resources } = at(job.site);
+      const { id, name, mark } = volume;
+      // Nova may still list a volume that Cinder has lost, so one with a known id is not looked for there.
+      const volumes = id === undefined ? await resources.volume.ownedBy(job, mark) : [{ id, name }];
+      for (const serverId of await resources.vm.idsOf(job, vm))
+        for (const each of volumes) await disks.detach(job, { ...vm, id: serverId }, each);
     },
 
     close: () => http.close(),

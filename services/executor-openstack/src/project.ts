@@ -2,12 +2,15 @@ import type { VimHttp } from '@refit/executor';
 import type { Lookup, Owned } from '@refit/messages';
 import { Api } from './api/api.ts';
 import { Session } from './api/session.ts';
+import { Attachments } from './cinder/attachments.ts';
+import { Volumes } from './cinder/volumes.ts';
 import { findImages } from './glance/images.ts';
 import type { Matches } from './lookups.ts';
 import { Networks } from './neutron/networks.ts';
 import { Ports } from './neutron/ports.ts';
 import { SecurityGroups } from './neutron/security-groups.ts';
 import { Subnets } from './neutron/subnets.ts';
+import { Disks } from './nova/disks.ts';
 import { findFlavors } from './nova/flavors.ts';
 import { Interfaces } from './nova/interfaces.ts';
 import { PowerStates } from './nova/power-states.ts';
@@ -23,16 +26,20 @@ export interface Project {
   readonly nova: Api;
   readonly neutron: Api;
   readonly glance: Api;
+  readonly cinder: Api;
   readonly finders: Record<Lookup['kind'], (nameOrId: string) => Promise<Matches>>;
   readonly resources: Record<Owned['kind'], OwnedResources> & {
     readonly vm: Servers;
     readonly port: Ports;
+    readonly volume: Volumes;
     readonly subnet: Subnets;
     readonly network: Networks;
     readonly placement: ServerGroups;
   };
   readonly builder: ServerBuilder;
   readonly interfaces: Interfaces;
+  readonly disks: Disks;
+  readonly attachments: Attachments;
   readonly powerStates: PowerStates;
 }
 
@@ -41,6 +48,9 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
   const nova = new Api(http, session, 'compute');
   const neutron = new Api(http, session, 'network');
   const glance = new Api(http, session, 'image');
+  const cinder = new Api(http, session, 'block_storage');
+  const attachments = new Attachments(cinder, nova);
+  const volume = new Volumes(cinder, attachments);
   const network = new Networks(neutron);
   const subnet = new Subnets(neutron);
   const securityGroups = new SecurityGroups(neutron);
@@ -51,12 +61,13 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
     nova,
     neutron,
     glance,
+    cinder,
     finders: {
       image: (name) => findImages(glance, name),
       flavor: async (name) => ({ ids: await findFlavors(nova, name), unusable: [] }),
       network: (name) => network.find(name),
       security_group: (name) => securityGroups.find(name),
-      volume: async () => ({ ids: [], unusable: [] }),
+      volume: async (name) => ({ ids: await volume.find(name), unusable: [] }),
     },
     resources: {
       vm,
@@ -64,10 +75,12 @@ export function openProject(http: VimHttp, settings: CloudSettings, nameOrId: st
       subnet,
       network,
       placement: new ServerGroups(nova),
-      volume: { listOwned: async () => [], remove: async () => {} },
+      volume,
     },
-    builder: new ServerBuilder(nova, port, vm, polls),
+    builder: new ServerBuilder(nova, port, volume, vm, polls),
     interfaces: new Interfaces(nova, port),
+    disks: new Disks(nova, volume),
+    attachments,
     powerStates: new PowerStates(nova),
   };
 }

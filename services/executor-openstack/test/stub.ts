@@ -43,7 +43,7 @@ export async function startStub(
       issued_at: new Date(now + stub.skewMs),
       expires_at: new Date(now + stub.skewMs + stub.tokenMs),
     };
-    const catalog = ['compute', 'network', 'image'].map((type) => ({
+    const catalog = stub.services.map((type) => ({
       type,
       endpoints: stub.endpoints.map(([kind, region_id, path]) => ({
         interface: kind,
@@ -85,6 +85,7 @@ export async function startStub(
     tokenMs: 3_600_000,
     skewMs: 0,
     tokens: new Map<string, number>(),
+    services: ['compute', 'network', 'image'],
     endpoints: [['public', 'one', '']],
     requests: [] as Request[],
     seen: (route: string) => stub.requests.filter((request) => request.route === route),

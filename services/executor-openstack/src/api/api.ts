@@ -4,9 +4,6 @@ import { SERVICES, type ServiceType } from './catalog.ts';
 import { ApiError, parseReply } from './errors.ts';
 import type { Session, Token } from './session.ts';
 
-/** The last microversion that accepts `personality` files. It also supports tags at creation and soft policies. */
-const NOVA_MICROVERSION = '2.56';
-
 export type Query = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 export interface Call {
@@ -17,7 +14,7 @@ export interface Call {
   readonly path: readonly string[];
   readonly query?: Query;
   readonly body?: object;
-  /** For a call to Nova that needs a later microversion than the rest. */
+  /** For a call that needs a later microversion than the rest. */
   readonly microversion?: string;
   /** Parts of the body to redact from error messages, because a service may quote the request. */
   readonly secrets?: readonly string[];
@@ -39,6 +36,11 @@ export class Api {
 
   async projectId(): Promise<string> {
     return (await this.#session.token()).projectId;
+  }
+
+  /** Whether the cloud has this service. */
+  async isOffered(): Promise<boolean> {
+    return (await this.#session.token()).offers(this.#service);
   }
 
   async isAdmin(): Promise<boolean> {
@@ -114,6 +116,7 @@ export class Api {
   }
 
   async #send(method: 'GET' | 'POST' | 'PUT' | 'DELETE', call: Call, changesFor?: Job): Promise<VimReply> {
+    const { microversion } = SERVICES[this.#service];
     const attempt = (token: Token): Promise<VimReply> =>
       this.#http.send({
         name: call.name,
@@ -123,8 +126,8 @@ export class Api {
           accept: 'application/json',
           'x-auth-token': token.secret,
           ...(call.body && { 'content-type': 'application/json' }),
-          ...(this.#service === 'compute' && {
-            'openstack-api-version': `compute ${call.microversion ?? NOVA_MICROVERSION}`,
+          ...(microversion && {
+            'openstack-api-version': `${microversion.of} ${call.microversion ?? microversion.version}`,
           }),
         },
         body: call.body && JSON.stringify(call.body),

@@ -5,10 +5,10 @@ import { SERVICES, type ServiceType } from './catalog.ts';
 
 const MESSAGE_LENGTH = 600;
 
-/** Nova, Neutron and Keystone's middleware each wrap a message in one key of their own. */
+/** Nova, Cinder, Neutron and Keystone's middleware each wrap a message in one key of their own. */
 const wrappedSchema = z.record(z.string(), z.object({ message: z.string(), type: z.string().optional() }));
 
-/** An error response from Nova, Neutron or Glance. */
+/** An error response from one of OpenStack's services. */
 export class ApiError extends VimError {
   readonly status: number;
   /** Such as `itemNotFound` or `SubnetInUse`. Glance and proxies give none. */

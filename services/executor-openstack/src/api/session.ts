@@ -1,7 +1,7 @@
 import { VimError, type VimHttp, type VimReply } from '@refit/executor';
 import { z } from 'zod';
 import type { CloudSettings } from '../settings/settings.ts';
-import { catalogSchema, rootOf, type ServiceType } from './catalog.ts';
+import { catalogSchema, isOffered, rootOf, type ServiceType } from './catalog.ts';
 import { isTransientStatus, parseReply } from './errors.ts';
 import { loginRequests } from './login-request.ts';
 
@@ -26,6 +26,7 @@ export interface Token {
   readonly isAdmin: boolean;
   /** How far the cloud's clock is ahead of ours. */
   readonly clockAheadMs: number;
+  offers(service: ServiceType): boolean;
   rootOf(service: ServiceType): string;
 }
 
@@ -120,7 +121,8 @@ export class Session {
         projectId: project.id,
         isAdmin: roles.some(({ name }) => name.toLowerCase() === 'admin'),
         clockAheadMs: issued_at.getTime() - Date.now(),
-        rootOf: (service) => rootOf(service, catalog, this.#settings),
+        offers: (service) => isOffered(service, catalog, this.#settings),
+        rootOf: (service) => rootOf(service, catalog, this.#settings, project.id),
       },
       // Both times are Keystone's, so it does not matter if our clock differs.
       lifeMs: expires_at.getTime() - issued_at.getTime(),

@@ -8,9 +8,10 @@ import { serverShortfalls } from '../nova/limits.ts';
 import { readServer, type Server } from '../nova/server-api.ts';
 import type { Project } from '../project.ts';
 import { shortfall } from '../quota.ts';
-import { BuildChecks, checkFit } from './build.ts';
+import { BuildChecks } from './build.ts';
+import { checkVolumesOf } from './volumes.ts';
 
-/** Repeats the checks that Nova and Neutron would make of the VM. Only a boot can tell whether a host has room. */
+/** Repeats the checks that Nova, Neutron and Cinder would make of the VM. Only a boot can tell whether a host has room. */
 export async function checkVm(
   project: Project,
   job: Job,
@@ -21,7 +22,7 @@ export async function checkVm(
   if (old) checkNotBusy(old, 'replace');
   const checks = new BuildChecks(project);
   const [image, flavor, limits] = await Promise.all([checks.image(vm), checks.flavor(vm), checks.limits()]);
-  checkFit(vm, image, flavor);
+  await checks.fit(vm, image, flavor);
   // An old server without a root disk shows that the cloud's policy allows one.
   if (old && old.flavor?.disk !== 0) await checks.rootDisk(vm, flavor);
   const [noRoom] = serverShortfalls(limits, `the VM ${vm.name}`, [flavor], old?.flavor ? [old.flavor] : []);
@@ -32,6 +33,7 @@ export async function checkVm(
     checkBuiltIns(vm),
     checkServerGroup(project, vm, old, limits.maxServerGroupMembers),
     checkPorts(project, job, vm, old),
+    checkVolumesOf(project, checks, job, vm, old),
   ]);
 }
 

@@ -3,6 +3,8 @@ import { z } from 'zod';
 import { type Api, looksLikeId, unlessHidden, unlessMissing } from '../api/api.ts';
 import { belongsToAnother, type Matches, matchesAmong } from '../lookups.ts';
 
+const GIB = 2 ** 30;
+
 const imageSchema = z.object({
   id: z.string(),
   name: z.string().nullable(),
@@ -45,12 +47,17 @@ async function isOffered(glance: Api, { id, owner, visibility }: Image): Promise
   return (await unlessHidden(glance.get(call, z.object({ status: z.string() }))))?.status === 'accepted';
 }
 
-/** Throws unless a server can boot from the image. */
-export function usableImage(image: Image | undefined, id: string, vmName: string): Image {
+/** In GiB. */
+export function diskNeededBy({ min_disk, size, virtual_size }: Image): number {
+  return Math.max(min_disk, Math.ceil((size ?? 0) / GIB), Math.ceil((virtual_size ?? 0) / GIB));
+}
+
+/** Throws unless something can be made from the image. `user` is such as `VM edge_0`. */
+export function usableImage(image: Image | undefined, id: string, user: string): Image {
   if (image?.status === 'active') return image;
   const state = image ? `is ${image.status}, not active` : 'no longer exists';
   throw new VimError(
-    `The image ${id} of the VM ${vmName} ${state}. Restore it, or give the vm_group another image.`,
+    `The image ${id} of the ${user} ${state}. Restore it, or give the vm_group another image.`,
   );
 }
 

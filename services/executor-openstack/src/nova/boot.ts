@@ -1,4 +1,5 @@
 import { type Job, VimError, type VmBuild } from '@refit/executor';
+import type { VolumeSpec } from '@refit/messages';
 import { z } from 'zod';
 import type { Api } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
@@ -41,7 +42,8 @@ function serverRequest(job: Job, vm: VmBuild): object {
     .map(({ port }) => ({ port: port.port_id }));
   return {
     name: vm.name,
-    imageRef: vm.imageId,
+    imageRef: bootVolumeOf(vm) ? undefined : vm.imageId,
+    block_device_mapping_v2: blockDevices(vm),
     flavorRef: flavorIdOf(vm),
     networks: ports.length > 0 ? ports : 'none',
     metadata: { refit_owner: job.owner, refit_mark: vm.mark },
@@ -51,6 +53,25 @@ function serverRequest(job: Job, vm: VmBuild): object {
     user_data: userData?.toString('base64'),
     personality: files.map(({ dst, content }) => ({ path: dst, contents: content.toString('base64') })),
   };
+}
+
+export function bootVolumeOf({ volumes }: VmBuild): VolumeSpec | undefined {
+  return volumes?.find(({ boots }) => boots);
+}
+
+/** Nova names the disks in this order. Once it is given any, it must be told of the image's too. */
+function blockDevices(vm: VmBuild): object[] | undefined {
+  if (!vm.volumes?.length) return undefined;
+  const image = { source_type: 'image', destination_type: 'local', uuid: vm.imageId, boot_index: 0 };
+  const volumes = vm.volumes.map(({ id, bus, boots }) => ({
+    source_type: 'volume',
+    destination_type: 'volume',
+    uuid: id,
+    boot_index: boots ? 0 : -1,
+    disk_bus: bus,
+    delete_on_termination: false,
+  }));
+  return bootVolumeOf(vm) ? volumes : [{ ...image, delete_on_termination: true }, ...volumes];
 }
 
 function adviceOn({ status, message }: ApiError, vm: VmBuild): string | undefined {

@@ -1,13 +1,10 @@
-import { type Job, VimError } from '@refit/executor';
+import type { Job } from '@refit/executor';
 import type { Api } from '../api/api.ts';
 import { ApiError } from '../api/errors.ts';
 import type { Ports } from '../neutron/ports.ts';
-import { type Action, lastAction } from './actions.ts';
+import { changeDevice } from './device-changes.ts';
 import type { Server } from './server-api.ts';
 import { releaseStalePorts } from './stale-ports.ts';
-
-const DETACH_POLL_MS = 500;
-const POLLS_PER_LOOK_AT_ACTIONS = 2;
 
 type ServerRef = Pick<Server, 'id' | 'name'>;
 
@@ -39,37 +36,16 @@ export class Interfaces {
     }
   }
 
-  /**
-   * A detach is asynchronous and does not show in the server's state. Its success shows in the port, and its failure in
-   * the server's actions. A hung guest makes one last for minutes, and Nova would queue a second behind it.
-   */
-  async detach(job: Job, server: ServerRef, portId: string): Promise<void> {
-    const waitingFor = `port ${portId} to leave server ${server.name}`;
+  detach(job: Job, server: ServerRef, portId: string): Promise<void> {
     const subject = `${portId} from server ${server.name}`;
-    const hasLeft = async (): Promise<boolean> => (await this.#ports.deviceIdOf(portId)) !== server.id;
-    const lastDetach = async (): Promise<Action | undefined> => {
-      const action = await lastAction(this.#nova, server.id);
-      return action?.name === 'detach_interface' ? action : undefined;
-    };
-    /** Gives whether the port has left. One that an earlier attempt sent is followed only while it runs. */
-    const follow = (sentEarlier: boolean): Promise<boolean> => {
-      let polls = 0;
-      const look = async (): Promise<boolean | undefined> => {
-        if (await hasLeft()) return true;
-        if (++polls % POLLS_PER_LOOK_AT_ACTIONS !== 0) return undefined;
-        const action = await lastDetach();
-        if (action?.reason)
-          throw new VimError(
-            `Nova could not detach port ${subject}. ${action.reason} A guest has to release its NIC, so if it hangs, recover the VM and try again.`,
-          );
-        return sentEarlier && action?.state !== 'running' ? hasLeft() : undefined;
-      };
-      return job.until(waitingFor, look, DETACH_POLL_MS);
-    };
-
-    // The log does not name the port, so the detach under way may turn out to be of another.
-    if ((await lastDetach())?.state === 'running' && (await follow(true))) return;
     const path = ['servers', server.id, 'os-interface', portId];
-    if (await this.#nova.delete(job, { name: 'detach port', subject, path })) await follow(false);
+    return changeDevice(this.#nova, job, {
+      serverId: server.id,
+      action: 'detach_interface',
+      description: `detach port ${subject}`,
+      advice: 'A guest has to release its NIC, so if it hangs, recover the VM and try again.',
+      isDone: async () => (await this.#ports.deviceIdOf(portId)) !== server.id,
+      send: () => this.#nova.delete(job, { name: 'detach port', subject, path }),
+    });
   }
 }

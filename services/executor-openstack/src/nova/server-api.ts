@@ -15,6 +15,7 @@ const serverSchema = z
     fault: z.object({ message: z.string() }).optional(),
     'OS-EXT-STS:task_state': z.string().nullish(),
     'OS-EXT-STS:power_state': z.number().optional(),
+    'os-extended-volumes:volumes_attached': z.array(z.object({ id: z.string() })).default([]),
     // By default, only an administrator sees these two.
     'OS-EXT-SRV-ATTR:host': z.string().nullish(),
     host_status: z.string().optional(),
@@ -31,6 +32,7 @@ const serverSchema = z
     /** The status lags behind an action, so this tells whether one is under way. */
     task: server['OS-EXT-STS:task_state'] || undefined,
     power: server['OS-EXT-STS:power_state'],
+    volumeIds: server['os-extended-volumes:volumes_attached'].map(({ id }) => id),
     hostId: server.hostId || undefined,
     host: server['OS-EXT-SRV-ATTR:host'] || undefined,
     hostStatus: server.host_status,

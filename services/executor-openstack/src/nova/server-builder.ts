@@ -3,6 +3,7 @@ import type { Instance, Nic } from '@refit/messages';
 import type { Api } from '../api/api.ts';
 import { Creations } from '../api/creations.ts';
 import { ApiError, redact } from '../api/errors.ts';
+import type { Volumes } from '../cinder/volumes.ts';
 import type { Ports } from '../neutron/ports.ts';
 import { keepOneDeleteRest } from '../ownership.ts';
 import { boot, day0Texts } from './boot.ts';
@@ -16,15 +17,17 @@ import { releaseStalePorts } from './stale-ports.ts';
 export class ServerBuilder {
   readonly #nova: Api;
   readonly #ports: Ports;
+  readonly #volumes: Volumes;
   readonly #servers: Servers;
   readonly #polls: ServerPolls;
   readonly #creations = new Creations();
   /** The marks that two servers were seen with. The two compete for the same ports, which can make both fail. */
   readonly #duplicated = new Set<string>();
 
-  constructor(nova: Api, ports: Ports, servers: Servers, polls: ServerPolls) {
+  constructor(nova: Api, ports: Ports, volumes: Volumes, servers: Servers, polls: ServerPolls) {
     this.#nova = nova;
     this.#ports = ports;
+    this.#volumes = volumes;
     this.#servers = servers;
     this.#polls = polls;
   }
@@ -65,6 +68,8 @@ export class ServerBuilder {
   async #boot(job: Job, vm: VmBuild): Promise<string> {
     this.#duplicated.delete(vm.mark);
     await checkBuiltIns(vm);
+    for (const { id, ...volume } of vm.volumes ?? [])
+      if (id !== undefined) await this.#volumes.untilFree(job, { ...volume, id }, vm);
     try {
       return await boot(this.#nova, job, vm);
     } catch (thrown) {

@@ -39,15 +39,20 @@ export class Servers implements OwnedResources {
     return ids.filter((_, index) => found[index]?.owner === job.owner && found[index].mark === vm.mark);
   }
 
+  /** The handle's id or, if it has none, the ids of the servers with its mark. */
+  async idsOf(job: Job, vm: Handle): Promise<string[]> {
+    return vm.id === undefined ? this.findByMark(job, vm) : [vm.id];
+  }
+
   /** Undefined if the server is gone. */
   async read(job: Job, vm: Handle): Promise<Server | undefined> {
-    const id = vm.id ?? (await this.findByMark(job, vm))[0];
+    const [id] = await this.idsOf(job, vm);
     const server = id === undefined ? undefined : await readServer(this.#nova, id);
     return server?.status.endsWith('DELETED') ? undefined : server;
   }
 
   async idOf(job: Job, vm: Handle): Promise<string> {
-    const id = vm.id ?? (await this.findByMark(job, vm))[0];
+    const [id] = await this.idsOf(job, vm);
     if (id === undefined) throw new VimError(`The server ${vm.name} does not exist.`);
     return id;
   }
@@ -67,14 +72,14 @@ export class Servers implements OwnedResources {
   async listOwned(job: Job, repair = false): Promise<Owned[]> {
     const servers = await this.#describeOwned(job, await this.#ports.serverIds(job));
     const described = servers.map(async (server): Promise<Owned[]> => {
-      const { id, name, mark } = server;
+      const { id, name, mark, volumeIds } = server;
       if (mark === undefined) return [];
       if (repair) await this.#restoreTags(job, server, mark);
       const nics = (await this.#ports.attachedTo(id)).map((port) => ({
         port_id: port.id,
         network: port.network_id,
       }));
-      return [{ kind: 'vm', id, mark, name, nics }];
+      return [{ kind: 'vm', id, mark, name, nics, volumeIds }];
     });
     return (await Promise.all(described)).flat();
   }

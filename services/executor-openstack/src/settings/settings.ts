@@ -40,6 +40,7 @@ const settingsSchema = z.object({
   compute_endpoint_override: url.optional(),
   network_endpoint_override: url.optional(),
   image_endpoint_override: url.optional(),
+  block_storage_endpoint_override: url.optional(),
 });
 export type CloudSettings = z.infer<typeof settingsSchema>;
 type Key = keyof CloudSettings;
