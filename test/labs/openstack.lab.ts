@@ -118,13 +118,16 @@ test('one request adds a network, a pool, IPv6 and a port with fixed addresses, 
     { ip_address: '192.0.2.9', mac_address: '02:00:00:00:12:34' },
   ]);
 
-  // Replaced for a new property, the port keeps its addresses.
   await refit.apply(
     editGroups(name, {
       name: 'a',
       ...nics({ nicid: 2, allowed_address_pairs: { address: { ip_address: '192.0.2.100' } } }),
     }),
   );
+  expect((await agreed()).vms[0]?.interfaces).toEqual(vms[0]?.interfaces);
+
+  // Replaced for a property that cannot change, the port keeps its addresses.
+  await refit.apply(editGroups(name, { name: 'a', ...nics({ nicid: 2, model: 'e1000' }) }));
   const replaced = (await agreed()).vms[0]?.interfaces[2];
   expect(replaced).toEqual({
     ...vms[0]?.interfaces[2],
