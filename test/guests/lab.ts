@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ConfigFile } from '@refit/runtime';
 import { expect } from 'vitest';
 import { LAB_DIR } from '../drivers/openstack-lab.ts';
-import { type Env, launch, ROOT } from '../support/processes.ts';
+import { LAB_ENV, LAB_VIM } from '../labs/openstack-view.ts';
+import { type Env, installation, launch, ROOT, refitCommand, scratchFolder } from '../support/processes.ts';
 
 if (!existsSync(join(LAB_DIR, 'options/guests')))
   throw new Error(
@@ -22,6 +24,32 @@ export async function lab(...args: string[]) {
   return stdout;
 }
 
+/** Refit as processes, with its monitor on the guests' networks. */
+export async function refitOnLab(config: ConfigFile = {}) {
+  const refit = await installation({ vims: [{ ...LAB_VIM, probe_networks: ['198.18.10.0/24'] }], ...config });
+  const { REFIT_AMQP_URL, REFIT_REDIS_URL } = refit.env;
+  await lab('relay', ...[REFIT_AMQP_URL, REFIT_REDIS_URL].map((url) => new URL(url).port));
+  const monitor = launchLab(['exec', process.execPath, await refitCommand(), 'serve', 'monitor'], refit.env);
+  const serve = async (name: string) => [name, await refit.serve(name, LAB_ENV)] as const;
+  const [services] = await Promise.all([
+    Promise.all(['gateway', 'planner', 'notifier', 'executor-openstack'].map(serve)),
+    monitor.printed('"msg":"started"'),
+  ]);
+  return { refit, services: Object.fromEntries(services) };
+}
+
+/** The path of a Unix socket that leads to a guest's port 80. Unlike a port, it can be reached from outside `exec`. */
+export async function socketTo(address: string) {
+  const path = join(scratchFolder(), 'socket');
+  const relay = `
+    const { connect, createServer } = require('node:net');
+    const [path, address] = process.argv.slice(1);
+    createServer((client) => require('node:stream').pipeline(client, connect(80, address), client, () => {}))
+      .listen(path, () => console.log('listening'));`;
+  await launchLab(['exec', process.execPath, '-e', relay, path, address]).printed('listening');
+  return path;
+}
+
 export function fetchFromGuest(address: string, path: string, method = 'GET') {
   return lab('exec', 'curl', '-qfsS', '--noproxy', '*', '-m', '10', '-X', method, `http://${address}${path}`);
 }
@@ -31,6 +59,7 @@ export interface Guest {
   name: string;
   boot_id: string;
   nics: { name: string; pci: string; mac: string; addresses: string[] }[];
+  disks: { name: string; bytes: number; serial: string }[];
 }
 
 /** What the guest itself says that it has. */

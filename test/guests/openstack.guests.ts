@@ -1,12 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { logIn } from '../drivers/openstack-lab.ts';
-import { LAB_ENV, LAB_VIM } from '../labs/openstack-view.ts';
 import { typesOf } from '../support/api.ts';
 import * as doc from '../support/documents.ts';
 import { DELETE, edit, editGroups, nic, nics } from '../support/documents.ts';
-import { cleanUp, installation, refitCommand } from '../support/processes.ts';
-import { askGuest, fetchFromGuest, killHost, lab, launchLab, whileServing } from './lab.ts';
+import { cleanUp, type installation } from '../support/processes.ts';
+import { askGuest, fetchFromGuest, killHost, lab, refitOnLab, whileServing } from './lab.ts';
 
 // One pair of routers goes through these tests in turn. Each but the last leaves both alive.
 
@@ -23,18 +22,7 @@ const withDhcp = ({ name, subnet }: ReturnType<typeof doc.network>) => ({
 let refit: Awaited<ReturnType<typeof installation>>;
 
 beforeAll(async () => {
-  refit = await installation({ vims: [{ ...LAB_VIM, probe_networks: ['198.18.10.0/24'] }] });
-  await lab(
-    'relay',
-    ...[refit.env.REFIT_AMQP_URL, refit.env.REFIT_REDIS_URL].map((url) => new URL(url).port),
-  );
-  await Promise.all([
-    ...['gateway', 'planner', 'notifier'].map((service) => refit.serve(service)),
-    refit.serve('executor-openstack', LAB_ENV),
-    launchLab(['exec', process.execPath, await refitCommand(), 'serve', 'monitor'], refit.env).printed(
-      '"msg":"started"',
-    ),
-  ]);
+  ({ refit } = await refitOnLab());
   const configuration = [
     { dst: '/etc/router.cfg', data: 'mgmt $NICID_0_IP_ADDRESS inner $NICID_1_IP_ADDRESS' },
     { dst: '--user-data', data: '#cloud-config\n# é $NICID_2_MAC_ADDRESS' },
