@@ -111,6 +111,9 @@ services:
   executor-openstack:
     <<: *refit
     command: [serve, executor-openstack]
+    environment:
+      <<: *settings
+      REFIT_WEBHOOK_KEY: ${REFIT_WEBHOOK_KEY:?set it in .env}
     volumes: [*config, "./infra/compose/openstack:/etc/openstack:ro"]
 
   executor-vcenter:
@@ -118,6 +121,7 @@ services:
     command: [serve, executor-vcenter]
     environment:
       <<: *settings
+      REFIT_WEBHOOK_KEY: ${REFIT_WEBHOOK_KEY:?set it in .env}
       VCENTER_PASSWORD: ${VCENTER_PASSWORD:-}
 
   executor-vcd:
@@ -125,6 +129,7 @@ services:
     command: [serve, executor-vcd]
     environment:
       <<: *settings
+      REFIT_WEBHOOK_KEY: ${REFIT_WEBHOOK_KEY:?set it in .env}
       VCD_PASSWORD: ${VCD_PASSWORD:-}
       VCD_TOKEN: ${VCD_TOKEN:-}
 
@@ -142,6 +147,7 @@ services:
     network_mode: service:simulator
     environment:
       <<: *settings
+      REFIT_WEBHOOK_KEY: ${REFIT_WEBHOOK_KEY:?set it in .env}
       REFIT_METRICS_PORT: "9091"
 
 volumes:

@@ -219,6 +219,9 @@ importers:
       ipaddr.js:
         specifier: ^2.5.0
         version: 2.5.0
+      p-limit:
+        specifier: ^7.3.3
+        version: 7.3.3
       pino:
         specifier: ^10.4.0
         version: 10.4.0
@@ -261,6 +264,9 @@ importers:
       '@refit/model':
         specifier: workspace:*
         version: link:../model
+      '@refit/runtime':
+        specifier: workspace:*
+        version: link:../runtime
       ipaddr.js:
         specifier: ^2.5.0
         version: 2.5.0

@@ -10,6 +10,9 @@ spec:
       containers:
         - name: refit
           args: [serve, executor-openstack]
+          env:
+            - name: REFIT_WEBHOOK_KEY
+              valueFrom: { secretKeyRef: { name: refit, key: REFIT_WEBHOOK_KEY } }
           volumeMounts:
             - { name: clouds, mountPath: /etc/openstack, readOnly: true }
       volumes:
@@ -26,6 +29,9 @@ spec:
       containers:
         - name: refit
           args: [serve, executor-vcenter]
+          env:
+            - name: REFIT_WEBHOOK_KEY
+              valueFrom: { secretKeyRef: { name: refit, key: REFIT_WEBHOOK_KEY } }
           envFrom:
             - secretRef: { name: refit-vcenter }
 ---
@@ -40,5 +46,8 @@ spec:
       containers:
         - name: refit
           args: [serve, executor-vcd]
+          env:
+            - name: REFIT_WEBHOOK_KEY
+              valueFrom: { secretKeyRef: { name: refit, key: REFIT_WEBHOOK_KEY } }
           envFrom:
             - secretRef: { name: refit-vcd }

@@ -4,6 +4,8 @@ import { parseConfig, readSettings } from '@refit/runtime';
 import { describe, expect, test } from 'vitest';
 import { composeServices, documentsIn, imageEnv, instructions, SECRETS } from './manifests.ts';
 
+const REAL_EXECUTORS = ['executor-openstack', 'executor-vcenter', 'executor-vcd'];
+
 const defaults = readSettings(imageEnv());
 
 /** Settings that Refit does not know are dropped when they are read. */
@@ -50,7 +52,12 @@ describe('docker-compose.yml', () => {
 
   test('gives each secret only to those that need it', () => {
     expect(holders(SECRETS.REFIT_ADMIN_PASSWORD)).toEqual(['gateway']);
-    expect(holders(SECRETS.REFIT_WEBHOOK_KEY)).toEqual(['gateway', 'notifier']);
+    expect(holders(SECRETS.REFIT_WEBHOOK_KEY)).toEqual([
+      'gateway',
+      'notifier',
+      ...REAL_EXECUTORS,
+      'executor-sim',
+    ]);
     expect(['/etc/openstack', 'of-vcenter', 'of-vcd'].map(holders)).toEqual([
       ['executor-openstack'],
       ['executor-vcenter'],
@@ -139,7 +146,7 @@ describe('the Kubernetes manifests', () => {
   test('hold no secret, and give each only to those that need it', () => {
     expect(ofKind('Secret')).toEqual([]);
     expect(holders('REFIT_ADMIN_PASSWORD')).toEqual(['gateway']);
-    expect(holders('REFIT_WEBHOOK_KEY')).toEqual(['gateway', 'notifier']);
+    expect(holders('REFIT_WEBHOOK_KEY').sort()).toEqual([...REAL_EXECUTORS, 'gateway', 'notifier'].sort());
     for (const vim of ['openstack', 'vcenter', 'vcd'])
       expect(holders(`refit-${vim}`)).toEqual([`executor-${vim}`]);
   });

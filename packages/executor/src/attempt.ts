@@ -1,4 +1,10 @@
-import { type DeploymentRef, deploymentKey, type Site, type StepMessage } from '@refit/messages';
+import {
+  type DeploymentRef,
+  deploymentKey,
+  type Outcome,
+  type Site,
+  type StepMessage,
+} from '@refit/messages';
 import { type Config, type Host, type Logger, sleep } from '@refit/runtime';
 import type { Lease, Store } from '@refit/store';
 import { uuidFrom } from '@refit/workflow';
@@ -9,6 +15,13 @@ import { Turn } from './turn.ts';
 const POLL_MS = 1000;
 const TURN_POLL_MS = 200;
 const TURN_WAIT_MS = 1000;
+
+/** An outcome, without the fields that say which step it is of. */
+export type AttemptResult = Outcome extends infer Each
+  ? Each extends Outcome
+    ? Omit<Each, keyof StepMessage>
+    : never
+  : never;
 
 /** One go at a step, under the lease on its subject. */
 export class Attempt implements Job {

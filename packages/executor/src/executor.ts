@@ -28,6 +28,7 @@ export async function startExecutor(
       const stopped = Promise.all(consumers.map((consumer) => consumer.stop()));
       stopping.abort();
       await stopped;
+      await runner.actions.stopped();
       await Promise.allSettled(vims.map(({ driver }) => driver.close()));
     },
   };

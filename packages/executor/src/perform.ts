@@ -12,12 +12,14 @@ export interface Vim {
   readonly driver: Driver;
 }
 
+export type VimOperation = Exclude<Operation, { kind: 'run_action' }>;
+
 /** Carries out an operation with a driver's calls. */
 export async function perform(
   host: Host,
   { connector, driver }: Vim,
   job: Job,
-  operation: Operation,
+  operation: VimOperation,
 ): Promise<OperationResult> {
   const lacking = (): never => {
     throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);

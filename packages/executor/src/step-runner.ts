@@ -3,7 +3,6 @@ import {
   deploymentKey,
   FORMAT,
   feedbackQueue,
-  type Operation,
   type OperationResult,
   type Outcome,
   type StepMessage,
@@ -11,21 +10,17 @@ import {
 import { backoff, type Host, type Logger, messageOf, sleep } from '@refit/runtime';
 import { Lease, type Ledger, StoreUnavailable } from '@refit/store';
 import { Histogram } from 'prom-client';
-import { Attempt } from './attempt.ts';
+import { ActionRunner } from './actions/action-runner.ts';
+import { Attempt, type AttemptResult } from './attempt.ts';
 import { Interruption, Queued, VimError } from './errors.ts';
-import { marksMadeBy, perform, type Vim } from './perform.ts';
-
-type AttemptResult = Outcome extends infer Each
-  ? Each extends Outcome
-    ? Omit<Each, keyof StepMessage>
-    : never
-  : never;
+import { marksMadeBy, perform, type Vim, type VimOperation } from './perform.ts';
 
 const STEP_SECONDS = 'refit_step_seconds';
-const READ_ONLY: ReadonlySet<Operation['kind']> = new Set(['check', 'check_vm', 'inspect']);
+const READ_ONLY: ReadonlySet<VimOperation['kind']> = new Set(['check', 'check_vm', 'inspect']);
 
 /** Runs steps and reports their outcomes. It keeps nothing between them: when to try again is for the planner to say. */
 export class StepRunner {
+  readonly actions: ActionRunner;
   readonly #host: Host;
   readonly #bus: Bus;
   readonly #ledger: Ledger;
@@ -37,6 +32,7 @@ export class StepRunner {
     this.#bus = bus;
     this.#ledger = ledger;
     this.#stopping = stopping;
+    this.actions = new ActionRunner(host, ledger, stopping);
     // Several executors may run in one process, and a metric can be registered only once.
     this.#seconds =
       (host.metrics.getSingleMetric(STEP_SECONDS) as Histogram | undefined) ??
@@ -68,16 +64,24 @@ export class StepRunner {
       return;
     }
 
-    const result: AttemptResult = lease
-      ? await lease.during(() => this.#attempt(vim, step, lease, log))
-      : { status: 'pending', reason: 'Another executor was still at work on it.' };
-    finished({ status: result.status });
-    const level = result.status === 'pending' ? 'debug' : result.status === 'done' ? 'info' : 'warn';
-    log[level]({ reason: 'reason' in result ? result.reason : undefined }, `step ${result.status}`);
-    await this.#report({ format: FORMAT, id, requestId, deployment, site, ...result });
+    const report = (result: AttemptResult): Promise<void> => {
+      finished({ status: result.status });
+      const level = result.status === 'pending' ? 'debug' : result.status === 'done' ? 'info' : 'warn';
+      log[level]({ reason: 'reason' in result ? result.reason : undefined }, `step ${result.status}`);
+      return this.#report({ format: FORMAT, id, requestId, deployment, site, ...result });
+    };
+    if (!lease) return report({ status: 'pending', reason: 'An executor was still at work on it.' });
+    if (operation.kind === 'run_action')
+      return this.actions.start(step, operation.action, lease, log, report);
+    await report(await lease.during(() => this.#attempt(vim, { ...step, operation }, lease, log)));
   }
 
-  async #attempt(vim: Vim, step: StepMessage, lease: Lease, log: Logger): Promise<AttemptResult> {
+  async #attempt(
+    vim: Vim,
+    step: StepMessage & { operation: VimOperation },
+    lease: Lease,
+    log: Logger,
+  ): Promise<AttemptResult> {
     const attempt = new Attempt(this.#host, this.#ledger.store, step, lease, log, this.#stopping);
     const work = (): Promise<OperationResult> => perform(this.#host, vim, attempt, step.operation);
     const lock = READ_ONLY.has(step.operation.kind) ? undefined : vim.driver.lockFor?.(attempt);

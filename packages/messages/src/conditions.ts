@@ -4,6 +4,10 @@ import type { WatchedKpi } from './monitoring.ts';
 export const REACHABLE = '100';
 export const UNREACHABLE = '0';
 
+/** A script collector gives its exit status. Where the power state stands in for one, it gives these. */
+export const SCRIPT_SUCCESS = '0';
+export const SCRIPT_FAILURE = '1';
+
 type Condition = Pick<WatchedKpi, 'condition' | 'threshold' | 'textual'>;
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;

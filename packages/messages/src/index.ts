@@ -1,4 +1,5 @@
 export * from './access.ts';
+export * from './actions.ts';
 export * from './common.ts';
 export * from './conditions.ts';
 export * from './esc-rest.ts';

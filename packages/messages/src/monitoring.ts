@@ -1,5 +1,6 @@
 import { kpiSchema } from '@refit/model';
 import { z } from 'zod';
+import { pairsSchema } from './actions.ts';
 import { deploymentRefSchema, formatSchema, siteSchema } from './common.ts';
 import { powerStateSchema } from './resources.ts';
 
@@ -14,6 +15,8 @@ export const watchedKpiSchema = z.object({
   /** As the user wrote it; collector names ignore case. */
   collector: z.string(),
   address: z.string().optional(),
+  /** For a script. They may hold passwords. */
+  properties: pairsSchema.optional(),
   condition: kpiSchema.shape.metric_cond,
   threshold: z.string(),
   textual: z.boolean(),

@@ -73,6 +73,7 @@ export const requestKindSchema = z.enum([
   'scale_out',
   'scale_in',
   'cleanup',
+  'hooks',
 ]);
 export type RequestKind = z.infer<typeof requestKindSchema>;
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { actionSpecSchema } from './actions.ts';
 import { deploymentRefSchema, formatSchema, siteSchema } from './common.ts';
 import { objectionSchema, preflightSchema } from './preflight.ts';
 import {
@@ -62,6 +63,8 @@ export const operationSchema = z.discriminatedUnion('kind', [
   /** The volume stays, with its data. */
   operationOf('detach_volume', { vm: handleSchema, volume: handleSchema }),
   operationOf('power', { vm: handleSchema, action: z.enum(['start', 'stop', 'reboot']) }),
+  /** Runs a script or calls a webhook, and asks nothing of the VIM. */
+  operationOf('run_action', { action: actionSpecSchema }),
 ]);
 export type Operation = z.infer<typeof operationSchema>;
 

@@ -68,6 +68,10 @@ export const vmViewSchema = z.object({
   kpis: z.array(kpiViewSchema),
   host_id: z.string().optional(),
   hostname: z.string().optional(),
+  /** `size_gib` is absent for a volume that Refit did not make. */
+  volumes: z
+    .array(z.object({ name: z.string(), id: z.string().optional(), size_gib: z.int().optional() }))
+    .optional(),
   /** `network` is as the configuration names it, `network_id` as the VIM does. */
   interfaces: z.array(nicSchema.extend({ network_id: z.string() })),
 });

@@ -12,6 +12,7 @@ export * from './principals.ts';
 export * from './readiness.ts';
 export * from './reading/body-reader.ts';
 export * from './retry.ts';
+export * from './scripts.ts';
 export * from './secrets.ts';
 export * from './service.ts';
 export * from './service-names.ts';

@@ -27,7 +27,7 @@ const settingsSchema = z.object({
   REFIT_METRICS_PORT: port.optional(),
   REFIT_STATE_DIR: z.string().default(() => join(homedir(), '.local', 'state', 'refit')),
   REFIT_ADMIN_PASSWORD: optional,
-  /** From which webhooks' signing secrets are derived. The same for every gateway and notifier. */
+  /** From which webhooks' signing secrets are derived. The same for every gateway, notifier and executor. */
   REFIT_WEBHOOK_KEY: z.string().min(32, 'use at least 32 characters').optional(),
   REFIT_CONFIG: optional,
   REFIT_LOG_LEVEL: z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),

@@ -23,8 +23,10 @@ const ENVIRONMENT: Environment = {
     { id: 'vcenter', type: 'VMWARE_VSPHERE', simulated: true },
     { id: 'vcd', type: 'VMWARE_VCD', simulated: true },
   ],
-  collectors: { ICMPPing: { probe: 'icmp' }, HTTP: { probe: 'http' } },
+  collectors: { ICMPPing: { probe: 'icmp' }, HTTP: { probe: 'http' }, Check: { probe: 'script' } },
+  allow: { script_folders: ['/hooks'], callbacks: ['https://balancer.example'] },
   limits: {
+    action_seconds: 3600,
     vms_per_group: 100,
     groups_per_deployment: 10,
     vms_per_deployment: 100,
@@ -71,6 +73,7 @@ export class Driver {
   request(intent: Intent, options: RequestOptions = {}) {
     const id = `request-${++this.#requests}`;
     this.fewestAlive = this.#countAlive();
+    this.vim.log.length = 0;
     this.#take({
       kind: 'request',
       request: { id, seed: uuidFrom(id), user: USER, intent, options, warnings: [] },
@@ -85,6 +88,7 @@ export class Driver {
       problems: problems.map(({ message }) => short(message)),
       warnings: warnings.map(({ message }) => short(message)),
       events,
+      done: this.vim.log.splice(0).map(short),
     };
   }
 

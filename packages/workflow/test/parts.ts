@@ -36,3 +36,22 @@ export const web = (content: object) => groups({ name: 'web', ...content });
 export const network = (name: string) => ({
   networks: { network: { name, subnet: { name: 'v4', address: '198.18.1.0', netmask: '24' } } },
 });
+
+export const volumes = (...volume: object[]) => ({ volumes: { volume } });
+
+/** One policy for each entry, whose script is named like it. */
+export const hooks = (stages: Record<string, string>, folder = '/hooks') => ({
+  policies: {
+    policy: Object.entries(stages).map(([name, stage]) => ({
+      name,
+      conditions: { condition: { name: stage } },
+      actions: {
+        action: {
+          name,
+          type: 'SCRIPT',
+          properties: { property: { name: 'script_filename', value: `${folder}/${name}` } },
+        },
+      },
+    })),
+  },
+});

@@ -6,6 +6,7 @@ import { escRoutes, outOfScopeRoutes } from './esc/routes.ts';
 import { JSON_TYPE, type Route, route } from './http/route.ts';
 import { healthRoutes } from './http/system-routes.ts';
 import { aboutRoutes } from './v1/about.ts';
+import { actionSecretRoute } from './v1/action-secret.ts';
 import { actionRoutes } from './v1/actions.ts';
 import { deploymentRoutes } from './v1/deployments.ts';
 import { eventRoutes } from './v1/events.ts';
@@ -22,6 +23,7 @@ export function apiRoutes(services: GatewayServices, internalIds: InternalIds): 
     pushRoute(services),
     ...eventRoutes(services),
     ...subscriptionRoutes(services),
+    actionSecretRoute(services),
     ...aboutRoutes(services),
     documentRoute('OpenAPI', () => openApi(documented)),
     documentRoute('AsyncAPI', () => asyncApi(services.host.settings.REFIT_NAMESPACE)),

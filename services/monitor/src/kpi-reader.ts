@@ -1,24 +1,48 @@
-import { meets, REACHABLE, UNREACHABLE, type Watch, type WatchedKpi } from '@refit/messages';
-import { addressAllowed, type CollectorOf, collectorNamed } from '@refit/runtime';
+import {
+  meets,
+  REACHABLE,
+  SCRIPT_FAILURE,
+  SCRIPT_SUCCESS,
+  UNREACHABLE,
+  type Watch,
+  type WatchedKpi,
+} from '@refit/messages';
+import { addressAllowed, type Collector, type CollectorOf, collectorNamed } from '@refit/runtime';
 import { type PushedValue, PushedValues } from '@refit/store';
 import { Batcher } from './batcher.ts';
 import type { Context } from './context.ts';
 import type { Target } from './probes/common.ts';
 import { PowerStates } from './probes/power-states.ts';
 import { Prober } from './probes/prober.ts';
+import { ScriptProber } from './probes/script.ts';
 import { ReachabilityCheck } from './reachability-check.ts';
 
 export type KpiSource =
   | { readonly from: 'reach'; readonly target: Target }
   | { readonly from: 'snmp'; readonly target: Target<CollectorOf<'snmp'>> }
+  | { readonly from: 'script'; readonly target: Target<CollectorOf<'script'>> }
   | { readonly from: 'power' }
   /** The collector is one for pushed values. */
   | { readonly from: 'push' }
   /**
-   * The VM cannot or may not be probed. A pushed value is used instead or, failing that and if `orPower`, the power
-   * state.
+   * The VM cannot or may not be probed. A pushed value is used instead or, failing that and if it has `power`, the
+   * power state.
    */
-  | { readonly from: 'stand-in'; readonly orPower: boolean };
+  | { readonly from: 'stand-in'; readonly power?: PowerValues };
+
+/** What a collector gives for a VM that runs, and for one that does not. */
+interface PowerValues {
+  readonly up: string;
+  readonly down: string;
+}
+const AS_PROBE: PowerValues = { up: REACHABLE, down: UNREACHABLE };
+const AS_SCRIPT: PowerValues = { up: SCRIPT_SUCCESS, down: SCRIPT_FAILURE };
+
+/** The power state says nothing of a measurement, unless the question is whether the VM is alive. */
+function powerValuesOf(collector: Collector, { liveness }: WatchedKpi): PowerValues | undefined {
+  if (collector.probe === 'script') return collector.measures && !liveness ? undefined : AS_SCRIPT;
+  return collector.probe === 'snmp' ? undefined : AS_PROBE;
+}
 
 export function sourceOf(
   { config, warnThrottled }: Context,
@@ -31,17 +55,19 @@ export function sourceOf(
       `no collector is named "${kpi.collector}" here: define it under "collectors" for the monitors too`,
       { vm },
     );
-    return { from: 'stand-in', orPower: false };
+    return { from: 'stand-in' };
   }
   if (collector.probe === 'power' || collector.probe === 'push') return { from: collector.probe };
 
-  const fallback: KpiSource = { from: 'stand-in', orPower: collector.probe !== 'snmp' };
+  const fallback: KpiSource = { from: 'stand-in', power: powerValuesOf(collector, kpi) };
   const connector = config.vims.find(({ id }) => id === site.vim);
   const { address } = kpi;
-  if (!connector || connector.simulated || connector.probe_networks.length === 0 || !address) return fallback;
+  // A simulated VM has no guest to answer a probe, but a script may do without one.
+  const noGuest = connector?.simulated && collector.probe !== 'script';
+  if (!connector || noGuest || connector.probe_networks.length === 0 || !address) return fallback;
   const network = connector.probe_networks.find((one) => addressAllowed([one], address));
   if (!network) {
-    const instead = fallback.orPower ? "the VIM's power state stands in" : 'only pushed values count';
+    const instead = fallback.power ? "the VIM's power state stands in" : 'only pushed values count';
     warnThrottled(
       `an address is outside probe_networks of the connector "${connector.id}", so it is not probed and ${instead}`,
       { vm, address },
@@ -49,13 +75,14 @@ export function sourceOf(
     return fallback;
   }
   const place = { vm, vim: connector.id, network, address };
+  if (collector.probe === 'script') return { from: 'script', target: { ...place, collector } };
   return collector.probe === 'snmp'
     ? { from: 'snmp', target: { ...place, collector } }
     : { from: 'reach', target: { ...place, collector } };
 }
 
 export function overNetwork({ from }: KpiSource): boolean {
-  return from === 'reach' || from === 'snmp';
+  return from === 'reach' || from === 'snmp' || from === 'script';
 }
 
 /** `overdue` means that the VM is still booting after its boot deadline. */
@@ -71,12 +98,14 @@ export class KpiReader {
   readonly reachability: ReachabilityCheck;
   readonly #context: Context;
   readonly #prober: Prober;
+  readonly #scripts: ScriptProber;
   readonly #power: PowerStates;
   readonly #pushed: Batcher<{ vm: string; kpi: string }, PushedValue | null>;
 
   constructor(context: Context) {
     this.#context = context;
     this.#prober = new Prober(context);
+    this.#scripts = new ScriptProber(context);
     this.#power = new PowerStates(context);
     this.reachability = new ReachabilityCheck(context, (target) => this.#prober.reach(target));
     const values = new PushedValues(context.store);
@@ -123,13 +152,15 @@ export class KpiReader {
         return this.#measureReachability(source.target, watch, phase);
       case 'snmp':
         return this.#prober.snmp(source.target);
+      case 'script':
+        return this.#measureByScript(source.target, watch, kpi);
       case 'power':
         return this.#powerState(watch);
       case 'push':
         return this.#pushedValue(watch, kpi);
       case 'stand-in': {
         // Both are asked for at once, which keeps the site's power states in one batch.
-        const power = source.orPower ? this.#powerState(watch) : undefined;
+        const power = source.power && this.#powerState(watch, source.power);
         const pushed = await this.#pushedValue(watch, kpi);
         return pushed === null ? power : pushed;
       }
@@ -147,10 +178,25 @@ export class KpiReader {
     return (await this.#powerState(watch)) === UNREACHABLE ? UNREACHABLE : undefined;
   }
 
-  async #powerState({ site, vmId }: Watch): Promise<string | undefined> {
+  async #measureByScript(
+    target: Target<CollectorOf<'script'>>,
+    watch: Watch,
+    kpi: WatchedKpi,
+  ): Promise<string | undefined> {
+    const status = await this.#scripts.run(target, watch.deployment.tenant, kpi.properties);
+    if (status !== 'timeout') return status?.toString();
+    // A script may hang on a VM that is off, and the VIM can show that.
+    const off = powerValuesOf(target.collector, kpi) && (await this.#powerState(watch)) === UNREACHABLE;
+    return off ? SCRIPT_FAILURE : undefined;
+  }
+
+  async #powerState(
+    { site, vmId }: Watch,
+    { up, down }: PowerValues = AS_PROBE,
+  ): Promise<string | undefined> {
     const state = await this.#power.of(site, vmId);
-    if (state === 'up') return REACHABLE;
-    return state === 'down' || state === 'gone' ? UNREACHABLE : undefined;
+    if (state === 'up') return up;
+    return state === 'down' || state === 'gone' ? down : undefined;
   }
 
   /** Returns null if no value was pushed, and undefined if the store could not be read. */

@@ -39,6 +39,7 @@ export class CloudState {
   readonly #namesakes = new Map<string, string[]>();
   /** Kept after deletion, so that an old id is not taken for the name of an open network. */
   readonly #networkIds = new Set<string>();
+  readonly #deletedVolumes = new Set<string>();
   readonly #removedImages = new Set<string>();
   /** The ids that images had before they were uploaded again. */
   readonly #formerImageIds = new Set<string>();
@@ -78,7 +79,12 @@ export class CloudState {
 
   /** The ids of all that has this name or id. Every name exists, unless it says that it is missing. */
   lookUp(site: Site, lookup: Lookup): string[] {
-    return this.#idsEverOf(site, lookup).filter((id) => lookup.kind !== 'image' || !this.#isImageGone(id));
+    const { kind, name } = lookup;
+    if (kind === 'volume' && this.#deletedVolumes.has(name)) return [];
+    if (kind === 'volume' && this.find('volume', name, site)) return [name];
+    return this.#idsEverOf(site, lookup).filter((id) =>
+      kind === 'image' ? !this.#isImageGone(id) : !this.#deletedVolumes.has(id),
+    );
   }
 
   removeImage(name: string): void {
@@ -138,11 +144,11 @@ export class CloudState {
 
   /** The name of something that Refit did not make, if a lookup has given this id for it. */
   knownName(kind: Lookup['kind'], id: string): string | undefined {
-    return this.#names.get(`${kind} ${id}`);
+    return this.#deletedVolumes.has(id) ? undefined : this.#names.get(`${kind} ${id}`);
   }
 
-  forgetName(kind: Lookup['kind'], id: string): void {
-    this.#names.delete(`${kind} ${id}`);
+  forgetVolume(id: string): void {
+    this.#deletedVolumes.add(id);
   }
 
   segmentOf(site: Site, networkId: string): Segment {

@@ -42,5 +42,5 @@ export function detachVolume(volume: Volume): void {
 export function deleteVolume(state: CloudState, volume: Volume): void {
   checkVolume(state, volume.site, volume.id);
   state.records.delete(volume);
-  state.forgetName('volume', volume.id);
+  state.forgetVolume(volume.id);
 }

@@ -1,8 +1,8 @@
-import { constants, open, realpath, stat } from 'node:fs/promises';
-import { isAbsolute, relative, resolve, sep } from 'node:path';
+import { constants, open, stat } from 'node:fs/promises';
+import { isAbsolute, resolve } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { type Config, NotAllowed, sleep } from '@refit/runtime';
+import { type Config, locateFile, NotAllowed, sleep } from '@refit/runtime';
 import { VimError } from '../errors.ts';
 
 const LASTING_FAULTS = new Map([
@@ -16,7 +16,7 @@ const LASTING_FAULTS = new Map([
 
 /** `file` is a `file://` URL or a path. */
 export async function readFromFolders({ allow, limits }: Config, file: string): Promise<Buffer> {
-  const reading = locate(allow.day0_folders, pathOf(file))
+  const reading = locateFile(allow.day0_folders, 'allow.day0_folders', pathOf(file))
     .then((path) => readRegularFile(path, limits.day0_bytes))
     .catch((thrown: NodeJS.ErrnoException) => {
       if (thrown.code === undefined) throw thrown;
@@ -43,24 +43,6 @@ function pathOf(file: string): string {
       'give an http:// or https:// URL under allow.day0_urls, or an absolute path or a file:/// URL under allow.day0_folders',
     );
   }
-}
-
-/** The path with its links resolved. Outside the folders, the refusal is the same whether or not the file exists. */
-async function locate(folders: readonly string[], path: string): Promise<string> {
-  const refusal = new NotAllowed(
-    'it is not covered by allow.day0_folders. To allow it, an operator adds its folder there, or that of the file it links to',
-  );
-  if (folders.length === 0) throw refusal;
-  const real = await Promise.all(folders.map((folder) => realpath(folder).catch(() => resolve(folder))));
-  const target = await realpath(path).catch((thrown: unknown) => {
-    throw inside([...folders, ...real], path) ? thrown : refusal;
-  });
-  if (!inside(real, target)) throw refusal;
-  return target;
-}
-
-function inside(folders: readonly string[], path: string): boolean {
-  return folders.some((folder) => relative(folder, path).split(sep)[0] !== '..');
 }
 
 async function readRegularFile(path: string, mostBytes: number): Promise<Buffer> {

@@ -27,18 +27,20 @@ export const locators = container({
   }),
 });
 
-export const properties = container({
-  property: about(
-    'A named value.',
-    list(
-      ['name'],
-      container({
-        name: about("The property's name.", name),
-        value: about("The property's value.", text.optional()),
-      }),
-    ),
-  ),
-});
+type Property = z.ZodObject<{ name: z.ZodString; value: z.ZodOptional<z.ZodString> }, z.core.$strict>;
+
+function propertiesOf(
+  value: z.ZodString,
+): z.ZodObject<{ property: z.ZodOptional<z.ZodArray<Property>> }, z.core.$strict> {
+  const property = container({
+    name: about("The property's name.", name),
+    value: about("The property's value.", value.optional()),
+  });
+  return container({ property: about('A named value.', list(['name'], property)) });
+}
+
+export const properties = propertiesOf(text);
+export const secretProperties = propertiesOf(withTraits(text, { secret: true }));
 
 export const extensions = container({
   extension: about(

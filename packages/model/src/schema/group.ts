@@ -43,7 +43,11 @@ export const vmGroupSchema = container({
   locators: about("Where on vCenter the group's VMs are made.", locators.optional(), {
     otherwise: "The deployment's `locators`",
   }),
-  image: about('The name or id of an image that exists on the VIM. On VMware it is a template.', reference),
+  image: about(
+    'The name or id of an image that exists on the VIM. On VMware it is a template.',
+    reference.optional(),
+    { otherwise: 'A volume with `boot_index` 0 is required' },
+  ),
   flavor: about(
     "The name or id of a flavor that exists on OpenStack, where it is required. On vCenter it is one of the `flavors` in the VIM's settings.",
     reference.optional(),
@@ -51,7 +55,10 @@ export const vmGroupSchema = container({
   ),
   vm_flavor: refused('Refit does not create flavors. Create one on the VIM, and give its name as flavor'),
   disk: refused('Refit does not upload images. Upload this one to the VIM, and give its name as image'),
-  software_version: about('A label for the software that the image holds.', inert(name)),
+  software_version: about(
+    'A label for the software that the VMs run. If the group has lifecycle actions for it, a change runs them on each VM in turn.',
+    name.optional(),
+  ),
   bootup_time: about(
     'How long a new VM may take to come alive before it counts as failed. With -1, the VMs count as alive at once and are never monitored.',
     z.int().min(-1).optional(),
@@ -84,7 +91,10 @@ export const vmGroupSchema = container({
       ),
     }).optional(),
   ),
-  volumes: about('Chooses the datastore on vCenter. Other VIMs refuse it.', volumes.optional()),
+  volumes: about(
+    'On OpenStack, the Cinder volumes that each VM has. On VMware, where the VMs are stored.',
+    volumes.optional(),
+  ),
   placement: about(
     "Which hosts the group's VMs run on. On OpenStack, affinity and anti-affinity become a server group, and a VM can be in only one.",
     list(['type'], groupPlacement),

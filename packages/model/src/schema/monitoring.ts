@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { canonicalAction, canonicalMetric } from '../canonical.ts';
-import { about, container, count, flag, inert, leafList, list, name, text, withTraits } from '../nodes.ts';
-import { nicid, properties } from './common.ts';
+import { about, container, count, flag, leafList, list, name, text, withTraits } from '../nodes.ts';
+import { nicid, secretProperties } from './common.ts';
 
 const collector = container({
   type: about(
@@ -22,7 +22,10 @@ const collector = container({
     flag.optional(),
     { default: false },
   ),
-  properties: about("ESC's settings for the collector.", inert(properties)),
+  properties: about(
+    'Values for a script collector, which gets them as word pairs. They are never shown in a plan, an event or a log.',
+    secretProperties.optional(),
+  ),
 });
 
 export const kpiSchema = container({

@@ -54,11 +54,22 @@ const snmpCollector = z
   })
   .refine(({ community_env, user }) => !(community_env && user), 'give community_env or user, not both');
 
-const collectorSchema = z.discriminatedUnion('probe', [
+const scriptCollector = z.strictObject({
+  probe: z.literal('script'),
+  script: z.string().min(1, 'give the path of a program under allow.script_folders'),
+  /** Word pairs for every run. A KPI's own properties replace those of the same name. */
+  properties: z.record(z.string(), z.coerce.string()).default({}),
+  /** Its exit status is a measurement, such as a count of sessions, so the power state cannot stand in for it. */
+  measures: z.boolean().default(false),
+  timeout_seconds: z.number().min(0.1).max(300).default(30),
+});
+
+export const collectorSchema = z.discriminatedUnion('probe', [
   icmpCollector,
   tcpCollector,
   httpCollector,
   snmpCollector,
+  scriptCollector,
   z.strictObject({ probe: z.literal('power') }),
   z.strictObject({ probe: z.literal('push') }),
 ]);
@@ -83,10 +94,15 @@ export function collectorNamed(all: Record<string, Collector>, name: string): Co
   return Object.entries(all).find(([known]) => known.toLowerCase() === wanted)?.[1];
 }
 
-/**
- * The built-in collector types, and the operator's own, by name. The operator's replaces a built-in one of the same
- * name.
- */
+/** Several sets of collectors as one. Of those with the same name, the last counts. */
+export function allCollectors(...sets: readonly Record<string, Collector>[]): Record<string, Collector> {
+  const byName = new Map(
+    [BUILT_IN, ...sets].flatMap(Object.entries).map((entry) => [entry[0].toLowerCase(), entry]),
+  );
+  return Object.fromEntries(byName.values());
+}
+
+/** The operator's own collectors, by name. */
 export const collectorsSchema = collectors
   .refine(
     (own) => new Set(Object.keys(own).map((name) => name.toLowerCase())).size === Object.keys(own).length,
@@ -96,10 +112,4 @@ export const collectorsSchema = collectors
     (own) => !collectorNamed(own, POWER_COLLECTOR),
     `${POWER_COLLECTOR} judges VMs that have no liveness KPI, so it cannot be redefined. Choose another name`,
   )
-  .default({})
-  .transform(
-    (own): Record<string, Collector> => ({
-      ...Object.fromEntries(Object.entries(BUILT_IN).filter(([name]) => !collectorNamed(own, name))),
-      ...own,
-    }),
-  );
+  .default({});

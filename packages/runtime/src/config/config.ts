@@ -4,7 +4,8 @@ import { parse } from 'yaml';
 import { z } from 'zod';
 import { describeIssues, messageOf, SetupError } from '../errors.ts';
 import { allowSchema } from './allow.ts';
-import { collectorsSchema } from './collectors.ts';
+import { readCollectorFile } from './collector-files.ts';
+import { allCollectors, collectorsSchema } from './collectors.ts';
 import { connectorsSchema } from './connectors.ts';
 import { limitsSchema } from './limits.ts';
 import { usersSchema } from './users.ts';
@@ -13,28 +14,39 @@ const configSchema = z.strictObject({
   vims: connectorsSchema,
   users: usersSchema,
   collectors: collectorsSchema,
+  collector_files: z.array(z.string().min(1, 'name a file')).default([]),
   allow: allowSchema,
   limits: limitsSchema,
 });
 export type Config = z.infer<typeof configSchema>;
 export type ConfigFile = z.input<typeof configSchema>;
 
-export function parseConfig(content: unknown, source = 'The configuration'): Config {
+/** Paths in it count from `folder`. */
+export function parseConfig(content: unknown, source = 'The configuration', folder = '.'): Config {
   const parsed = configSchema.safeParse(content ?? {});
   if (!parsed.success) throw new SetupError(`${source} is wrong. ${describeIssues(parsed.error)}`);
-  return parsed.data;
+  const { vims, allow, collectors, collector_files } = parsed.data;
+  const locate = (path: string): string => resolve(folder, path);
+  const all = allCollectors(...collector_files.map(locate).map(readCollectorFile), collectors);
+  return {
+    ...parsed.data,
+    vims: vims.map((vim) => (vim.ca_file ? { ...vim, ca_file: locate(vim.ca_file) } : vim)),
+    allow: {
+      ...allow,
+      day0_folders: allow.day0_folders.map(locate),
+      script_folders: allow.script_folders.map(locate),
+    },
+    collectors: Object.fromEntries(
+      Object.entries(all).map(([name, one]) => [
+        name,
+        one.probe === 'script' ? { ...one, script: locate(one.script) } : one,
+      ]),
+    ),
+  };
 }
 
-/** Paths in the file count from the file's own folder. */
 export function loadConfig(file: string | undefined): Config {
-  if (file === undefined) return parseConfig({});
-  const config = parseConfig(readYaml(file), file);
-  const locate = (path: string): string => resolve(dirname(file), path);
-  return {
-    ...config,
-    vims: config.vims.map((vim) => (vim.ca_file ? { ...vim, ca_file: locate(vim.ca_file) } : vim)),
-    allow: { ...config.allow, day0_folders: config.allow.day0_folders.map(locate) },
-  };
+  return file === undefined ? parseConfig({}) : parseConfig(readYaml(file), file, dirname(file));
 }
 
 function readYaml(file: string): unknown {

@@ -27,6 +27,10 @@ export const limitsSchema = z
     automatic_window_seconds: seconds(3600),
     /** The pause before the second try. It doubles with each further one. */
     automatic_backoff_seconds: seconds(2),
+    /** Scripts that one monitor, or one executor, runs at once. A tenant gets half of them at most. */
+    scripts_at_once: count(32),
+    /** The longest that a lifecycle action may ask for with `wait_max_timeout`. */
+    action_seconds: seconds(3600),
     lease_seconds: seconds(10),
     vim_call_seconds: seconds(60),
     day0_bytes: count(1024 * 1024),

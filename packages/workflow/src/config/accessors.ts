@@ -1,4 +1,4 @@
-import type { Day0, Deployment, Interface, Network, Path, VmGroup } from '@refit/model';
+import type { Day0, Deployment, Interface, LifecycleAction, Network, Path, VmGroup } from '@refit/model';
 
 // A configuration is stored as it was written. These give its values, with ESC's defaults for what it leaves out.
 
@@ -61,15 +61,15 @@ export function recoveryOf(
   };
 }
 
+export function propertiesOf({
+  properties,
+}: Pick<LifecycleAction, 'properties'>): [name: string, value: string][] {
+  return (properties?.property ?? []).map(({ name, value = '' }) => [name, value]);
+}
+
 export function extensionsOf(config: Deployment | undefined): Record<string, Record<string, string>> {
-  return Object.fromEntries(
-    (config?.extensions?.extension ?? []).map(({ name, properties }) => [
-      name,
-      Object.fromEntries(
-        (properties?.property ?? []).map((property) => [property.name, property.value ?? '']),
-      ),
-    ]),
-  );
+  const extensions = config?.extensions?.extension ?? [];
+  return Object.fromEntries(extensions.map((one) => [one.name, Object.fromEntries(propertiesOf(one))]));
 }
 
 export function groupPath(name: string, ...below: readonly (string | Path[number])[]): Path {

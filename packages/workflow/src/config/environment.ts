@@ -4,7 +4,8 @@ import type { VimType } from '@refit/messages';
 export interface Environment {
   /** A new deployment's groups go to the first, unless they name another. */
   readonly vims: readonly { readonly id: string; readonly type: VimType; readonly simulated: boolean }[];
-  readonly collectors: Readonly<Record<string, { readonly probe: string }>>;
+  readonly collectors: Readonly<Record<string, { readonly probe: string; readonly measures?: boolean }>>;
+  readonly allow: { readonly script_folders: readonly string[]; readonly callbacks: readonly string[] };
   readonly limits: {
     readonly vms_per_group: number;
     readonly groups_per_deployment: number;
@@ -12,6 +13,7 @@ export interface Environment {
     readonly queued_requests: number;
     readonly steps_in_flight: number;
     readonly step_seconds: number;
+    readonly action_seconds: number;
     readonly retry_seconds: number;
     readonly resend_seconds: number;
     readonly automatic_tries: number;

@@ -1,6 +1,7 @@
 import { meets, POWER_COLLECTOR, REACHABLE, UNREACHABLE } from '@refit/messages';
 import type { Kpi, VmGroup } from '@refit/model';
 import { same } from '../util/same.ts';
+import { propertiesOf } from './accessors.ts';
 import type { Environment } from './environment.ts';
 
 export type RuleAction = 'log' | 'alive' | 'recover' | 'scale_out' | 'scale_in';
@@ -84,21 +85,30 @@ export function detectionMs(kpi: Kpi): number {
   return periodMs(kpi) * (kpi.metric_occurrences_false ?? 1);
 }
 
-/** How the KPI's collector gets its values, such as `icmp` or `push`. Undefined if no collector has that name. */
-export function probeOf({ collectors }: Environment, { metric_collector }: Kpi): string | undefined {
+export function collectorOf(
+  { collectors }: Environment,
+  { metric_collector }: Kpi,
+): Environment['collectors'][string] | undefined {
   const wanted = metric_collector.type.toLowerCase();
-  return Object.entries(collectors).find(([name]) => name.toLowerCase() === wanted)?.[1].probe;
+  return Object.entries(collectors).find(([name]) => name.toLowerCase() === wanted)?.[1];
+}
+
+/** How the KPI's collector gets its values, such as `icmp` or `push`. Undefined if no collector has that name. */
+export function probeOf(environment: Environment, kpi: Kpi): string | undefined {
+  return collectorOf(environment, kpi)?.probe;
+}
+
+export function holdsAt({ metric_cond, metric_value, metric_type }: Kpi, value: string): boolean {
+  return (
+    meets(value, { condition: metric_cond, threshold: metric_value, textual: metric_type === 'STRING' }) ===
+    true
+  );
 }
 
 /** For a collector that only tells whether a VM answers: whether the KPI holds when it does, and when it does not. */
 export function truthTable(environment: Environment, kpi: Kpi): { up: boolean; down: boolean } | undefined {
   if (!['icmp', 'tcp', 'http', 'power'].includes(probeOf(environment, kpi) ?? '')) return undefined;
-  const test = {
-    condition: kpi.metric_cond,
-    threshold: kpi.metric_value,
-    textual: kpi.metric_type === 'STRING',
-  };
-  return { up: meets(REACHABLE, test) === true, down: meets(UNREACHABLE, test) === true };
+  return { up: holdsAt(kpi, REACHABLE), down: holdsAt(kpi, UNREACHABLE) };
 }
 
 /** Whether two KPIs always agree about a VM, whatever their names and however often they are polled. */
@@ -106,6 +116,7 @@ export function judgeAlike(environment: Environment, a: Kpi, b: Kpi): boolean {
   const essence = (kpi: Kpi): unknown[] => [
     kpi.metric_collector.type.toLowerCase(),
     kpi.metric_collector.nicid,
+    probeOf(environment, kpi) === 'script' && propertiesOf(kpi.metric_collector).sort(),
     truthTable(environment, kpi) ?? [kpi.event_name, kpi.metric_cond, kpi.metric_value, kpi.metric_type],
   ];
   return same(essence(a), essence(b));

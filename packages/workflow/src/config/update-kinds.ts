@@ -14,7 +14,7 @@ interface UpdateKindRow {
   readonly op?: 'add' | 'delete';
   readonly on: readonly VimType[];
   /**
-   * - `steps`: VMs, ports or networks are brought into line at once.
+   * - `steps`: VMs, ports, volumes or networks are brought into line at once.
    * - `template`: it applies to VMs that are made from now on.
    * - `monitoring`: the group's VMs are watched afresh, and a recovery that is under way yields to it.
    * - `recovery`: it applies to the next recovery, and one that is under way yields to it.
@@ -31,9 +31,10 @@ const ALL = ['OPENSTACK', 'VMWARE_VSPHERE', 'VMWARE_VCD'] as const;
 
 const NETWORK = ['networks/network', 'networks/network/subnet'];
 const INTERFACE = ['vm_group/interfaces/interface'];
+const VOLUME = ['vm_group/volumes/volume'];
 const POOL = ['vm_group/scaling/static_ip_address_pool', 'vm_group/scaling/static_mac_address_pool'];
 
-/** Every kind of update. The first row that matches a change counts. Those down to `image` are ESC's own table. */
+/** Every kind of update. The first row that matches a change counts. Those down to `image` follow ESC's own table. */
 // biome-ignore format: one row to a line reads as a table.
 const ROWS = {
   add_group: { what: 'Adding a VM group', paths: ['vm_group'], op: 'add', on: ALL, effect: 'steps' },
@@ -47,14 +48,19 @@ const ROWS = {
   add_pool: { what: 'Adding a static address pool', paths: POOL, op: 'add', on: OPENSTACK, effect: 'steps' },
   delete_pool: { what: 'Deleting a static address pool', paths: POOL, op: 'delete', on: OPENSTACK, effect: 'steps' },
   day0: { what: 'Updating the day-0 configuration', paths: ['vm_group/config_data'], on: NOT_VCD, effect: 'template', inError: true },
+  kpi_properties: { what: "Updating a collector's properties", paths: ['vm_group/kpi_data/kpi/metric_collector/properties'], on: ALL, effect: 'monitoring', inError: true },
   kpis: { what: 'Updating the KPIs and rules', paths: ['vm_group/kpi_data', 'vm_group/rules'], on: NOT_VCD, effect: 'monitoring', inError: true },
   scale: { what: 'Updating the number of VMs', paths: ['vm_group/scaling'], on: NOT_VCD, effect: 'steps' },
   recovery_wait_time: { what: 'Updating the recovery wait time', paths: ['vm_group/recovery_wait_time'], on: NOT_VCD, effect: 'recovery', inError: true },
   recovery_policy: { what: 'Updating the recovery policy', paths: ['vm_group/recovery_policy'], on: OPENSTACK, effect: 'monitoring', inError: true },
-  image: { what: 'Updating an image', paths: ['vm_group/image'], on: OPENSTACK, effect: 'template', inError: true },
+  image: { what: 'Updating an image', paths: ['vm_group/image', 'vm_group/volumes/volume/image'], on: OPENSTACK, effect: 'template', inError: true },
 
   flavor: { what: 'Updating the flavor', paths: ['vm_group/flavor'], on: NOT_VCD, effect: 'template' },
   boot_time: { what: 'Updating the time to boot', paths: ['vm_group/bootup_time', 'vm_group/reboot_time'], on: ALL, effect: 'monitoring', inError: true },
+  add_volume: { what: 'Adding a volume', paths: VOLUME, op: 'add', on: OPENSTACK, effect: 'steps' },
+  delete_volume: { what: 'Deleting a volume', paths: VOLUME, op: 'delete', on: OPENSTACK, effect: 'steps' },
+  software: { what: 'Updating the software version', paths: ['vm_group/software_version'], on: ALL, effect: 'steps' },
+  lifecycle: { what: 'Updating a lifecycle policy', paths: ['policies/policy', 'vm_group/policies'], on: ALL, effect: 'stored', inError: true },
   membership: { what: 'Changing which groups a policy names', paths: ['policies'], on: ALL, effect: 'stored', inError: true },
   stored: { what: 'Changing a stored value', paths: ['extensions', 'vm_group/extensions', 'vm_group/startup_order'], on: ALL, effect: 'stored' },
 } as const satisfies Record<string, UpdateKindRow>;

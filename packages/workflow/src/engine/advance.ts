@@ -5,6 +5,7 @@ import type { DecisionContext } from '../state/context.ts';
 import { type AutomaticIntent, isReadOnly } from '../state/input.ts';
 import { takeFailures, takeScaling } from './alarms.ts';
 import { admitOutages } from './outages.ts';
+import { takeDueHooks } from './owed-hooks.ts';
 import { endPhase } from './phases.ts';
 import { automaticRequest, dequeue, putBack } from './queue.ts';
 import { asRetry } from './retries.ts';
@@ -20,7 +21,7 @@ export function advance(ctx: DecisionContext): void {
   for (;;) {
     const running = ctx.plan.find()?.request;
     // A dry run or a drift check never delays automatic work. It starts again afterwards.
-    const automatic = !running || isReadOnly(running) ? automaticWork(ctx) : undefined;
+    const automatic = !running || isReadOnly(running) ? (automaticWork(ctx) ?? takeDueHooks(ctx)) : undefined;
     if (automatic) {
       if (running) putBack(ctx);
       startPlan(ctx, automaticRequest(ctx, automatic));

@@ -6,7 +6,7 @@ import { announceAlive, askForManualRecovery } from '../output/events.ts';
 import { markAlive, markFailed } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { AutomaticIntent, Trigger } from '../state/input.ts';
-import { actionsOn, alarmKey, isServing, judgeOf, readingOf, ruleNameOf } from '../state/liveness.ts';
+import { actionsOn, alarmKey, isUp, judgeOf, readingOf, ruleNameOf } from '../state/liveness.ts';
 import type { Alarm, Vm } from '../state/records.ts';
 import { nextTryAt, patchTries, type Subject, triesOf } from '../state/tries.ts';
 import { isInError } from '../state/vm-status.ts';
@@ -103,7 +103,7 @@ export function takeFailures(ctx: DecisionContext, upTo: number): Trigger[] {
       announceAlive(ctx, markAlive(ctx, vm.name).name);
 
     const giveUp = (why: string): void =>
-      askForManualRecovery(ctx, isServing(ctx, vm) ? vm : markFailed(ctx, vm.name), trigger, why);
+      askForManualRecovery(ctx, isUp(ctx, vm) ? vm : markFailed(ctx, vm.name), trigger, why);
     if (actions.includes('recover') && !isInError(ctx.vms.get(vm.name))) {
       if (mayStart(ctx, found, { group: vm.group, vm: vm.name }, giveUp, awaitsNewKpi(found)))
         triggers.set(vm.name, trigger);
@@ -142,7 +142,7 @@ function directionOf(ctx: DecisionContext, { vm, group, actions }: EvaluatedAlar
   const strained = vms.some((one) =>
     one.readings.some(({ kpi, holds }) => actionsOn(one, group, kpi, holds).includes('scale_out')),
   );
-  const lastLive = vms.length === 1 && vms.every((one) => isServing(ctx, one));
+  const lastLive = vms.length === 1 && vms.every((one) => isUp(ctx, one));
   return strained || lastLive ? undefined : -1;
 }
 

@@ -25,7 +25,7 @@ type Ending = Exclude<Status, 'queued' | 'running'>;
 type Effect = 'nothing' | 'stands' | 'rolled_back' | 'erased' | 'undeployed';
 
 export function rollsBack(ctx: DecisionContext): boolean {
-  return ctx.plan.get().request.options.on_failure === 'rollback';
+  return ctx.plan.get().request.options.on_failure === 'rollback' && !ctx.run.get().committed;
 }
 
 function effectOf(ctx: DecisionContext, { before, undeploys }: Plan, status: Ending): Effect {

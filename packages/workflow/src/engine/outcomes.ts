@@ -38,7 +38,10 @@ export function takeOutcome(ctx: DecisionContext, outcome: Outcome): void {
     case 'pending': {
       // Waiting for its turn is not held against a step, and nor is the pause before it asks again.
       const sentAt = outcome.queued && !isAborted(ctx, step) ? ctx.now + SOON_MS : inFlight.sentAt;
-      return sendAgain({ sentAt, faults: undefined, pausing: false, reason: outcome.reason }, SOON_MS);
+      return sendAgain(
+        { sentAt, faults: undefined, pausing: false, reason: outcome.reason },
+        vimTaskOf(step).handler.pollMs ?? SOON_MS,
+      );
     }
     case 'retry': {
       const { count = 0, since = inFlight.spentMs } = inFlight.faults ?? {};
@@ -83,10 +86,9 @@ function overdue(
   // An operation that the VIM has accepted gets a while to end, even when its request has been cancelled.
   if (abortedAt !== undefined && (pausing || spentMs - abortedAt >= retry_seconds * 1000)) return last();
   if (isExpendable(ctx, step) && reason === undefined && spentMs >= 2 * resend_seconds * 1000) return last();
-  if (spentMs >= step_seconds * 1000)
-    return `The step did not end within ${step_seconds} s (limits.step_seconds). ${last()}`;
-  const own = handler.seconds?.(task);
-  return own !== undefined && spentMs >= own * 1000 ? `It did not end within ${own} s. ${last()}` : undefined;
+  const seconds = handler.seconds?.(task, ctx) ?? step_seconds;
+  if (spentMs < seconds * 1000) return undefined;
+  return `The step did not end within ${seconds} s${seconds === step_seconds ? ' (limits.step_seconds)' : ''}. ${last()}`;
 }
 
 /** The plan goes on whether or not the step's present task succeeds. */
@@ -94,10 +96,15 @@ function isExpendable(ctx: DecisionContext, step: Step): boolean {
   return vimTaskOf(step).handler.optional === true || ctx.plan.get().request.options.forget === true;
 }
 
-/** Reading a VM back after a failure is not cut short, since the records would otherwise be left in doubt. */
+/** Reading a VM back after a failure, or resuming it, is not cut short, since it would otherwise be left in doubt. */
 function isAborted(ctx: DecisionContext, step: Step): boolean {
   const { abortWaits, phase } = ctx.run.get();
-  return abortWaits === true && phase === 'working' && !step.tasks.some(({ kind }) => kind === 'fail');
+  return (
+    abortWaits === true &&
+    phase === 'working' &&
+    !step.ending &&
+    !step.tasks.some(({ kind }) => kind === 'fail')
+  );
 }
 
 function retryMs(ctx: DecisionContext, step: Step): number {

@@ -1,11 +1,14 @@
 import type { Problem } from '@refit/model';
 import { groupNamed, groupsOf } from '../config/accessors.ts';
+import { hooksOf, STAGES } from '../config/hooks.ts';
 import { wholeDeployment } from '../intents/desired-state.ts';
 import { applyMonitoring } from '../output/vm-changes.ts';
 import { placementUpdates } from '../planning/resources.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { DEPLOYMENT } from '../state/hooks.ts';
 import type { Step, StepSpec } from '../state/plan.ts';
 import { isInError } from '../state/vm-status.ts';
+import { stageTasks } from '../tasks/hooks.ts';
 import { undoOutage } from '../tasks/outage.ts';
 import { finishPlan, rollsBack } from './finish-plan.ts';
 import { finishChecks } from './start-plan.ts';
@@ -64,6 +67,14 @@ export function noteUnfinished(ctx: DecisionContext, phase: Step['phase']): void
 
 /** Walks the graph backwards. A rollback undoes every step; otherwise only what failed half made is cleared away. */
 function beginUndo(ctx: DecisionContext): void {
+  const { request, deploys } = ctx.plan.get();
+  const { halt, committed, reasons } = ctx.run.get();
+  if (committed && request.options.on_failure === 'rollback')
+    ctx.run.patch({
+      reasons: [...reasons, 'It was not rolled back, because it had begun to delete volumes.'],
+    });
+  // These hooks go first, so that they can still look at what has failed.
+  const hooks = halt === 'failed' && deploys ? stageTasks(ctx, DEPLOYMENT, STAGES.deployFailed, true) : [];
   const all = rollsBack(ctx);
   if (all) restoreSettings(ctx);
   else noteUnfinished(ctx, 'working');
@@ -71,10 +82,14 @@ function beginUndo(ctx: DecisionContext): void {
   const steps = ctx.steps.all().filter((step) => all || step.needsCleanup);
   const places = new Map(steps.sort((a, b) => b.number - a.number).map(({ id }, at) => [id, at]));
   ctx.run.patch({ phase: 'undoing', placed: false, probed: false });
-  addSteps(
-    ctx,
-    steps.map((step) => ({ ...undoOf(step), after: step.next.flatMap((id) => places.get(id) ?? []) })),
-  );
+  const first = hooks.length > 0 ? [steps.length] : [];
+  addSteps(ctx, [
+    ...steps.map((step) => ({
+      ...undoOf(step),
+      after: [...first, ...step.next.flatMap((id) => places.get(id) ?? [])],
+    })),
+    ...first.map(() => ({ tasks: hooks })),
+  ]);
 }
 
 function undoOf(step: Step): StepSpec {
@@ -95,6 +110,14 @@ function restoreSettings(ctx: DecisionContext): void {
   // A first deploy keeps its configuration until the undo has succeeded, so that what is left can be undeployed.
   const first = before.config !== undefined && before.config.value === undefined;
   if (before.config?.value) ctx.config.set(before.config.value);
+  // The edit may have brought the first hooks that the service has had, and the undo interrupts VMs as the edit did.
+  const undoneHooks = groupsOf(failed).flatMap(({ name }) => {
+    const hooks = [STAGES.drain, STAGES.resume].flatMap((stage) =>
+      hooksOf(ctx.environment, failed, name, stage),
+    );
+    return hooks.length > 0 ? [[name, hooks] as const] : [];
+  });
+  if (undoneHooks.length > 0) ctx.plan.patch({ undoneHooks });
   for (const [group, template] of before.groups) if (template !== null) ctx.groups.set(group, template);
   ctx.patchHead({
     unfinished: first ? [...wholeDeployment(ctx, failed)] : before.unfinished,

@@ -1,7 +1,7 @@
 import { detectionMs, livenessOf, POWER_KPI } from '../config/kpis.ts';
 import { budgetOf, countsForBudget } from '../state/budget.ts';
 import type { DecisionContext } from '../state/context.ts';
-import { isServing } from '../state/liveness.ts';
+import { isServing, isUp } from '../state/liveness.ts';
 import type { Vm } from '../state/records.ts';
 import { isInError } from '../state/vm-status.ts';
 import { gather } from '../util/gather.ts';
@@ -108,8 +108,7 @@ function turnOfSilentVm(
 
   const span = Math.max(TOGETHER_MS, 2 * detection);
   const silent = vms.filter(
-    (other) =>
-      !isServing(ctx, other) && mayBeHealthy(other) && Math.abs((other.downSince ?? 0) - since) <= span,
+    (other) => !isUp(ctx, other) && mayBeHealthy(other) && Math.abs((other.downSince ?? 0) - since) <= span,
   );
   const most = 2 * silent.length > vms.length;
   // Verdicts come one by one, so the second VM waits until it is known whether the rest are silent too.

@@ -36,7 +36,10 @@ export function recordSuccess(ctx: DecisionContext, { request, repairs, before }
   if (repairs || request.retries || superseded) ctx.lastFailure.set(undefined);
 }
 
-function remainder(ctx: DecisionContext, { request: { intent }, scope = [], finalEvent }: Plan): Intent {
+function remainder(
+  ctx: DecisionContext,
+  { request: { intent }, scope = [], before, finalEvent }: Plan,
+): Intent {
   const vmsOf = (wanted: (step: Step) => boolean): string[] => [
     ...new Set(
       ctx.steps.all().flatMap((step) => (step.phase === 'working' && wanted(step) && step.shown?.vm) || []),
@@ -44,7 +47,10 @@ function remainder(ctx: DecisionContext, { request: { intent }, scope = [], fina
   ];
   if (intent.kind === 'edit' || intent.kind === 'resume') {
     const vms = vmsOf(({ status }) => status !== 'done');
-    return { kind: 'resume', deploying: finalEvent?.type === 'SERVICE_ALIVE', groups: scope, vms };
+    // A rollout has no group in its scope, but its failure on a live VM leaves that VM's group unfinished.
+    const failed = ctx.head.unfinished.filter((name) => !before?.unfinished.includes(name));
+    const groups = [...new Set([...scope, ...failed])];
+    return { kind: 'resume', deploying: finalEvent?.type === 'SERVICE_ALIVE', groups, vms };
   }
   if (intent.kind !== 'action' || intent.vm !== undefined) return intent;
   // A VM whose boot was merely not waited for has had its start or reboot.

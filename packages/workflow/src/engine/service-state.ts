@@ -20,5 +20,8 @@ function serviceState(ctx: DecisionContext): ServiceState | undefined {
     state === 'SERVICE_STOPPED_STATE' ||
     (state === 'SERVICE_STARTING_STATE' && vms.length > 0);
   if (meantOff && vms.every(({ status }) => status === 'stopped')) return 'SERVICE_STOPPED_STATE';
-  return unfinished.length > 0 || vms.some(isInError) ? 'SERVICE_ERROR_STATE' : 'SERVICE_ACTIVE_STATE';
+  const hookFailed = ctx.owed.all().some(({ failure }) => failure);
+  return unfinished.length > 0 || hookFailed || vms.some(isInError)
+    ? 'SERVICE_ERROR_STATE'
+    : 'SERVICE_ACTIVE_STATE';
 }

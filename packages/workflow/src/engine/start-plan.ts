@@ -1,5 +1,6 @@
 import type { Report } from '@refit/messages';
 import { extensionsOf, groupNamed } from '../config/accessors.ts';
+import { STAGES } from '../config/hooks.ts';
 import { propose } from '../intents/propose.ts';
 import { emit } from '../output/events.ts';
 import { reportProgress } from '../output/reports.ts';
@@ -9,9 +10,11 @@ import { planId } from '../planning/plan-id.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { blankReport } from '../state/decision.ts';
+import { DEPLOYMENT, owe } from '../state/hooks.ts';
 import type { Request } from '../state/input.ts';
 import type { Plan } from '../state/plan.ts';
 import { forgetTries } from '../state/tries.ts';
+import { noteVersions } from '../tasks/software.ts';
 import { uuidFrom } from '../util/ids.ts';
 import { checkPlanId } from '../validation/options.ts';
 import { finishPlan } from './finish-plan.ts';
@@ -114,6 +117,7 @@ function accept(ctx: DecisionContext, proposal: Proposal): void {
       cancelled,
     },
     scope: [...completed],
+    deploys: !oldConfig || (request.intent.kind === 'resume' && request.intent.deploying),
     // The configuration stays until all is gone, so that a failed undeploy forgets nothing.
     undeploys: config && !config.value,
     repairs,
@@ -125,7 +129,11 @@ function accept(ctx: DecisionContext, proposal: Proposal): void {
     unfinished: unfinished.filter((name) => !completed.has(name)),
     cancelled: cancelled?.filter((name) => !completed.has(name)),
   });
-  if (config?.value) ctx.config.set(config.value);
+  if (config?.value) {
+    ctx.config.set(config.value);
+    noteVersions(ctx, oldConfig, config.value);
+    if (!oldConfig) for (const stage of [STAGES.preDeploy, STAGES.deployed]) owe(ctx, DEPLOYMENT, stage);
+  }
   for (const [group, { key, template }] of templates) {
     // One that is already stored may have shown whether it boots.
     if (!ctx.templates.find(key)) ctx.templates.set(key, template);

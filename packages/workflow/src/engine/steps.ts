@@ -2,7 +2,8 @@ import type { DecisionContext } from '../state/context.ts';
 import { isServing } from '../state/liveness.ts';
 import type { Step, StepSpec } from '../state/plan.ts';
 import type { Task, TaskError } from '../state/task.ts';
-import type { TaskResult, VimTaskHandler } from '../tasks/handler.ts';
+import type { TaskHandler, TaskResult, VimTaskHandler } from '../tasks/handler.ts';
+import { drainTasks, owedTasks } from '../tasks/hooks.ts';
 import { handlerOf } from '../tasks/registry.ts';
 import { dispatch, setStepTimer } from './dispatch.ts';
 import { hasFreeSlot, holdLane, isLaneFree, takeSlot } from './slots.ts';
@@ -60,9 +61,9 @@ export function runReadySteps(ctx: DecisionContext): void {
 }
 
 /** After a failure or a cancellation, a step is dropped if that costs nothing: it has not begun, or not touched its VM. */
-function mustStop(ctx: DecisionContext, { status, always, outage, tasks }: Step): boolean {
+function mustStop(ctx: DecisionContext, { status, always, outage, tasks, ending }: Step): boolean {
   const { phase, halt, abortWaits } = ctx.run.get();
-  if (phase !== 'working' || !halt || (always && !abortWaits) || tasks.length === 0) return false;
+  if (phase !== 'working' || !halt || (always && !abortWaits) || ending || tasks.length === 0) return false;
   if (outage) return outage.stage !== 'begun' && tasks[0]?.kind !== 'fail';
   return status === 'waiting' || tasks.some(({ kind }) => kind === 'take_out' || kind === 'verify_batches');
 }
@@ -70,21 +71,37 @@ function mustStop(ctx: DecisionContext, { status, always, outage, tasks }: Step)
 function beginTask(ctx: DecisionContext, step: Step): void {
   const { id } = step;
   const [task] = step.tasks;
-  if (!task) return endStep(ctx, id, 'done');
+  if (!task) return endStep(ctx, id, step.ending ?? 'done');
   if (mustStop(ctx, step)) return skipStep(ctx, step, false);
   const handler = handlerOf(task);
+  const { outage } = step;
+  // The drain comes as late as it can, so that no VM loses its traffic for a change that a check then refuses.
+  if (handler.disrupts && outage?.stage === 'admitted' && !outage.drained) {
+    const tasks = [...drainTasks(ctx, outage), ...step.tasks];
+    return beginTask(ctx, ctx.steps.patch(id, { tasks, outage: { ...outage, drained: true } }));
+  }
   if (!('review' in handler)) return beginOperation(ctx, step, task, handler);
 
   holdLane(ctx, id, undefined);
   const watched = handler.watches?.(task);
   if (watched !== undefined && ctx.vms.find(watched)) ctx.vms.patch(watched, { step: id });
-  const running = ctx.steps.patch(id, { status: 'running' });
+  const running = ctx.steps.patch(id, starting(ctx, step, task, handler));
   handler.begin?.(task, ctx, running);
   applyResult(ctx, id, handler.review(task, ctx, ctx.steps.get(id)));
 }
 
+/** The changes to a step that begins a task. */
+function starting(ctx: DecisionContext, step: Step, task: Task, handler: TaskHandler<Task>): Partial<Step> {
+  const { undo, outage } = step;
+  return {
+    status: 'running',
+    undo: handler.undo ? [...handler.undo(task, ctx), ...undo] : undo,
+    outage: handler.disrupts && outage ? { ...outage, stage: 'begun' } : outage,
+  };
+}
+
 function beginOperation(ctx: DecisionContext, step: Step, task: Task, handler: VimTaskHandler<Task>): void {
-  const { id, begun, outage } = step;
+  const { id, begun } = step;
   const lane = handler.lane?.(task, ctx);
   // No executor will ever answer for a connector that has left the configuration.
   if (ctx.plan.get().request.options.forget && !ctx.connector(handler.request(task, ctx, step).site))
@@ -95,11 +112,10 @@ function beginOperation(ctx: DecisionContext, step: Step, task: Task, handler: V
     return;
   }
   holdLane(ctx, id, lane);
-  const undo = [...(handler.undo?.(task, ctx) ?? []), ...step.undo];
+  const changes = starting(ctx, step, task, handler);
   const early = handler.begin?.(task, ctx);
   if (early?.is === 'failed') return applyResult(ctx, id, early);
-  const stage = handler.disrupts && outage ? { outage: { ...outage, stage: 'begun' as const } } : {};
-  const started = ctx.steps.patch(id, { status: 'running', begun: begun + 1, undo, ...stage });
+  const started = ctx.steps.patch(id, { ...changes, begun: begun + 1 });
   if (early) return applyResult(ctx, id, early);
   takeSlot(ctx);
   dispatch(ctx, started, { id: `${id}.${begun}`, sentAt: ctx.now, spentMs: 0 });
@@ -143,8 +159,9 @@ function failTask(ctx: DecisionContext, id: string, error: TaskError, rest: read
     const told = resumed.kind === 'recover' ? { ...resumed, error } : resumed;
     return beginTask(ctx, ctx.steps.patch(id, { tasks: [told, ...rest.slice(at + 1)] }));
   }
-  const { shown } = ctx.steps.get(id);
+  const { shown, outage } = ctx.steps.get(id);
   const { phase, notUndone } = ctx.run.get();
+  cleanUpIfUnused(ctx, id, outage);
   endStep(ctx, id, 'failed');
   if (phase === 'undoing')
     ctx.run.patch({ notUndone: adding(notUndone, `${shown?.summary}: ${error.reason}`) });
@@ -168,21 +185,36 @@ export function halt(ctx: DecisionContext, why: 'failed' | 'cancelled', reason: 
   }
 }
 
+/** What a step has made in preparation, such as a port, will not be used if it ends before it touches its VM. */
+function cleanUpIfUnused(ctx: DecisionContext, id: string, outage: Step['outage']): void {
+  if (outage?.stage === 'admitted' && ctx.steps.get(id).undo.length > 0)
+    ctx.steps.patch(id, { needsCleanup: true });
+}
+
 /** Drops a step. `begun` says whether its present task has begun. */
-export function skipStep(ctx: DecisionContext, { id, tasks, outage, undo }: Step, begun: boolean): void {
+export function skipStep(ctx: DecisionContext, { id, tasks, outage }: Step, begun: boolean): void {
   for (const [at, task] of tasks.entries()) {
     const handler = handlerOf(task);
     if ('review' in handler) handler.skipped?.(task, ctx, begun && at === 0);
   }
-  // What it has made in preparation, such as a port, will not be used.
-  if (outage?.stage === 'admitted' && undo.length > 0) ctx.steps.patch(id, { needsCleanup: true });
+  cleanUpIfUnused(ctx, id, outage);
   ctx.backlog.delete(id);
   setStepTimer(ctx, id, undefined);
   endStep(ctx, id, 'skipped');
 }
 
-function endStep(ctx: DecisionContext, id: string, status: 'done' | 'failed' | 'skipped'): void {
+type Ending = NonNullable<Step['ending']>;
+
+/** The hooks that put a step's VM back in service. One that was left half changed has to wait for its undo. */
+function closingHooks(ctx: DecisionContext, { outage, ending }: Step, status: Ending): Task[] {
+  if (!outage || ending || (status !== 'done' && outage.stage === 'begun')) return [];
+  return status === 'done' || outage.drained ? owedTasks(ctx, outage.vm) : [];
+}
+
+function endStep(ctx: DecisionContext, id: string, status: Ending): void {
   holdLane(ctx, id, undefined);
+  const hooks = closingHooks(ctx, ctx.steps.get(id), status);
+  if (hooks.length > 0) return beginTask(ctx, ctx.steps.patch(id, { ending: status, tasks: hooks }));
   const { next, outage, probes } = ctx.steps.patch(id, { status, tasks: [] });
   for (const after of next) {
     const { waitsFor } = ctx.steps.patch(after, { waitsFor: ctx.steps.get(after).waitsFor - 1 });

@@ -2,6 +2,8 @@ import type { Problem } from '@refit/model';
 import { groupsOf } from '../config/accessors.ts';
 import { markFailed } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { DEPLOYMENT } from '../state/hooks.ts';
+import { allParts } from '../state/parts.ts';
 import type { Plan } from '../state/plan.ts';
 import { triesKey } from '../state/tries.ts';
 import { isChanging } from '../state/vm-status.ts';
@@ -17,6 +19,7 @@ export function tidyRecords(ctx: DecisionContext, { before }: Plan): void {
   for (const tries of ctx.tries.all())
     if (!groups.has(tries.group) || (tries.vm !== undefined && !ctx.vms.find(tries.vm)))
       ctx.tries.delete(triesKey(tries));
+  for (const vm of ctx.owed.keys()) if (vm === DEPLOYMENT ? !config : !ctx.vms.find(vm)) ctx.owed.delete(vm);
   if (!config && !ctx.alarms.isEmpty()) ctx.out.timers.push({ id: ALARM_TIMER });
   if (!config) ctx.alarms.clear();
   if (ctx.run.get().made === 0 && before?.groups.length === 0 && config) return;
@@ -35,20 +38,14 @@ export function forgetLeftovers(ctx: DecisionContext): Problem[] {
   const named = (kind: string, name: string, id: string | undefined): string =>
     `${kind} ${name}${id ? ` (${id})` : ''}`;
   const left = [
-    ...ctx.vmsOf().flatMap(({ name, instance, site, nics, sparePorts = [] }) => {
-      const ports = ctx.vim(site).ports
-        ? [...nics, ...sparePorts].map((nic) => named('port', nic.name, nic.actual?.port_id))
-        : [];
-      return [named('VM', name, instance?.id), ...ports].map((what) => ({ what, site }));
-    }),
-    ...ctx.resources.all().map(({ kind, name, id, site }) => ({
+    ...ctx.vmsOf().map(({ name, instance, site }) => ({ what: named('VM', name, instance?.id), site })),
+    ...[...allParts(ctx), ...ctx.resources.all()].map(({ kind, name, id, site }) => ({
       what: named(kind === 'placement' ? 'placement group' : kind, name, id),
       site,
     })),
   ];
   for (const name of ctx.vms.keys()) ctx.out.watches.set(name, undefined);
-  ctx.vms.clear();
-  ctx.resources.clear();
+  for (const table of [ctx.vms, ctx.spares, ctx.resources]) table.clear();
   return left.map(({ what, site }) =>
     ctx.problem([], `The ${what} may be left on the VIM "${site.vim}". Delete it there, if it is.`),
   );

@@ -1,8 +1,11 @@
 import type { Deployment } from '@refit/model';
+import { STAGES } from '../config/hooks.ts';
 import { START } from '../planning/graph.ts';
+import { deploymentHooks, owedHooks } from '../planning/hooks.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { recovering } from '../planning/vm-steps.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { DEPLOYMENT } from '../state/hooks.ts';
 import type { AutomaticIntent, Trigger } from '../state/input.ts';
 import type { StepSpec } from '../state/plan.ts';
 import { planDesiredState } from './desired-state.ts';
@@ -21,6 +24,15 @@ export function proposeHealing({ graph, ctx }: Proposal, triggers: readonly Trig
     START,
     triggers.map((trigger) => healing(ctx, trigger)),
   );
+}
+
+export function proposeHooks(proposal: Proposal, config: Deployment, vms: readonly string[]): void {
+  const steps = vms.flatMap((vm) =>
+    vm === DEPLOYMENT
+      ? deploymentHooks(proposal, config, STAGES.deployed)
+      : owedHooks(proposal.ctx.vms.get(vm)),
+  );
+  proposal.graph.stage(START, steps);
 }
 
 export function proposeScaling(

@@ -17,6 +17,7 @@ import { gather } from '../util/gather.ts';
 import { sitesOf } from '../validation/access.ts';
 import { UPDATED } from './final-events.ts';
 import { inspect, type Located, removeAll, untracked } from './strays.ts';
+import { lostVolumes, type VolumeFault, volumeFaults, volumeRepairs } from './volume-drift.ts';
 
 interface NicFault {
   readonly vm: Vm;
@@ -29,6 +30,7 @@ interface Findings {
   readonly lostResources: readonly Resource[];
   readonly lostVms: readonly Vm[];
   readonly faults: readonly NicFault[];
+  readonly volumes: readonly VolumeFault[];
   readonly strays: readonly Located[];
 }
 
@@ -42,7 +44,7 @@ export function proposeDrift(proposal: Proposal, config: Deployment, repair: boo
   const findings = compare(proposal);
   if (!findings) return;
 
-  const { lostResources, lostVms, faults, strays } = findings;
+  const { lostResources, lostVms, faults, volumes, strays } = findings;
   const missing = ({ name }: Resource | Vm, kind: Owned['kind']): Drift => {
     return {
       finding: 'missing',
@@ -54,7 +56,7 @@ export function proposeDrift(proposal: Proposal, config: Deployment, repair: boo
   proposal.drift = [
     ...lostResources.map((resource) => missing(resource, resource.kind)),
     ...lostVms.map((vm) => missing(vm, 'vm')),
-    ...faults.map(({ drift }) => drift),
+    ...[...faults, ...volumes].map(({ drift }) => drift),
     ...strays.map(({ kind, name, id }): Drift => {
       return {
         finding: 'untracked',
@@ -82,6 +84,7 @@ function compare(proposal: Proposal): Findings | undefined {
   const [vms, resources] = [ctx.vmsOf(), ctx.resources.all()];
   // A listing can leave out a VM that exists, so each is asked for by its id.
   const lostVms = vms.filter((vm) => lookups.powerOf(vm) === 'gone');
+  const lost = new Map(vms.map((vm) => [vm, lostVolumes(proposal, vm)]));
   const owned = inspect(proposal, [...sitesOf(ctx), ...[...vms, ...resources].map(({ site }) => site)]);
   if (!owned) return undefined;
 
@@ -98,6 +101,7 @@ function compare(proposal: Proposal): Findings | undefined {
     lostResources: resources.filter(({ kind, id }) => lacks(kind, id)),
     lostVms,
     faults,
+    volumes: vms.flatMap((vm) => volumeFaults(vm, lost.get(vm) ?? [], present.get(`vm ${vm.instance?.id}`))),
     strays: untracked(ctx, owned),
   };
 }
@@ -128,7 +132,7 @@ function nicFault(vm: Vm, nic: VmNic, found: Owned, portUnlisted: boolean): NicF
 function planRepair(
   proposal: Proposal,
   config: Deployment,
-  { lostResources, lostVms, faults, strays }: Findings,
+  { lostResources, lostVms, faults, volumes, strays }: Findings,
 ): void {
   const { ctx, graph } = proposal;
   proposal.finalEvent = UPDATED;
@@ -138,13 +142,16 @@ function planRepair(
     config,
     lostVms.filter(({ group }) => groupNamed(config, group)),
   );
+  const { before, after } = volumeRepairs(proposal, volumes, lostVms);
   graph.stages(removeAll(proposal, strays), [
+    before,
     lostResources.filter(({ kind }) => kind !== 'subnet').map(creation),
     lostResources.filter(({ kind }) => kind === 'subnet').map(creation),
     ...waves.map((wave) => wave.map(remade)),
     [...gather(faults.map(({ vm, nic }) => [vm, nic]))].flatMap(
       ([vm, nics]) => reconnecting(proposal, vm, nics) ?? [],
     ),
+    after,
   ]);
 }
 
@@ -161,7 +168,7 @@ function reconnecting(proposal: Proposal, vm: Vm, nics: readonly VmNic[]): StepS
   const nicids = nics.map(({ declared }) => declared.nicid);
   const work: Task[] = [
     ...nics.map((nic): Task => ({ kind: vim.ports ? 'insert_nic' : 'move_nic', vm: name, nic })),
-    { kind: 'announce_nics', vm: name, moved: vim.ports ? undefined : nicids },
+    { kind: 'announce_update', vm: name, moved: vim.ports ? undefined : nicids },
   ];
   const interrupts = vim.ports && nicsAfter(vm, Math.min(...nicids)).some((nic) => !nics.includes(nic));
   const proof: Task = { kind: 'probe', vm: name, within: 'reboot', required: 'if_it_served' };

@@ -1,5 +1,7 @@
 import { applyEdit, type Deployment, type DeploymentEdit } from '@refit/model';
 import { forecast } from '../planning/availability.ts';
+import { planDiscards } from '../planning/discards.ts';
+import { showHooks } from '../planning/hooks.ts';
 import { Proposal } from '../planning/proposal.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { Intent, Request } from '../state/input.ts';
@@ -7,7 +9,7 @@ import { denialOf } from '../validation/access.ts';
 import { checkAvailability } from '../validation/availability.ts';
 import { checkOptions } from '../validation/options.ts';
 import { proposeServiceAction, proposeVmAction } from './action.ts';
-import { proposeHealing, proposeScaling } from './automatic.ts';
+import { proposeHealing, proposeHooks, proposeScaling } from './automatic.ts';
 import { proposeDeploy, proposeUndeploy } from './deploy.ts';
 import { proposeDrift } from './drift.ts';
 import { proposeResume } from './repair.ts';
@@ -19,6 +21,8 @@ export function propose(ctx: DecisionContext, request: Request, checked: boolean
   const proposal = new Proposal(ctx, request, checked);
   checkOptions(proposal);
   if (!proposal.rejected) planIntent(proposal, request.intent);
+  planDiscards(proposal);
+  showHooks(proposal);
   const forecasts = forecast(proposal);
   checkAvailability(proposal, forecasts);
   if (forecasts.length > 0)
@@ -62,6 +66,8 @@ function planIntent(proposal: Proposal, intent: Intent): void {
       return proposeDrift(proposal, config, intent.repair);
     case 'heal':
       return proposeHealing(proposal, intent.triggers);
+    case 'hooks':
+      return proposeHooks(proposal, config, intent.vms);
     case 'scale':
       return proposeScaling(proposal, config, intent);
   }

@@ -3,12 +3,13 @@ import { type Dependencies, START } from '../planning/graph.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { isReadOnly } from '../state/input.ts';
+import { allParts } from '../state/parts.ts';
 import type { StepSpec } from '../state/plan.ts';
 
 // What Refit made on a VIM and has no record of.
 
 /** What depends on something goes before it. */
-const REMOVAL_ORDER: readonly Owned['kind'][] = ['vm', 'port', 'subnet', 'network', 'placement'];
+const REMOVAL_ORDER: readonly Owned['kind'][] = ['vm', 'port', 'volume', 'subnet', 'network', 'placement'];
 
 export interface Located extends Owned {
   readonly site: Site;
@@ -38,13 +39,8 @@ export function inspect({ lookups, request }: Proposal, sites: readonly Site[]):
 /** Something whose id is not yet recorded is known by its mark alone. */
 export function untracked(ctx: DecisionContext, owned: readonly Located[]): Located[] {
   const ids = new Map<string, string | undefined>([
-    ...ctx.resources.all().map(({ mark, id }) => [mark, id] as const),
-    ...ctx.vms
-      .all()
-      .flatMap(({ mark, instance, nics, sparePorts = [] }) => [
-        [mark, instance?.id] as const,
-        ...[...nics, ...sparePorts].map((nic) => [nic.mark, nic.actual?.port_id || undefined] as const),
-      ]),
+    ...[...ctx.resources.all(), ...allParts(ctx)].map(({ mark, id }) => [mark, id] as const),
+    ...ctx.vms.all().map(({ mark, instance }) => [mark, instance?.id] as const),
   ]);
   return owned.filter(({ mark, id }) => !ids.has(mark) || (ids.get(mark) ?? id) !== id);
 }
@@ -52,7 +48,12 @@ export function untracked(ctx: DecisionContext, owned: readonly Located[]): Loca
 export function removeAll({ graph }: Proposal, strays: readonly Located[]): Dependencies {
   const removal = ({ site, kind, id, mark, name }: Located): StepSpec => ({
     tasks: [{ kind: 'delete_untracked', site, what: kind, handle: { mark, name, id } }],
-    shown: { summary: `Delete the untracked ${kind} ${name}`, impact: 'removes', irreversible: true },
+    shown: {
+      summary: `Delete the untracked ${kind} ${name}`,
+      impact: 'removes',
+      irreversible: true,
+      loses: kind === 'volume' ? [`the volume ${name}`] : undefined,
+    },
   });
   return REMOVAL_ORDER.reduce(
     (point, kind) => graph.stage(point, strays.filter((stray) => stray.kind === kind).map(removal)),

@@ -58,8 +58,13 @@ export function proposeUpdate(proposal: Proposal, before: Deployment, edited: De
     proposeTemplate(proposal, group, ctx.siteOf(config, group), false);
     if (!scope.has(group.name)) checkValueCounts(proposal, group, ctx.vmsOf(group.name).length);
   }
-  const vms = remedy ? toRevive(proposal, scope) : [];
-  if (scope.size + vms.length + proposal.templates.size > 0 || request.options.rollout)
+  // An edit of the policies may have mended a hook that has failed, so those that are owed are tried again.
+  const retriesHooks = changes.some(({ update }) => update === 'lifecycle') && !ctx.owed.isEmpty();
+  const owing = retriesHooks
+    ? ctx.vmsOf().filter(({ name, status }) => status === 'alive' && ctx.owed.find(name))
+    : [];
+  const vms = [...(remedy ? toRevive(proposal, scope) : []), ...owing];
+  if (scope.size + vms.length + proposal.templates.size > 0 || request.options.rollout || retriesHooks)
     planDesiredState(proposal, { config, scope, chosen, revival: { vms, by: 'edit' } });
 
   if (changes.length > 0 || proposal.graph.specs.length > 0) return;

@@ -28,3 +28,12 @@ export function reportWithoutPlan(
     report: { ...blankReport(status), accepted: status === 'succeeded', problems },
   });
 }
+
+const MOST_WARNINGS = 100;
+
+/** Adds to the running plan's Result something that went wrong and stopped nothing. */
+export function addWarning(ctx: DecisionContext, message: string): void {
+  const { report } = ctx.plan.get();
+  if (report.warnings.length >= MOST_WARNINGS) return;
+  ctx.plan.patch({ report: { ...report, warnings: [...report.warnings, ctx.problem([], message)] } });
+}

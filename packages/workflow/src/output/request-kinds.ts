@@ -30,6 +30,8 @@ export function kindOf(ctx: DecisionContext, request: Request): RequestKind {
       return intent.by > 0 ? 'scale_out' : 'scale_in';
     case 'sweep':
       return 'cleanup';
+    case 'hooks':
+      return 'hooks';
   }
 }
 

@@ -7,6 +7,8 @@ import {
 } from '@refit/messages';
 import { type VmGroup, withheld } from '@refit/model';
 import { groupNamed } from '../config/accessors.ts';
+import { STAGES } from '../config/hooks.ts';
+import { sizeGib } from '../config/volumes.ts';
 import { countVms, type HealthRecord, judgeHealth } from '../state/health.ts';
 import type { Plan } from '../state/plan.ts';
 import type { Head, Vm } from '../state/records.ts';
@@ -107,6 +109,11 @@ function vmView(state: State, vm: Vm, group: VmGroup | undefined): VmView {
     kpis: group ? kpiViews(vm, group) : [],
     host_id: vm.instance?.hostId,
     hostname: vm.instance?.hostname,
+    volumes: vm.volumes?.map(({ declared, id }) => ({
+      name: declared.name,
+      id,
+      size_gib: sizeGib(declared),
+    })),
     interfaces: vm.nics.flatMap(({ actual, declared }) =>
       actual ? { ...actual, network: declared.network, network_id: actual.network } : [],
     ),
@@ -116,7 +123,24 @@ function vmView(state: State, vm: Vm, group: VmGroup | undefined): VmView {
 function notesOn(state: State, vm: Vm): string[] {
   const suspended = (key: string): boolean => recordsOf(state, 'tries').get(key)?.suspendedFor !== undefined;
   const former = vm.formerKpi && (vm.formerKpi.event_name ? 'the old KPI' : "the VIM's power state");
+  const owed = recordsOf(state, 'owed').get(vm.name);
+  const kept =
+    recordsOf(state, 'spares')
+      .get(vm.name)
+      ?.parts.filter(({ kind }) => kind === 'volume') ?? [];
+  const { software } = vm;
+  const group = software && groupNamed(recordsOf(state, 'config').get(ONLY), vm.group);
   return [
+    owed?.stages.includes(STAGES.resume) && 'It has been drained, and has not been resumed yet.',
+    owed?.failure && `${owed.failure} Correct the policy, or recover the service to run it again.`,
+    software?.partial && 'An upgrade of its software has begun, and has not ended.',
+    group &&
+      !software.partial &&
+      software.version !== group.software_version &&
+      `It still runs the software version ${software.version ?? '(none)'}.`,
+    ...kept.map(
+      ({ name }) => `The volume ${name} is not attached. It is kept until a change of the group succeeds.`,
+    ),
     former && `The new liveness KPI has not held on this VM yet, so ${former} still judges it.`,
     suspended(triesKey({ group: vm.group, vm: vm.name })) &&
       'Automatic recovery has given up on this VM, or was cancelled. Recover it by hand.',

@@ -1,6 +1,6 @@
 import { FORMAT, type Watch, type WatchedKpi } from '@refit/messages';
 import type { Kpi, VmGroup } from '@refit/model';
-import { isMonitored } from '../config/accessors.ts';
+import { isMonitored, propertiesOf } from '../config/accessors.ts';
 import { kpisOf, livenessOf, POWER_KPI, periodMs, STAND_IN } from '../config/kpis.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { Vm } from '../state/records.ts';
@@ -49,6 +49,7 @@ function watchedKpi(kpi: Kpi, vm: Vm, liveness: boolean): WatchedKpi {
     liveness,
     collector: type,
     address: nic?.actual?.ip_address,
+    properties: kpi.metric_collector.properties && propertiesOf(kpi.metric_collector),
     condition: kpi.metric_cond,
     threshold: kpi.metric_value,
     textual: kpi.metric_type === 'STRING',

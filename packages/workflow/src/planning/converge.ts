@@ -1,18 +1,24 @@
-import type { Deployment } from '@refit/model';
+import type { Deployment, VmGroup } from '@refit/model';
+import { groupNamed } from '../config/accessors.ts';
+import { STAGES } from '../config/hooks.ts';
 import { inStartupOrder } from '../config/startup.ts';
 import type { StepSpec } from '../state/plan.ts';
 import type { Vm } from '../state/records.ts';
 import type { Cause } from '../state/task.ts';
 import { isInError } from '../state/vm-status.ts';
 import { type Dependencies, START } from './graph.ts';
+import { deploymentHooks } from './hooks.ts';
+import { changingInPlace, type Work } from './in-place.ts';
 import type { DesiredState, Layout } from './layout.ts';
 import type { Proposal } from './proposal.ts';
 import { resourceSteps } from './resources.ts';
 import { revivalSteps } from './revival.ts';
-import { hasLooseEnds, rewiring } from './rewiring.ts';
+import { nicWork } from './rewiring.ts';
 import { outOfDate } from './rollout.ts';
-import { groupTemplate, proposeTemplate, staleness } from './templates.ts';
+import { needsUpgrade, softwareWork } from './software.ts';
+import { groupTemplate, staleness } from './templates.ts';
 import { awaiting, creating, deleting, rollingOut, verifying } from './vm-steps.ts';
+import { volumeWork } from './volumes.ts';
 
 /**
  * Adds the steps that take the records to the desired state. Deploy, update, undeploy, scaling, retry and recovery all
@@ -30,6 +36,7 @@ export function converge(proposal: Proposal, target: DesiredState, layout: Layou
       .map((vm) => deleting(vm, cause));
 
   let point = graph.stages(START, [
+    config && scope.size > 0 ? deploymentHooks(proposal, config, STAGES.preDeploy) : [],
     resources.creating('network', 'placement'),
     resources.creating('subnet'),
     deletions(true),
@@ -39,6 +46,7 @@ export function converge(proposal: Proposal, target: DesiredState, layout: Layou
     deletions(false),
     resources.deleting('subnet', 'placement'),
     resources.deleting('network'),
+    config ? deploymentHooks(proposal, config, STAGES.deployed) : [],
   ]);
   proposal.completed = scope;
 }
@@ -52,12 +60,10 @@ function changeVms(
   cause: Cause | undefined,
 ): Dependencies {
   const { graph, request } = proposal;
-  const { going, coming, displaced, sizings } = layout;
+  const { displaced, sizings } = layout;
   const staying = sizings.flatMap((sizing) => sizing.staying);
   const leaving = new Set(layout.leaving);
   const rollsOut = request.options.rollout !== undefined;
-  for (const { group, site, arriving } of sizings)
-    proposeTemplate(proposal, group, site, arriving.length > 0);
   const stale = rollsOut ? outOfDate(proposal, config, leaving) : [];
 
   const absent = [...staying, ...stale].filter(({ status }) => status === 'absent');
@@ -66,22 +72,31 @@ function changeVms(
   const remade = (vm: Vm): boolean =>
     revived.of.get(vm.name)?.tasks.some(({ kind }) => kind === 'create_vm') === true;
 
-  const rewired = staying.filter((vm) => going.has(vm.name) || coming.has(vm.name) || hasLooseEnds(vm));
-  const rewirings = (wanted: (vm: Vm) => boolean): StepSpec[] =>
-    rewired.filter(wanted).map((vm) =>
-      rewiring(proposal, {
-        vm,
-        going: going.get(vm.name) ?? [],
-        coming: coming.get(vm.name) ?? [],
-        remade: remade(vm),
-      }),
-    );
-  const mended = rewirings(isInError);
-  const yielding = rewirings((vm) => !isInError(vm) && displaced.has(vm.name));
-  const others = rewirings((vm) => !isInError(vm) && !displaced.has(vm.name));
+  const replaced = new Set(stale);
+  const changes = sizings.flatMap(({ group, staying: ofGroup }) =>
+    ofGroup.flatMap((vm) => {
+      const works = worksOn(proposal, config, group, vm, layout, remade(vm) || replaced.has(vm));
+      return works.length > 0 ? { vm, step: changingInPlace(proposal, vm, group, works, remade(vm)) } : [];
+    }),
+  );
+  const changing = (wanted: (vm: Vm) => boolean): StepSpec[] =>
+    changes.flatMap(({ vm, step }) => (wanted(vm) ? step : []));
+  const mended = changing(isInError);
+  const yielding = changing((vm) => !isInError(vm) && displaced.has(vm.name));
+  const others = changing((vm) => !isInError(vm) && !displaced.has(vm.name));
   const rollout = stale
     .filter((vm) => !remade(vm))
-    .map((vm) => rollingOut(proposal, vm, groupTemplate(proposal, vm.group).key, staleness(proposal, vm)));
+    .map((vm) => {
+      const group = groupNamed(config, vm.group);
+      const upgrades = group !== undefined && needsUpgrade(proposal, config, group, vm);
+      return rollingOut(
+        proposal,
+        vm,
+        groupTemplate(proposal, vm.group).key,
+        staleness(proposal, vm),
+        upgrades,
+      );
+    });
 
   const point = graph.stages(after, [mended, ...revived.waves, yielding]);
   const both = new Set([
@@ -91,11 +106,28 @@ function changeVms(
   return graph.stages([...both], [rollout, verifying([...yielding, ...others, ...rollout])]);
 }
 
+/** What changes on a VM that stays. One that `isReplaced` gets its software when that happens. */
+function worksOn(
+  proposal: Proposal,
+  config: Deployment,
+  group: VmGroup,
+  vm: Vm,
+  { going, coming, volumes }: Layout,
+  isReplaced: boolean,
+): Work[] {
+  const volumeChange = volumes.get(vm.name);
+  return [
+    nicWork(proposal, { vm, going: going.get(vm.name) ?? [], coming: coming.get(vm.name) ?? [] }),
+    volumeChange && volumeWork(vm, volumeChange),
+    isReplaced ? undefined : softwareWork(proposal, config, group, vm),
+  ].filter((work) => work !== undefined);
+}
+
 /** ESC announces every VM of a wave as deployed before any as alive. */
 function bootStages(
   proposal: Proposal,
   config: Deployment,
-  { sizings, coming }: Layout,
+  { sizings, coming, volumes }: Layout,
   cause: Cause | undefined,
 ): StepSpec[][] {
   let born = proposal.ctx.vms.all().reduce((latest, vm) => Math.max(latest, vm.born), 0);
@@ -103,10 +135,8 @@ function bootStages(
     const { key, template } = groupTemplate(proposal, group.name);
     return arriving.map((vm) => {
       const nics = (coming.get(vm.name) ?? []).map(({ nic }) => nic);
-      return {
-        ...vm,
-        creation: creating({ ...vm, born: ++born, template: key, nics }, template.image, cause),
-      };
+      const definition = { ...vm, born: ++born, template: key, nics, volumes: volumes.get(vm.name)?.coming };
+      return { ...vm, creation: creating(definition, template.image, cause) };
     });
   });
   return inStartupOrder(config, newcomers).flatMap((wave) => [

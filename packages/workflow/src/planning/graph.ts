@@ -15,6 +15,13 @@ export class Graph {
     return [this.specs.push({ tasks: [], after: added }) - 1];
   }
 
+  /** The point at which every step so far has ended. */
+  end(): Dependencies {
+    const awaited = new Set(this.specs.flatMap(({ after = [] }) => after));
+    const last = [...this.specs.keys()].filter((at) => !awaited.has(at));
+    return last.length <= 1 ? last : [this.specs.push({ tasks: [], after: last }) - 1];
+  }
+
   /** Adds stages that run one after another. */
   stages(after: Dependencies, stages: readonly (readonly StepSpec[])[]): Dependencies {
     return stages.reduce((point, specs) => this.stage(point, specs), after);

@@ -8,6 +8,8 @@ import { type NicNeed, nicNeeds } from './nics.ts';
 import type { Proposal } from './proposal.ts';
 import type { Revival } from './revival.ts';
 import { type GroupSizing, size } from './sizing.ts';
+import { proposeTemplate } from './templates.ts';
+import { type VolumeChange, volumeChanges } from './volumes.ts';
 
 export interface DesiredState {
   /** Absent for an undeploy. */
@@ -29,7 +31,8 @@ export interface Layout {
   /** By VM name: the ports that it loses, and the interfaces that it gains or that change. */
   readonly going: ReadonlyMap<string, readonly VmNic[]>;
   readonly coming: ReadonlyMap<string, readonly NicNeed[]>;
-  /** VMs that must give up an address before another can have it. */
+  readonly volumes: ReadonlyMap<string, VolumeChange>;
+  /** VMs that must give up an address, or a volume, before another can have it. */
   readonly displaced: ReadonlySet<string>;
   readonly conflicts: readonly AddressConflict[];
 }
@@ -46,17 +49,31 @@ export function layOut(proposal: Proposal, { config, scope, chosen = [], by = 0 
       return size(proposal, group, vms[0]?.site ?? ctx.siteOf(config, group), sizing);
     });
   const leaving = [...sizings.flatMap((sizing) => sizing.leaving), ...[...byGroup.values()].flat().reverse()];
+  for (const { group, site, arriving } of sizings)
+    proposeTemplate(proposal, group, site, arriving.length > 0);
+  const volumes = new Map(sizings.flatMap((sizing) => volumeChanges(proposal, sizing)));
+  const taken = new Set([...volumes.values()].flatMap(({ coming }) => coming.flatMap(({ id }) => id ?? [])));
+  const holders = leaving
+    .filter((vm) => vm.volumes?.some(({ id }) => id && taken.has(id)))
+    .map(({ name }) => name);
   const needs = config ? sizings.flatMap((sizing) => nicNeeds(proposal, config, sizing)) : [];
   const going = gather([...needs.flatMap(replaced), ...sizings.flatMap(dropped)]);
-  const layout = { sizings, leaving, going, coming: gather(needs.map((need) => [need.vm.name, need])) };
-  if (!config || needs.length === 0) return { ...layout, displaced: new Set(), conflicts: [] };
+  const layout = {
+    sizings,
+    leaving,
+    volumes,
+    going,
+    coming: gather(needs.map((need) => [need.vm.name, need])),
+  };
+  if (!config || needs.length === 0) return { ...layout, displaced: new Set(holders), conflicts: [] };
 
   const gone = new Set(leaving);
   const book = new AddressBook(
     ctx.vms.all(),
     (vm, nic) => gone.has(vm) || going.get(vm.name)?.includes(nic) === true,
   );
-  return { ...layout, conflicts: giveAddresses(config, book, needs), displaced: book.displaced };
+  const conflicts = giveAddresses(config, book, needs);
+  return { ...layout, conflicts, displaced: new Set([...book.displaced, ...holders]) };
 }
 
 function replaced({ vm, old, how }: NicNeed): [string, VmNic][] {

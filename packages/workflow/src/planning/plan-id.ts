@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Deployment } from '@refit/model';
-import { day0Of, groupNamed, groupsOf } from '../config/accessors.ts';
+import type { Deployment, VmGroup } from '@refit/model';
+import { day0Of, groupNamed, groupsOf, propertiesOf } from '../config/accessors.ts';
 import { same } from '../util/same.ts';
 import type { Proposal } from './proposal.ts';
 
@@ -16,7 +16,7 @@ export function planId(proposal: Proposal): string {
     ctx.revision(),
     [on_failure, rollout, settle, forget],
     changes,
-    changedDay0(ctx.config.find(), proposal.config?.value),
+    changedSecrets(ctx.config.find(), proposal.config?.value),
     [...templates].map(([group, { template }]) => [group, template.imageId, template.flavorId]),
     graph.specs.map(({ shown }) => shown),
     availability,
@@ -25,16 +25,25 @@ export function planId(proposal: Proposal): string {
 }
 
 /**
- * `changes` withholds day-0 values, so they are added here. Unchanged ones are left out, because readers see the id and
+ * `changes` withholds day-0 values and collectors' properties, so they are added here. Unchanged ones are left out, because readers see the id and
  * could use it to test guesses at a secret.
  */
-function changedDay0(before: Deployment | undefined, after: Deployment | undefined): unknown[] {
+function changedSecrets(before: Deployment | undefined, after: Deployment | undefined): unknown[] {
   return groupsOf(after).flatMap((group) => {
     const oldGroup = groupNamed(before, group.name);
-    return day0Of(group).map(({ dst, data, file, variable = [] }) => {
+    const oldProperties = new Set(kpiProperties(oldGroup));
+    const properties = kpiProperties(group).filter((property) => !oldProperties.has(property));
+    const day0 = day0Of(group).map(({ dst, data, file, variable = [] }) => {
       const old = oldGroup && day0Of(oldGroup).find((entry) => entry.dst === dst);
       const variables = variable.filter((one) => !old?.variable?.some((other) => same(one, other)));
       return [data === old?.data || data, file === old?.file || file, variables];
     });
+    return [...properties, ...day0];
   });
+}
+
+function kpiProperties(group: VmGroup | undefined): string[] {
+  return (group?.kpi_data?.kpi ?? []).flatMap(({ event_name, metric_collector }) =>
+    propertiesOf(metric_collector).map((pair) => JSON.stringify([event_name, ...pair])),
+  );
 }

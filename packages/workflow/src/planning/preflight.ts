@@ -1,9 +1,11 @@
 import { type Preflight, type Site, siteKey } from '@refit/messages';
 import type { Deployment } from '@refit/model';
 import { groupPath } from '../config/accessors.ts';
-import type { VmDefinition } from '../state/records.ts';
+import type { VmDefinition, VmVolume } from '../state/records.ts';
 import type { Task } from '../state/task.ts';
-import { nicSpec, vmHandle, vmSpec } from '../tasks/specs.ts';
+import { bootVolumeChange } from '../state/volumes.ts';
+import { isNewVolume } from '../tasks/spares.ts';
+import { nicSpec, vmHandle, vmSpec, volumeSpec } from '../tasks/specs.ts';
 import { gather } from '../util/gather.ts';
 import type { Layout } from './layout.ts';
 import type { Proposal } from './proposal.ts';
@@ -18,6 +20,7 @@ export function preflight(proposal: Proposal, config: Deployment, layout: Layout
   const shares = [
     ...vmShares(proposal, config, tasks),
     ...portShares(proposal, config, layout),
+    ...volumeShares(proposal, layout, tasks),
     ...resourceShares(tasks),
   ];
   for (const ofSite of gather(shares.map((share) => [siteKey(share[0]), share])).values()) {
@@ -28,6 +31,7 @@ export function preflight(proposal: Proposal, config: Deployment, layout: Layout
     const objections = proposal.lookups.objectionsTo(site, {
       vms: parts.flatMap(({ vms = [] }) => vms),
       ports: parts.flatMap(({ ports = [] }) => ports),
+      volumes: parts.flatMap(({ volumes = [] }) => volumes),
       deletesFirst: layout.leaving
         .filter((vm) => layout.displaced.has(vm.name) && siteKey(vm.site) === siteKey(site))
         .map((vm) => vmHandle(proposal.ctx, vm)),
@@ -62,13 +66,13 @@ function vmShares(proposal: Proposal, config: Deployment, tasks: readonly Task[]
     const { template } = groupTemplate(proposal, group);
     for (const kind of ['image', 'flavor'] as const) {
       const name = template[kind];
-      if (name !== undefined) proposal.lookups.idsOf(sample.site, { kind, name });
+      if (name) proposal.lookups.idsOf(sample.site, { kind, name });
     }
-    const vm = vmSpec(ctx, sample, config, {
-      ...template,
+    const vm = {
+      ...vmSpec(ctx, sample, config, template),
       imageId: template.image,
       flavorId: template.flavor,
-    });
+    };
     return [[sample.site, { vms: [{ group, vm, adds: vms.length - replaces.length, replaces }] }]];
   });
 }
@@ -96,6 +100,28 @@ function portShares({ ctx }: Proposal, config: Deployment, { coming }: Layout): 
         },
       ],
     ];
+  });
+}
+
+/** Every volume that a VM gains, a boot volume that is made again included. */
+function volumeShares(proposal: Proposal, { sizings, volumes }: Layout, tasks: readonly Task[]): Share[] {
+  const { ctx } = proposal;
+  type Gain = Pick<VmDefinition, 'name' | 'group' | 'site'> & { volume: VmVolume };
+  const added = sizings
+    .flatMap(({ staying, arriving }) => [...staying, ...arriving])
+    .flatMap((vm) => (volumes.get(vm.name)?.coming ?? []).map((volume): Gain => ({ ...vm, volume })));
+  const remade = tasks.flatMap((task): Gain | [] => {
+    const vm = task.kind === 'create_vm' && !task.definition ? ctx.vms.get(task.vm) : undefined;
+    const change = vm && bootVolumeChange(vm, groupTemplate(proposal, vm.group).template);
+    return vm && change ? { ...vm, volume: change.fresh } : [];
+  });
+  const alike = gather(
+    [...added, ...remade].map((gain) => [JSON.stringify([gain.group, gain.volume.declared.name]), gain]),
+  );
+  return [...alike.values()].map((gains): Share => {
+    const { group, site, volume } = gains[0] as Gain;
+    const adds = gains.filter((gain) => isNewVolume(ctx, gain.name, gain.volume)).length;
+    return [site, { volumes: [{ group, volume: volumeSpec(volume), adds }] }];
   });
 }
 

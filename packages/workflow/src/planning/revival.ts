@@ -2,12 +2,13 @@ import type { PowerState } from '@refit/messages';
 import type { Deployment } from '@refit/model';
 import { groupNamed } from '../config/accessors.ts';
 import { inStartupOrder } from '../config/startup.ts';
-import { isServing } from '../state/liveness.ts';
+import { isUp } from '../state/liveness.ts';
 import type { StepSpec } from '../state/plan.ts';
 import { hasBeenAlive, type Vm } from '../state/records.ts';
 import { healingTemplate } from '../state/templates.ts';
 import { isRunning } from '../state/vm-status.ts';
 import { recovery } from '../tasks/recovery.ts';
+import { owedHooks } from './hooks.ts';
 import type { Proposal } from './proposal.ts';
 import { groupTemplate, staleness } from './templates.ts';
 import { awaiting, recovering, replacingFailed, replacingLost, shownFor } from './vm-steps.ts';
@@ -60,10 +61,11 @@ function stepFor(
   const template = by === 'retry' || rolledOut ? key : healingTemplate(ctx, vm, key);
   const state = vm.instance ? power?.get(vm.name) : 'gone';
   if (state === 'gone') return replacingLost(ctx, vm, template);
-  if (!isRunning(vm) || (vm.status === 'alive' && state !== 'down')) return undefined;
+  if (!isRunning(vm)) return undefined;
+  if (vm.status === 'alive' && state !== 'down') return ctx.owed.find(vm.name) && owedHooks(vm);
 
   const stale = template !== vm.template && staleness(proposal, vm);
-  if (stale && !hasBeenAlive(vm) && !isServing(ctx, vm)) return replacingFailed(ctx, vm, template, stale);
+  if (stale && !hasBeenAlive(vm) && !isUp(ctx, vm)) return replacingFailed(ctx, vm, template, stale);
   if (stale && rolledOut) return undefined;
   if (vm.status === 'booting') return awaiting(vm, { recoverable: by !== 'edit' });
   if (by === 'recover' || (by === 'retry' && !hasBeenAlive(vm))) {

@@ -1,13 +1,13 @@
-import { livenessOf, POWER_KPI } from '../config/kpis.ts';
 import { IP } from '../config/pools.ts';
-import type { StepSpec } from '../state/plan.ts';
+import { portPart, sparesOf } from '../state/parts.ts';
 import type { Vm, VmNic } from '../state/records.ts';
-import type { OutageRule, Task } from '../state/task.ts';
+import type { Task } from '../state/task.ts';
 import { nicsAfter } from '../tasks/nic-order.ts';
-import { outage } from '../tasks/outage.ts';
+import { discarding } from '../tasks/spares.ts';
+import type { Work } from './in-place.ts';
 import type { NicNeed } from './nics.ts';
 import type { Proposal } from './proposal.ts';
-import { addressesLost, settling, shownFor } from './vm-steps.ts';
+import { addressesLost } from './vm-steps.ts';
 
 /** What changes in one VM's interfaces. */
 export interface Rewiring {
@@ -15,37 +15,25 @@ export interface Rewiring {
   /** Ports that are deleted, whether or not another takes their place. */
   readonly going: readonly VmNic[];
   readonly coming: readonly NicNeed[];
-  /** It is about to be made again, so there is no point in asking whether it answers. */
-  readonly remade: boolean;
 }
 
 const nicidOf = ({ declared }: VmNic): number => declared.nicid;
 
-/** Earlier plans may have left ports unplugged, or made and never attached. */
-export function hasLooseEnds({ nics, sparePorts }: Vm): boolean {
-  return sparePorts !== undefined || nics.some(({ unplugged }) => unplugged);
-}
-
-export function rewiring(proposal: Proposal, change: Rewiring): StepSpec {
+/** Undefined if the VM's interfaces are as they should be. */
+export function nicWork(proposal: Proposal, change: Rewiring): Work | undefined {
   const { vm, going, coming } = change;
-  const { name } = vm;
+  const { ctx } = proposal;
+  // Earlier plans may have left ports unplugged, or made and never attached.
+  const looseEnds = sparesOf(ctx, vm.name, 'port').length > 0 || vm.nics.some(({ unplugged }) => unplugged);
+  if (going.length + coming.length === 0 && !looseEnds) return undefined;
   const moved = coming.filter(({ how }) => how === 'move').map(({ nic }) => nicidOf(nic));
-  const announcement: Task = {
-    kind: 'announce_nics',
-    vm: name,
-    moved: proposal.ctx.vim(vm.site).ports ? undefined : moved,
-  };
-  const rule = ruleFor(change);
-  const work = [...preparing(proposal, change), ...changing(change), announcement];
-  const loses = going.flatMap((old) => addressesLost(vm, old, coming.find((need) => need.old === old)?.nic));
   return {
-    tasks: rule ? outage(name, rule, [...work, ...proving(proposal, change)]) : work,
-    undoNotification: announcement,
-    shown: shownFor(vm, `On VM ${name}, ${describe(change).join('; ')}`, {
-      impact: rule === 'batch' ? 'interrupts' : undefined,
-      loses,
-    }),
-    completes: vm.group,
+    rule: ruleFor(change),
+    first: preparing(proposal, change),
+    tasks: changing(change),
+    words: describe(change),
+    loses: going.flatMap((old) => addressesLost(vm, old, coming.find((need) => need.old === old)?.nic)),
+    moved: ctx.vim(vm.site).ports ? undefined : moved,
   };
 }
 
@@ -55,8 +43,7 @@ function replugged({ vm, going, coming }: Rewiring): VmNic[] {
   return nicsAfter(vm, first).filter((nic) => !going.includes(nic));
 }
 
-/** Undefined if the VM is not interrupted, as when it only gains an interface after its others. */
-function ruleFor(change: Rewiring): OutageRule | undefined {
+function ruleFor(change: Rewiring): Work['rule'] {
   const { vm, going, coming } = change;
   if (!vm.instance) return undefined;
   const interrupts =
@@ -69,8 +56,8 @@ function ruleFor(change: Rewiring): OutageRule | undefined {
 
 /** Before a VM loses a port, its new ports are made, as far as their addresses allow. If that fails, it has lost nothing. */
 function preparing(proposal: Proposal, change: Rewiring): Task[] {
-  const { name: vm, sparePorts = [] } = change.vm;
-  const leftovers = sparePorts.map(({ mark }): Task => ({ kind: 'delete_port', vm, mark }));
+  const { name: vm } = change.vm;
+  const leftovers = sparesOf(proposal.ctx, vm, 'port').map((port) => discarding(change.vm, port));
   const made = ruleFor(change) === 'batch' ? change.coming.filter(({ how }) => how === 'make') : [];
   const ahead = made.flatMap(({ nic, takesOver }): Task[] => {
     if (takesOver.size === 0) return [{ kind: 'create_port', vm, nic }];
@@ -78,10 +65,7 @@ function preparing(proposal: Proposal, change: Rewiring): Task[] {
     // The old port still has the MAC address. A port without it shows whether the rest can be had.
     const mark = proposal.uuid('trial', nic.mark);
     const trial = { ...nic, mark, mac: undefined, actual: undefined };
-    return [
-      { kind: 'create_port', vm, nic: trial },
-      { kind: 'delete_port', vm, mark },
-    ];
+    return [{ kind: 'create_port', vm, nic: trial }, discarding(change.vm, portPart(trial))];
   });
   return [...leftovers, ...ahead];
 }
@@ -101,14 +85,6 @@ function changing({ vm: { name: vm, nics }, going, coming }: Rewiring): Task[] {
       .map((nicid): Task => ({ kind: 'detach_nic', vm, nicid })),
     ...of('make').map((nic): Task => ({ kind: 'insert_nic', vm, nic })),
   ];
-}
-
-/** The VIM's power state says nothing about a VM's ports, so only a group with a liveness KPI is probed. */
-function proving(proposal: Proposal, { vm, coming, remade }: Rewiring): Task[] {
-  if (remade || vm.status === 'stopped') return [];
-  const group = coming[0]?.sizing.group ?? proposal.ctx.group(vm.group);
-  const probe: Task = { kind: 'probe', vm: vm.name, within: 'reboot', required: 'if_it_served' };
-  return [...(group && livenessOf(group) !== POWER_KPI ? [probe] : []), ...settling(proposal, vm)];
 }
 
 function describe(change: Rewiring): string[] {

@@ -1,6 +1,7 @@
 import type { Site } from '@refit/messages';
 import type { VmGroup } from '@refit/model';
 import { day0Of, day0Path, groupPath } from '../config/accessors.ts';
+import { imageOf } from '../config/volumes.ts';
 import type { Vm, VmTemplate } from '../state/records.ts';
 import { differences, templateKey } from '../state/templates.ts';
 import { same } from '../util/same.ts';
@@ -46,14 +47,14 @@ export function proposeTemplate(proposal: Proposal, group: VmGroup, site: Site, 
     if (inUse !== undefined && !used) return inUse;
     return lookups.idOf(site, { kind, name }, groupPath(group.name, kind), { inUse });
   };
-  const day0 = day0Of(group);
+  const [image, day0] = [imageOf(group), day0Of(group)];
   for (const { dst, file } of day0) {
     if (file === undefined || (!used && old?.day0.some((entry) => entry.file === file))) continue;
     lookups.needsFile(site, file, day0Path(group.name, dst, 'file'));
   }
   adopt(proposal, group.name, {
-    image: group.image,
-    imageId: resolve('image', group.image),
+    image,
+    imageId: image && resolve('image', image),
     flavor: group.flavor,
     flavorId: group.flavor === undefined ? undefined : resolve('flavor', group.flavor),
     day0,
@@ -71,8 +72,8 @@ export interface LostPart {
 export function lostParts({ lookups }: Proposal, site: Site, template: VmTemplate): LostPart[] {
   return PARTS.flatMap((kind): LostPart | [] => {
     const name = template[kind];
-    const ids = name === undefined ? undefined : lookups.idsOf(site, { kind, name });
-    if (name === undefined || !ids || ids.includes(template[`${kind}Id`] ?? '')) return [];
+    const ids = name ? lookups.idsOf(site, { kind, name }) : undefined;
+    if (!name || !ids || ids.includes(template[`${kind}Id`] ?? '')) return [];
     return { kind, name, newId: ids.length === 1 ? ids[0] : undefined };
   });
 }

@@ -22,7 +22,9 @@ export interface MissingResource {
 
 type Check = { -readonly [Field in keyof TaskOf<'check'>]: TaskOf<'check'>[Field] };
 
-const isSame = (a: Lookup, b: Lookup): boolean => a.kind === b.kind && a.name === b.name;
+type Match = NonNullable<LookupResult['matches']>[number];
+
+const keyOf = (site: Site, { kind, name }: Lookup): string => `${siteKey(site)} ${kind} ${name}`;
 
 /**
  * What a plan needs to know of the VIMs. A request is planned twice. The first time, this collects the questions, which
@@ -33,11 +35,17 @@ export class VimLookups {
   readonly #ctx: DecisionContext;
   readonly #answering: boolean;
   readonly #checks = new Map<string, Check>();
+  readonly #asked = new Set<string>();
+  readonly #matches: ReadonlyMap<string, Match>;
   readonly #inspections = new Map<string, TaskOf<'inspect'>>();
 
   constructor(ctx: DecisionContext, answering: boolean) {
     this.#ctx = ctx;
     this.#answering = answering;
+    const results = answering ? ctx.lookups.all() : [];
+    this.#matches = new Map(
+      results.flatMap(({ site, matches = [] }) => matches.map((match) => [keyOf(site, match), match])),
+    );
   }
 
   checks(): Task[] {
@@ -46,10 +54,10 @@ export class VimLookups {
 
   /** Every id that the name stands for; undefined while the question is still to be asked. */
   idsOf(site: Site, lookup: Lookup): string[] | undefined {
-    const same = (other: Lookup): boolean => isSame(other, lookup);
-    const { lookups } = this.#check(site);
-    if (!lookups.some(same)) lookups.push(lookup);
-    return this.#answering ? (this.#result(site)?.matches?.find(same)?.ids ?? []) : undefined;
+    const key = keyOf(site, lookup);
+    if (!this.#asked.has(key)) this.#check(site).lookups.push(lookup);
+    this.#asked.add(key);
+    return this.#answering ? (this.#matches.get(key)?.ids ?? []) : undefined;
   }
 
   /** `inUse` is the id that the name has stood for so far. It still does, even if another now shares the name. */
@@ -65,7 +73,7 @@ export class VimLookups {
     if (inUse !== undefined && ids.includes(inUse)) return inUse;
     const what = kind.replace('_', ' ');
     if (ids.length === 0) {
-      const hint = this.#result(site)?.matches?.find((match) => isSame(match, lookup))?.hint;
+      const hint = this.#matches.get(keyOf(site, lookup))?.hint;
       const missing = `The ${what} ${name} cannot be found on the virtual infrastructure manager.`;
       this.lack(path, hint ? `${missing} ${hint}` : missing, rejects);
     } else if (ids.length > 1)

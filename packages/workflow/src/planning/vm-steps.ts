@@ -1,10 +1,13 @@
 import type { PlannedStep } from '@refit/messages';
 import { recoveryOf } from '../config/accessors.ts';
 import { FAMILIES } from '../config/pools.ts';
+import { boots } from '../config/volumes.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { StepSpec } from '../state/plan.ts';
 import type { Vm, VmDefinition, VmNic } from '../state/records.ts';
 import type { Cause, Task, TaskOf } from '../state/task.ts';
+import { healingTemplate } from '../state/templates.ts';
+import { bootVolumeChange } from '../state/volumes.ts';
 import { outage, remaking, replacement } from '../tasks/outage.ts';
 import { addressOf } from './address-book.ts';
 import type { Proposal } from './proposal.ts';
@@ -28,8 +31,9 @@ export function shownFor(
   };
 }
 
-function diskOf({ name, instance }: Vm): string[] {
-  return instance ? [`the disk of VM ${name}`] : [];
+/** Volumes are named by the steps that delete them. */
+function diskOf({ name, instance, volumes }: Vm): string[] {
+  return instance && !volumes?.some(({ declared }) => boots(declared)) ? [`the disk of VM ${name}`] : [];
 }
 
 /** The addresses of an interface that its `successor`, if it has one, does not keep. */
@@ -57,9 +61,13 @@ export function verifying(steps: readonly StepSpec[]): StepSpec[] {
 }
 
 export function creating(definition: VmDefinition, image: string, cause?: Cause): StepSpec {
+  const volumes = (definition.volumes ?? []).map(({ declared }) => declared.name);
+  const source = `from ${image || 'its boot volume'}`;
+  const extras =
+    volumes.length > 0 ? `, with the volume${volumes.length > 1 ? 's' : ''} ${volumes.join(', ')}` : '';
   return {
     tasks: [{ kind: 'create_vm', vm: definition.name, definition, cause }],
-    shown: shownFor(definition, `Create VM ${definition.name} from ${image}`, { impact: 'creates' }),
+    shown: shownFor(definition, `Create VM ${definition.name} ${source}${extras}`, { impact: 'creates' }),
     completes: definition.group,
   };
 }
@@ -82,7 +90,8 @@ export function deleting(vm: Vm, cause?: Cause): StepSpec {
 }
 
 function shownReplacing(vm: Vm, why: string, loses: string[]): PlannedStep {
-  return shownFor(vm, `Replace VM ${vm.name} (${why}), keeping its addresses`, {
+  const volumes = vm.volumes?.some(({ declared }) => !boots(declared)) ? ' and data volumes' : '';
+  return shownFor(vm, `Replace VM ${vm.name} (${why}), keeping its addresses${volumes}`, {
     impact: 'interrupts',
     irreversible: true,
     loses,
@@ -90,7 +99,13 @@ function shownReplacing(vm: Vm, why: string, loses: string[]): PlannedStep {
 }
 
 /** One VM's part in a rollout. */
-export function rollingOut(proposal: Proposal, vm: Vm, template: string, why: string): StepSpec {
+export function rollingOut(
+  proposal: Proposal,
+  vm: Vm,
+  template: string,
+  why: string,
+  upgrades: boolean,
+): StepSpec {
   const { ctx, request } = proposal;
   const undoable: Task[] =
     request.options.on_failure === 'rollback'
@@ -100,6 +115,7 @@ export function rollingOut(proposal: Proposal, vm: Vm, template: string, why: st
     tasks: outage(vm.name, 'batch', [
       ...undoable,
       ...replacement(ctx, vm, template),
+      ...(upgrades ? [{ kind: 'upgrade', vm: vm.name, fresh: true } as const] : []),
       ...settling(proposal, vm),
     ]),
     shown: shownReplacing(vm, why, diskOf(vm)),
@@ -133,7 +149,10 @@ export function recovering(
   const group = ctx.group(vm.group);
   const policy = group && recoveryOf(group).action_on_recovery;
   const condition = policy === 'REBOOT_THEN_REDEPLOY' ? ', if a reboot does not bring it back' : '';
-  const loses = policy === 'REBOOT_ONLY' ? [] : diskOf(vm).map((disk) => disk + condition);
+  const template = ctx.templates.find(healingTemplate(ctx, vm, ctx.groups.find(vm.group) ?? vm.template));
+  const bootVolume = template && bootVolumeChange(vm, template)?.old;
+  const disks = bootVolume ? [`the volume ${bootVolume.name}`] : diskOf(vm);
+  const loses = policy === 'REBOOT_ONLY' ? [] : disks.map((disk) => disk + condition);
   return {
     tasks,
     shown: shownFor(vm, `Recover VM ${vm.name} ${how}`, { impact: 'interrupts', irreversible: true, loses }),

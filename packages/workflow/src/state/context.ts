@@ -43,6 +43,8 @@ export class DecisionContext {
   readonly sizes: Table<Records['sizes']>;
   readonly templates: Table<Records['templates']>;
   readonly vms: Table<Records['vms']>;
+  readonly spares: Table<Records['spares']>;
+  readonly owed: Table<Records['owed']>;
   readonly resources: Table<Records['resources']>;
   readonly steps: Table<Records['steps']>;
   readonly backlog: Table<Records['backlog']>;
@@ -75,6 +77,8 @@ export class DecisionContext {
     this.sizes = open('sizes');
     this.templates = open('templates');
     this.vms = open('vms');
+    this.spares = open('spares');
+    this.owed = open('owed');
     this.resources = open('resources');
     this.steps = open('steps');
     this.backlog = open('backlog');

@@ -27,6 +27,8 @@ export type Intent =
 export type AutomaticIntent =
   | { readonly kind: 'heal'; readonly triggers: readonly Trigger[] }
   | { readonly kind: 'scale'; readonly group: string; readonly by: 1 | -1; readonly trigger: Trigger }
+  /** Runs the hooks that are owed by VMs which came alive while no step waited for them. */
+  | { readonly kind: 'hooks'; readonly vms: readonly string[] }
   /** Removes what an executor may have made after it lost its lease. */
   | { readonly kind: 'sweep'; readonly site: Site; readonly marks: readonly string[] };
 

@@ -1,6 +1,7 @@
 import type { VmGroup } from '@refit/model';
 import { actionsFor, livenessOf, type RuleAction, STAND_IN } from '../config/kpis.ts';
 import type { DecisionContext } from './context.ts';
+import { isDrained } from './hooks.ts';
 import type { KpiReading, Vm } from './records.ts';
 
 // What the monitors' readings say about a VM.
@@ -32,12 +33,17 @@ export function answers(vm: Vm, group: VmGroup | undefined): boolean | undefined
 }
 
 /**
- * Whether it counts as up for its group's budget. One whose probe is still unanswered does not. One that has come back
- * does, although its status follows only when its alarm is handled.
+ * One whose probe is still unanswered is not up. One that has come back is, although its status follows only when its
+ * alarm is handled.
  */
-export function isServing(ctx: DecisionContext, vm: Vm): boolean {
+export function isUp(ctx: DecisionContext, vm: Vm): boolean {
   if (vm.status === 'alive') return vm.proveBy === undefined;
   return ['booting', 'down', 'failed'].includes(vm.status) && answers(vm, ctx.group(vm.group)) === true;
+}
+
+/** Whether it counts as in service for its group's budget. */
+export function isServing(ctx: DecisionContext, vm: Vm): boolean {
+  return isUp(ctx, vm) && !isDrained(ctx, vm.name);
 }
 
 export function alarmKey(vm: string, kpi: string): string {

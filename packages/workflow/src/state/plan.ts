@@ -8,6 +8,7 @@ import type {
   StepStatus,
 } from '@refit/messages';
 import type { Deployment } from '@refit/model';
+import type { Hook } from '../config/hooks.ts';
 import type { Request } from './input.ts';
 import type { Vm } from './records.ts';
 import type { OutageRule, Task } from './task.ts';
@@ -38,9 +39,13 @@ export interface Plan {
   readonly before?: Snapshot;
   /** The groups, and `NETWORKS`, that it brings to their configuration. A retry keeps to them. */
   readonly scope?: readonly string[];
+  /** It is a deploy, or the retry of one. */
+  readonly deploys?: boolean;
   readonly undeploys?: boolean;
   /** If it succeeds, nothing is left of the last failure to retry. */
   readonly repairs?: boolean;
+  /** By group, the drain and resume hooks of a configuration that is being rolled back, for the undo to use. */
+  readonly undoneHooks?: readonly (readonly [group: string, hooks: readonly Hook[]])[];
 }
 
 export interface Snapshot {
@@ -73,6 +78,8 @@ export interface Run {
   readonly probed?: boolean;
   /** This phase has already brought the placement rules up to date. */
   readonly placed?: boolean;
+  /** It has begun to delete volumes, so a rollback could only bring VMs back without their data. */
+  readonly committed?: boolean;
 }
 
 /** A step of a plan that has not begun. */
@@ -115,6 +122,8 @@ export interface Outage {
   /** Until it has `begun`, the VM is untouched, and the step can be dropped at no cost. */
   readonly stage: 'waiting' | 'admitted' | 'begun';
   readonly alreadyOut?: boolean;
+  /** Its drain hooks have been started, if it has any. */
+  readonly drained?: boolean;
   /** The VM was serving when the step last looked, before it touched it. */
   readonly wasServing?: boolean;
   /** The VM was serving when the step ended, so later batches may expect it to be. */
@@ -141,6 +150,8 @@ export interface Step extends Omit<StepSpec, 'after'> {
   readonly outage?: Outage;
   /** It only probes a VM between two batches, and is dropped when it ends. */
   readonly probes?: boolean;
+  /** How it will end, once it has run the hooks that its VM is owed. */
+  readonly ending?: 'done' | 'failed' | 'skipped';
   readonly wakeAt?: number;
   readonly endedAt?: number;
 }

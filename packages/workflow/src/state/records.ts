@@ -1,4 +1,5 @@
 import type {
+  Handle,
   Instance,
   NetworkSpec,
   Nic,
@@ -7,7 +8,8 @@ import type {
   ServiceState,
   Site,
 } from '@refit/messages';
-import type { Day0, Interface, Kpi } from '@refit/model';
+import type { Day0, Interface, Kpi, Volume } from '@refit/model';
+import type { Stage } from '../config/hooks.ts';
 import type { Intent, Request } from './input.ts';
 import type { VmStatus } from './vm-status.ts';
 
@@ -37,6 +39,7 @@ export interface Head {
 
 /** What a VM is made from. A VM is out of date when its template is not its group's. */
 export interface VmTemplate {
+  /** Empty, like its id, if the VM boots from a volume that exists already. */
   readonly image: string;
   readonly imageId: string;
   readonly flavor?: string;
@@ -67,6 +70,38 @@ export function nicOf({ nics }: { nics?: readonly VmNic[] }, nicid: number): VmN
   return nics?.find(({ declared }) => declared.nicid === nicid);
 }
 
+export interface VmVolume extends Handle {
+  /** The group's volume as it was when this one was made. */
+  readonly declared: Volume;
+  /** What it is filled from. */
+  readonly imageId?: string;
+  /** It may not be attached, because attaching or detaching it has not ended. */
+  readonly inDoubt?: boolean;
+}
+
+/** A port or a volume: something that Refit makes for a VM, and that outlives the VM's instance. */
+export interface Part extends Handle {
+  readonly kind: 'port' | 'volume';
+}
+
+/** The parts that a VM is not using: made ahead of their use, or kept until a plan has succeeded. They may outlive the VM. */
+export interface Spares {
+  readonly vm: string;
+  readonly group: string;
+  readonly site: Site;
+  readonly parts: readonly Part[];
+}
+
+/** The stages whose hooks a VM, or the deployment itself, has still to run. */
+export interface OwedHooks {
+  /** `DEPLOYMENT` for the deployment's own. */
+  readonly vm: string;
+  readonly stages: readonly Stage[];
+  /** Refit has tried them, and does not try again by itself. */
+  readonly tried?: boolean;
+  readonly failure?: string;
+}
+
 /** All that is needed to make a VM, or to make it again. */
 export interface VmDefinition {
   readonly name: string;
@@ -84,6 +119,8 @@ export interface VmDefinition {
   readonly mark: string;
   /** In nicid order. */
   readonly nics: readonly VmNic[];
+  /** In volid order. */
+  readonly volumes?: readonly VmVolume[];
   /** An operator has turned its monitoring off. */
   readonly muted?: boolean;
 }
@@ -104,8 +141,8 @@ export interface Vm extends VmDefinition {
   readonly instance?: Omit<Instance, 'nics'>;
   /** What the VIM said when it was last asked. The next operation on the VM clears it. */
   readonly power?: PowerState;
-  /** Ports that have been made for it, and are not attached yet. */
-  readonly sparePorts?: readonly VmNic[];
+  /** The software that it runs. If absent, its group's. `partial` means that an upgrade of it has not ended. */
+  readonly software?: { readonly version?: string; readonly partial?: boolean };
   /** The mark of its instance that was last alive. Absent if none ever was. */
   readonly lastAlive?: string;
   /** When its liveness KPI stopped holding. It stays set through a recovery, until the VM is alive. */

@@ -7,8 +7,10 @@ import type {
   AutomaticTries,
   Head,
   LastFailure,
+  OwedHooks,
   QueuedRequest,
   Resource,
+  Spares,
   Vm,
   VmTemplate,
 } from './records.ts';
@@ -30,6 +32,8 @@ export interface Records {
   sizes: number;
   templates: VmTemplate;
   vms: Vm;
+  spares: Spares;
+  owed: OwedHooks;
   resources: Resource;
   steps: Step;
   backlog: BacklogEntry;

@@ -52,10 +52,16 @@ function renamed(record: Stored, names: Readonly<Record<string, string>>): Store
   return Object.fromEntries(Object.entries(record).map(([name, value]) => [names[name] ?? name, value]));
 }
 
+const TASK_NAMES: Readonly<Record<string, string>> = {
+  grace: 'recovery_wait',
+  announce_nics: 'announce_update',
+};
+
 function upgradeTask(stored: Stored): Stored {
   const { blueprint, ...task } = renamed(stored, { newborn: 'firstBoot' });
   if (blueprint) return { ...task, definition: renamed(blueprint as Stored, { build: 'template' }) };
-  return task.kind === 'grace' ? { ...task, kind: 'recovery_wait' } : task;
+  const kind = TASK_NAMES[String(task.kind)];
+  return kind ? { ...task, kind } : task;
 }
 
 function upgradeVm(stored: Stored): Stored {

@@ -1,6 +1,7 @@
 import type { EventVm, Handle, Lookup, Owned, Preflight, Site } from '@refit/messages';
+import type { Hook, Stage } from '../config/hooks.ts';
 import type { Trigger } from './input.ts';
-import type { Resource, VmDefinition, VmNic } from './records.ts';
+import type { Part, Resource, VmDefinition, VmNic, VmVolume } from './records.ts';
 
 /** Why a VM is being worked on, which decides the events that are sent. Without one, a request asked for it. */
 export type Cause =
@@ -40,9 +41,13 @@ interface Tasks {
   delete_vm: { vm: string; keepPorts?: boolean; cause?: Cause };
   power: { vm: string; action: 'start' | 'stop' | 'reboot'; cause?: Cause };
 
+  /** These two make a spare, before the VM is disturbed. If that fails, it has lost nothing. */
   create_port: { vm: string; nic: VmNic };
-  /** For a port that was made and never attached. */
-  delete_port: { vm: string; mark: string };
+  /** With a `template`, it makes the boot volume that the VM would need for that, if any. */
+  create_volume: { vm: string } & ({ volume: VmVolume } | { template: string });
+  /** Does nothing unless the part is a spare by then. */
+  delete_spare: { vm: string; site: Site; part: Part };
+
   update_port: { vm: string; nic: VmNic };
   /** Attaches an interface in its place among the VM's others, by the three tasks below. */
   insert_nic: { vm: string; nic: VmNic };
@@ -52,16 +57,32 @@ interface Tasks {
   detach_nic: { vm: string; nicid: number };
   move_nic: { vm: string; nic: VmNic };
   /** Sends VM_UPDATED. `moved` holds the nicids of the cards that were moved to another network. */
-  announce_nics: { vm: string; moved?: number[] };
+  announce_update: { vm: string; moved?: number[] };
+
+  attach_volume: { vm: string; volume: VmVolume };
+  detach_volume: { vm: string; volume: VmVolume };
+  /** Drops the id of a volume that the VIM has lost, so that an empty one is made. */
+  forget_volume: { vm: string; mark: string };
+
+  /** `vm` may be `DEPLOYMENT`. With `clears`, it is the last hook of a stage that is owed. */
+  run_hook: { vm: string; hook: Hook; owed?: boolean; clears?: boolean };
+  /** The same, but its failure is only a warning. */
+  try_hook: { vm: string; hook: Hook };
+  /** Runs the hooks around a change of volumes. Its undo is the opposite stage. */
+  run_stage: { vm: string; stage: Stage; undoneBy?: Stage; optional?: boolean };
+  run_owed: { vm: string; only?: Stage };
+  /** Runs the hooks that install the group's `software_version`. A `fresh` instance is undone by replacing it. */
+  upgrade: { vm: string; fresh?: boolean };
+  record_upgrade: { vm: string };
 
   set_monitoring: { vm: string; on: boolean; quietly?: boolean };
   /** Waits for a boot. With `recoverable`, a VM that misses its deadline is recovered under its group's rules. */
   await_alive: { vm: string; recoverable?: boolean; rebooted?: boolean; cause?: Cause };
   /**
-   * Has a running VM probed now. It gets as long as a reboot may take, or as long as a poll does. `if_it_served` requires
+   * Has a running VM probed now. It gets as long as a boot, a reboot or a poll may take. `if_it_served` requires
    * an answer only of a VM that was serving when its step took it out.
    */
-  probe: { vm: string; within: 'reboot' | 'poll'; required?: boolean | 'if_it_served' };
+  probe: { vm: string; within: 'boot' | 'reboot' | 'poll'; required?: boolean | 'if_it_served' };
   /** Fails if the VM goes down within this time. */
   settle: { vm: string; seconds: number };
 
@@ -78,6 +99,8 @@ interface Tasks {
     trigger?: Trigger;
     firstBoot?: boolean;
     unlessBack?: boolean;
+    /** The boot volume that a try has replaced. It is deleted once the VM is alive. */
+    formerBoot?: Part;
     error?: TaskError;
   };
   /** Raises a failure again, after the tasks that had to follow it. */

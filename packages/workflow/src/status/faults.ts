@@ -8,7 +8,7 @@ import type { Vm } from '../state/records.ts';
 
 const MOST_REPEATING = 20;
 
-/** Work that requests left undone, and then each VM that should be alive and is not. */
+/** Work that requests left undone, hooks that have failed, and then each VM that should be alive and is not. */
 export function faultsOf(ctx: DecisionContext, views: readonly VmView[]): Fault[] {
   const failures = (ctx.failures.find()?.list ?? []).filter(({ parts }) => parts.length > 0);
   const requests = failures.map(({ requestId, status, at, reason }) => ({
@@ -21,7 +21,8 @@ export function faultsOf(ctx: DecisionContext, views: readonly VmView[]): Fault[
     failures.length === 0 && ctx.head.unfinished.length > 0 && !ctx.plan.find()
       ? [{ message: 'A request left work undone.', requestId: ctx.lastFailure.find()?.ids.at(-1) }]
       : [];
-  return [...requests, ...unexplained, ...views.flatMap((view) => vmFault(ctx, view) ?? [])];
+  const hooks = ctx.owed.all().flatMap(({ vm, failure }) => (failure ? { message: failure, vm: vm || undefined } : []));
+  return [...requests, ...unexplained, ...hooks, ...views.flatMap((view) => vmFault(ctx, view) ?? [])];
 }
 
 function vmFault(ctx: DecisionContext, { name, kpis }: VmView): Fault | undefined {

@@ -18,18 +18,23 @@ export interface OperationRequest {
   readonly operation: Operation;
 }
 
-/** Handles a task that an executor carries out. */
-export interface VimTaskHandler<T> {
+interface CommonHandler<T> {
   /** Called before `begin`. A task that cannot be undone, or needs no undoing, gives none. */
   undo?(task: T, ctx: DecisionContext): Task[];
+  /** It interrupts the VM. Such a task follows a `take_out` and the VM's drain, and from then on its step runs to its end. */
+  readonly disrupts?: true;
+}
+
+/** Handles a task that an executor carries out. */
+export interface VimTaskHandler<T> extends CommonHandler<T> {
   /** If it fails it may leave something half made, and its step is then undone even without a rollback. */
   readonly leavesPartialState?: true;
-  /** It interrupts the VM. Such a task follows a `take_out`, and from then on its step runs to its end. */
-  readonly disrupts?: true;
   /** The step goes on if it fails, so it is not repeated for long. */
   readonly optional?: true;
-  /** How long it may take, if that is less than `limits.step_seconds`. */
-  seconds?(task: T): number | undefined;
+  /** How long it may take, if that is not `limits.step_seconds`. */
+  seconds?(task: T, ctx: DecisionContext): number | undefined;
+  /** How soon to ask again while it is pending, if there is no hurry. */
+  readonly pollMs?: number;
   /** Steps whose tasks name the same lane use the VIM in turn. A step keeps the lane from one such task to the next. */
   lane?(task: T, ctx: DecisionContext): string | undefined;
   /** Records the intent, before the VIM hears of it. Gives a result if the VIM need not be asked after all. */
@@ -41,7 +46,7 @@ export interface VimTaskHandler<T> {
 }
 
 /** Handles a task that needs no VIM. While it waits, it is reviewed at its time and at each verdict on `watches`. */
-export interface LocalTaskHandler<T> {
+export interface LocalTaskHandler<T> extends CommonHandler<T> {
   watches?(task: T): string;
   begin?(task: T, ctx: DecisionContext, step: Step): void;
   /** `step.wakeAt` is the time that it last gave. */

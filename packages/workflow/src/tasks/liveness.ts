@@ -11,6 +11,7 @@ import type { Vm } from '../state/records.ts';
 import type { TaskOf } from '../state/task.ts';
 import { isRunning } from '../state/vm-status.ts';
 import { DONE, type LocalTaskHandler, type TaskResult } from './handler.ts';
+import { owedTasks } from './hooks.ts';
 
 /** A probe between batches gets as long as the KPI would take to notice a failure, within these bounds. */
 const PROBE_MS = { least: 1000, most: 10_000 };
@@ -51,7 +52,8 @@ export const awaitAlive: LocalTaskHandler<TaskOf<'await_alive'>> = {
     if (holds) {
       markAlive(ctx, name);
       if (!cause) announceAlive(ctx, name, rebooted);
-      return DONE;
+      // A step that has taken the VM out of service may have more to do, and runs these when it ends.
+      return { is: 'done', next: step.outage ? [] : owedTasks(ctx, name) };
     }
     if (holds === false) {
       const recovers =
@@ -103,7 +105,7 @@ export const probe: LocalTaskHandler<TaskOf<'probe'>> = {
     const group = probeableIn(ctx, vm, within);
     if (!group) return;
     const pollMs = Math.min(PROBE_MS.most, Math.max(PROBE_MS.least, detectionMs(livenessOf(group))));
-    requestProof(ctx, vm, group, within === 'poll' ? pollMs : bootMs(group, true));
+    requestProof(ctx, vm, group, within === 'poll' ? pollMs : bootMs(group, within === 'reboot'));
   },
 
   review(task, ctx, step) {
@@ -125,7 +127,7 @@ export const probe: LocalTaskHandler<TaskOf<'probe'>> = {
     if (until) return { is: 'waiting', until };
     if (!required) return DONE;
     // The change is the likely cause, and a recovery would not undo that. It would only cost the VM its disk.
-    if (within === 'reboot') markFailed(ctx, name);
+    if (within !== 'poll') markFailed(ctx, name);
     return {
       is: 'failed',
       reason: holds === false ? `VM [${name}] does not answer after the change.` : noVerdict(name),
@@ -136,7 +138,11 @@ export const probe: LocalTaskHandler<TaskOf<'probe'>> = {
 export const settle: LocalTaskHandler<TaskOf<'settle'>> = {
   watches: ({ vm }) => vm,
 
-  review({ vm: name, seconds }, ctx, { wakeAt }) {
+  review(task, ctx, { wakeAt }) {
+    const { vm: name, seconds } = task;
+    // It has to stay alive with its traffic.
+    const hooks = owedTasks(ctx, name);
+    if (hooks.length > 0) return { is: 'done', next: [...hooks, task] };
     const vm = ctx.vms.get(name);
     if (!isServing(ctx, vm)) {
       // One that was down before this task began has been reported by the task before it, or was down all along.

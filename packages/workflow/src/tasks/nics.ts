@@ -2,6 +2,7 @@ import type { OperationResult } from '@refit/messages';
 import { describeVm, emit } from '../output/events.ts';
 import { rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { takeSpare } from '../state/parts.ts';
 import { nicOf, type Vm, type VmNic } from '../state/records.ts';
 import type { TaskOf } from '../state/task.ts';
 import {
@@ -18,11 +19,6 @@ type NicTask = TaskOf<'attach_nic'> | TaskOf<'move_nic'>;
 export function nicsWith(vm: Vm, nicid: number, nic: VmNic | undefined): Pick<Vm, 'nics'> {
   const others = vm.nics.filter(({ declared }) => declared.nicid !== nicid);
   return { nics: [...others, ...(nic ? [nic] : [])].sort((a, b) => a.declared.nicid - b.declared.nicid) };
-}
-
-export function sparePortsWithout({ sparePorts = [] }: Vm, mark: string): Pick<Vm, 'sparePorts'> {
-  const others = sparePorts.filter((port) => port.mark !== mark);
-  return { sparePorts: others.length > 0 ? others : undefined };
 }
 
 export function announceFailure({ vm }: { vm: string }, ctx: DecisionContext, reason: string): undefined {
@@ -64,11 +60,8 @@ export const attachNic: VimTaskHandler<TaskOf<'attach_nic'>> = {
   undo: ({ vm, nic }) => [{ kind: 'detach_nic', vm, nicid: nic.declared.nicid }],
   begin(task, ctx) {
     const { vm: name, nic } = task;
-    const vm = ctx.vms.get(name);
-    ctx.vms.patch(name, {
-      ...nicsWith(vm, nic.declared.nicid, { ...nic, actual: undefined }),
-      ...sparePortsWithout(vm, nic.mark),
-    });
+    takeSpare(ctx, name, nic.mark);
+    ctx.vms.patch(name, nicsWith(ctx.vms.get(name), nic.declared.nicid, { ...nic, actual: undefined }));
     return noteIfAbsent(task, ctx);
   },
   request: requestNic,
@@ -112,7 +105,7 @@ export const moveNic: VimTaskHandler<TaskOf<'move_nic'>> = {
   failed: announceFailure,
 };
 
-export const announceNics: LocalTaskHandler<TaskOf<'announce_nics'>> = {
+export const announceUpdate: LocalTaskHandler<TaskOf<'announce_update'>> = {
   review({ vm: name, moved }, ctx) {
     const vm = ctx.vms.get(name);
     if (!moved) {

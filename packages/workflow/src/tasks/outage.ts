@@ -1,3 +1,4 @@
+import { boots } from '../config/volumes.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { isServing } from '../state/liveness.ts';
 import type { Step } from '../state/plan.ts';
@@ -20,7 +21,10 @@ export function outage(vm: string, rule: OutageRule, work: readonly Task[], alre
 
 /** The work of making a VM anew, under the same name and with the same addresses. It checks before it destroys. */
 export function replacement(ctx: DecisionContext, vm: Vm, template: string, cause?: Cause): Task[] {
-  return [{ kind: 'check_vm', vm: vm.name, template }, ...remaking(ctx, vm, template, cause)];
+  const bootVolume: Task[] = vm.volumes?.some(({ declared }) => boots(declared))
+    ? [{ kind: 'create_volume', vm: vm.name, template }]
+    : [];
+  return [{ kind: 'check_vm', vm: vm.name, template }, ...bootVolume, ...remaking(ctx, vm, template, cause)];
 }
 
 /** The same without the check, for a VM that the VIM has lost. The deletion clears away what may be half made. */
@@ -83,7 +87,7 @@ export function undoOutage({ undo, outage: claim, status }: Step): Task[] {
     return removal && 'vm' in removal ? outage(removal.vm, 'none', undo) : [...undo];
 
   const { vm, rule, wasServing } = claim;
-  const proven = undo.some(({ kind }) => kind === 'await_alive');
+  const proven = undo.some(({ kind }) => kind === 'await_alive' || kind === 'upgrade');
   const proof: Task[] =
     proven || !wasServing ? [] : [{ kind: 'probe', vm, within: 'reboot', required: true }];
   return outage(vm, rule, [...undo, ...proof], alreadyOut);

@@ -1,7 +1,9 @@
 import type { PowerState } from '@refit/messages';
+import { STAGES } from '../config/hooks.ts';
 import { about, emit } from '../output/events.ts';
 import { booting, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { owe } from '../state/hooks.ts';
 import type { Vm } from '../state/records.ts';
 import type { Cause, TaskOf } from '../state/task.ts';
 import { isChanging, type VmStatus } from '../state/vm-status.ts';
@@ -25,7 +27,8 @@ export function beginChange(ctx: DecisionContext, name: string, status: VmStatus
 
 export const power: VimTaskHandler<TaskOf<'power'>> = {
   disrupts: true,
-  seconds: ({ cause }) => (cause ? RECOVERY_REBOOT_SECONDS : undefined),
+  seconds: ({ cause }, ctx) =>
+    cause && Math.min(RECOVERY_REBOOT_SECONDS, ctx.environment.limits.step_seconds),
 
   undo({ vm, action, cause }, ctx) {
     const wasOff = ctx.vms.get(vm).status === 'stopped';
@@ -60,6 +63,7 @@ export const power: VimTaskHandler<TaskOf<'power'>> = {
         ? { status: 'stopped', statusBefore: undefined, downSince: undefined }
         : { ...booting(ctx, old, true), ...unchecked };
     const vm = rewatch(ctx, name, changes);
+    if (cause) owe(ctx, name, STAGES.vmAlive);
     if (cause) emit(ctx, 'VM_RECOVERY_REBOOT', `VM [${name}] is rebooted.`, about(vm, cause));
     else emit(ctx, ACTIONS[action].event, `VM successfully ${ACTIONS[action].past}`, { vm });
   },

@@ -1,17 +1,22 @@
 import type { VmGroup } from '@refit/model';
 import { recoveryOf } from '../config/accessors.ts';
+import { STAGES } from '../config/hooks.ts';
 import { livenessOf, STAND_IN } from '../config/kpis.ts';
 import { about, announceAlive, askForManualRecovery, describeVm, emit } from '../output/events.ts';
 import { markAlive, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
 import type { Trigger } from '../state/input.ts';
-import { answers, isServing, readingOf } from '../state/liveness.ts';
+import { answers, isUp, readingOf } from '../state/liveness.ts';
+import { volumePart } from '../state/parts.ts';
 import type { Vm } from '../state/records.ts';
 import type { Cause, Task, TaskOf } from '../state/task.ts';
 import { healingTemplate } from '../state/templates.ts';
 import { countTry } from '../state/tries.ts';
+import { bootVolumeChange } from '../state/volumes.ts';
 import { DONE, type LocalTaskHandler, type TaskResult } from './handler.ts';
+import { stageTasks } from './hooks.ts';
 import { outage, replacement } from './outage.ts';
+import { discarding } from './spares.ts';
 
 type Recovery = TaskOf<'recover'>;
 
@@ -89,12 +94,17 @@ function meansFor(group: VmGroup, tried: number): 'reboot' | 'redeploy' | undefi
   return tried < reboots || action === 'REBOOT_ONLY' ? 'reboot' : 'redeploy';
 }
 
+/** The last try was refused before it touched the VM: by the VIM's check, or by the VM's drain. */
+function sparesVm({ error }: Recovery): boolean {
+  return error?.task === 'check_vm' || error?.task === 'run_hook';
+}
+
 /** The tasks of the next try. Undefined if the tries have run out. */
 function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | undefined {
   const { vm, group } = subject(ctx, task.vm);
   const policy = meansFor(group, task.tried);
   // Trying again would meet the same refusal.
-  if (!policy || task.error?.task === 'check_vm') return undefined;
+  if (!policy || sparesVm(task)) return undefined;
   // An operator who asks for a VM that is gone wants it made again, and there is no disk left for the policy to protect.
   const means = !task.trigger && (!vm.instance || vm.power === 'gone') ? 'redeploy' : policy;
 
@@ -105,9 +115,12 @@ function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | u
       { kind: 'probe', vm: name, within: 'poll' },
       { ...task, error: undefined },
     ];
+  const template = healingTemplate(ctx, vm);
+  const replaced = means === 'redeploy' ? bootVolumeChange(vm, ctx.templates.get(template))?.old : undefined;
+  const formerBoot = task.formerBoot ?? (replaced && volumePart(replaced));
   const work: Task[] =
     means === 'redeploy'
-      ? replacement(ctx, vm, healingTemplate(ctx, vm), cause)
+      ? replacement(ctx, vm, template, cause)
       : [
           { kind: 'power', vm: name, action: 'reboot', cause },
           { kind: 'await_alive', vm: name, cause },
@@ -115,7 +128,7 @@ function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | u
   return [
     { kind: 'take_out', vm: name, rule: 'recovery' },
     ...work,
-    { ...task, tried: task.tried + 1, error: undefined },
+    { ...task, tried: task.tried + 1, formerBoot, error: undefined },
   ];
 }
 
@@ -139,7 +152,7 @@ function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
   if (tried > 0 && vm.status === 'alive' && !error) {
     if (firstBoot) announceAlive(ctx, name);
     emit(ctx, 'VM_RECOVERY_COMPLETE', `Recovery: Successfully recovered VM [${name}].`, about(vm, cause));
-    return DONE;
+    return { is: 'done', next: asked.formerBoot && [discarding(vm, asked.formerBoot)] };
   }
   if (vm.power === 'busy') {
     const why = 'is left alone, because someone is migrating, rescuing or shelving it';
@@ -151,11 +164,15 @@ function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
 
   const ranOut = `VM [${name}] did not come alive in ${tried} ${tried === 1 ? 'try' : 'tries'}.`;
   const lastError = error && error.task !== 'await_alive' ? [error.reason] : [];
-  const reason = ['Recovery:', ...(error?.task === 'check_vm' ? [] : [ranOut]), ...lastError].join(' ');
+  const reason = ['Recovery:', ...(sparesVm(asked) ? [] : [ranOut]), ...lastError].join(' ');
   emit(ctx, 'VM_RECOVERY_COMPLETE', reason, { ...about(vm, cause), failed: true });
   // A live VM that the VIM would not touch is no worse than before.
   if (vm.status !== 'alive') markFailed(ctx, name);
-  return { is: 'failed', reason };
+  const redeployed = meansFor(subject(ctx, name).group, tried - 1) === 'redeploy';
+  const stages = [STAGES.recoveryFailed, ...(redeployed ? [STAGES.redeployFailed] : [])];
+  const hooks = stages.flatMap((stage) => stageTasks(ctx, name, stage, true));
+  if (hooks.length === 0) return { is: 'failed', reason };
+  return { is: 'done', next: [...hooks, { kind: 'fail', error: { task: 'recover', reason } }] };
 }
 
 export const recover: LocalTaskHandler<Recovery> = {
@@ -164,12 +181,12 @@ export const recover: LocalTaskHandler<Recovery> = {
   review(task, ctx) {
     const vm = ctx.vms.get(task.vm);
     if (task.tried === 0 && task.trigger && endIfBack(ctx, task.trigger, task.firstBoot)) return DONE;
-    if (task.tried === 0 && task.unlessBack && isServing(ctx, vm)) {
+    if (task.tried === 0 && task.unlessBack && isUp(ctx, vm)) {
       if (vm.status !== 'alive') announceAlive(ctx, markAlive(ctx, vm.name).name);
       return DONE;
     }
     const result = reviewRecovery(ctx, task);
-    const ended = result.is !== 'done' || !result.next;
+    const ended = result.is !== 'done' || !result.next?.some(({ kind }) => kind === 'recover');
     if (ended && !ctx.plan.get().request.user) countTry(ctx, { group: vm.group, vm: vm.name });
     return result;
   },

@@ -1,15 +1,19 @@
 import type { Task, TaskKind, TaskOf } from '../state/task.ts';
 import { check, inspect } from './checks.ts';
 import type { TaskHandler } from './handler.ts';
+import { runHook, runOwed, runStage, tryHook } from './hooks.ts';
 import { awaitAlive, probe, setMonitoring, settle } from './liveness.ts';
 import { insertNic, replugNic, unplugNic } from './nic-order.ts';
-import { announceNics, attachNic, detachNic, moveNic } from './nics.ts';
+import { announceUpdate, attachNic, detachNic, moveNic } from './nics.ts';
 import { takeOut, verifyBatches } from './outage.ts';
-import { createPort, deletePort, updatePort } from './ports.ts';
+import { updatePort } from './ports.ts';
 import { power, readPower } from './power.ts';
 import { recover, recoveryWait } from './recovery.ts';
 import { createResource, deleteResource, deleteUntracked } from './resources.ts';
+import { recordUpgrade, upgrade } from './software.ts';
+import { createPort, createVolume, deleteSpare } from './spares.ts';
 import { checkVm, createVm, deleteVm } from './vms.ts';
+import { attachVolume, detachVolume, forgetVolume } from './volumes.ts';
 
 const HANDLERS: { readonly [Kind in TaskKind]: TaskHandler<TaskOf<Kind>> } = {
   check,
@@ -25,7 +29,8 @@ const HANDLERS: { readonly [Kind in TaskKind]: TaskHandler<TaskOf<Kind>> } = {
   delete_vm: deleteVm,
   power,
   create_port: createPort,
-  delete_port: deletePort,
+  create_volume: createVolume,
+  delete_spare: deleteSpare,
   update_port: updatePort,
   insert_nic: insertNic,
   attach_nic: attachNic,
@@ -33,7 +38,16 @@ const HANDLERS: { readonly [Kind in TaskKind]: TaskHandler<TaskOf<Kind>> } = {
   replug_nic: replugNic,
   detach_nic: detachNic,
   move_nic: moveNic,
-  announce_nics: announceNics,
+  announce_update: announceUpdate,
+  attach_volume: attachVolume,
+  detach_volume: detachVolume,
+  forget_volume: forgetVolume,
+  run_hook: runHook,
+  try_hook: tryHook,
+  run_stage: runStage,
+  run_owed: runOwed,
+  upgrade,
+  record_upgrade: recordUpgrade,
   set_monitoring: setMonitoring,
   await_alive: awaitAlive,
   probe,

@@ -1,13 +1,22 @@
-import type { Handle, NicSpec, PlacementSpec, VmSpec } from '@refit/messages';
+import type { Handle, NicSpec, PlacementSpec, VmSpec, VolumeSpec } from '@refit/messages';
 import type { Deployment } from '@refit/model';
 import { groupNamed, networksOf } from '../config/accessors.ts';
 import { placementKey, policiesFor } from '../config/placements.ts';
 import { findPool, IP, poolsOf } from '../config/pools.ts';
+import { boots, sizeGib } from '../config/volumes.ts';
 import type { DecisionContext } from '../state/context.ts';
-import { networkKey, type Vm, type VmDefinition, type VmNic, type VmTemplate } from '../state/records.ts';
+import {
+  networkKey,
+  type Vm,
+  type VmDefinition,
+  type VmNic,
+  type VmTemplate,
+  type VmVolume,
+} from '../state/records.ts';
 import { day0For } from '../state/templates.ts';
+import { volumesUnder } from '../state/volumes.ts';
 
-// What executors are told of a VM and its interfaces.
+// What executors are told of a VM, its interfaces and its volumes.
 
 /** The VM's name on the VIM. */
 function labelOf(config: Deployment | undefined, vm: VmDefinition): string {
@@ -58,6 +67,20 @@ export function nicSpec(
   };
 }
 
+export function volumeSpec({ mark, name, id, imageId, declared }: VmVolume): VolumeSpec {
+  const { type, bus } = declared;
+  return {
+    mark,
+    name,
+    id,
+    imageId,
+    type,
+    bus,
+    sizeGib: sizeGib(declared),
+    boots: boots(declared) || undefined,
+  };
+}
+
 /** A rule that lists its VMs is set only after they are made, so a new VM's host is chosen by where the others are. */
 function strictPlacements(
   ctx: DecisionContext,
@@ -89,7 +112,7 @@ export function vmSpec(
   template: VmTemplate = ctx.templates.get(vm.template),
 ): VmSpec {
   const group = groupNamed(config, vm.group);
-  const { rulesListVms } = ctx.vim(vm.site);
+  const { rulesListVms, datastores } = ctx.vim(vm.site);
   const [policy] = rulesListVms ? [] : policiesFor(config, vm.group);
   const pinned = group?.placement?.find(({ host }) => host);
   return {
@@ -98,12 +121,13 @@ export function vmSpec(
     imageId: template.imageId,
     flavorId: template.flavorId,
     nics: vm.nics.map((nic) => nicSpec(ctx, vm, nic, config)),
+    volumes: volumesUnder(vm, template)?.map(volumeSpec),
     day0: day0For(vm, template),
     placementId: policy && ctx.resources.find(placementKey(policy, vm.site))?.id,
     zone: group?.placement?.find(({ zone }) => zone)?.zone,
     host: pinned?.host,
     looseHost: pinned?.enforcement === 'loose' || undefined,
     placements: rulesListVms ? strictPlacements(ctx, vm, config) : undefined,
-    datastore: group?.volumes?.volume?.[0]?.name,
+    datastore: datastores ? group?.volumes?.volume?.[0]?.name : undefined,
   };
 }

@@ -1,16 +1,22 @@
 import type { EventType } from '@refit/messages';
+import { STAGES } from '../config/hooks.ts';
 import { placementKey, policiesFor } from '../config/placements.ts';
+import { boots } from '../config/volumes.ts';
 import { about, emit } from '../output/events.ts';
 import { booting, changeVm, distrustTemplate, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { owe } from '../state/hooks.ts';
+import { ownVolumes, partsInUse, sparesOf, takeSpare, volumePart } from '../state/parts.ts';
 import type { Vm, VmDefinition } from '../state/records.ts';
 import type { Cause, TaskOf } from '../state/task.ts';
 import { bindValues } from '../state/templates.ts';
+import { setVolumes, volumesUnder } from '../state/volumes.ts';
 import { uuidFrom } from '../util/ids.ts';
 import { DONE, type TaskResult, type VimTaskHandler } from './handler.ts';
 import { afterRemaking } from './outage.ts';
 import { beginChange } from './power.ts';
-import { portHandle, vmHandle, vmSpec } from './specs.ts';
+import { discarding } from './spares.ts';
+import { vmHandle, vmSpec } from './specs.ts';
 
 const DEPLOYED = {
   request: 'VM_DEPLOYED',
@@ -40,9 +46,10 @@ function definitionOf({
   valueIndexes = {},
   mark,
   nics,
+  volumes,
   muted,
 }: Vm): VmDefinition {
-  return { name, group, index, born, site, template, valueIndexes, mark, nics, muted };
+  return { name, group, index, born, site, template, valueIndexes, mark, nics, volumes, muted };
 }
 
 function noValueLeft(vm: string, variable: string): TaskResult {
@@ -84,8 +91,13 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
   leavesPartialState: true,
   lane: ({ vm, definition }, ctx) => bootLane(ctx, definition ?? ctx.vms.find(vm)),
 
-  undo: ({ vm, definition, cause }) =>
-    cause?.by === 'recovery' ? [] : [{ kind: 'delete_vm', vm, keepPorts: !definition, cause }],
+  undo({ vm, definition, cause }) {
+    if (cause?.by === 'recovery') return [];
+    const volumes = definition
+      ? ownVolumes(definition).map((one) => discarding(definition, volumePart(one)))
+      : [];
+    return [{ kind: 'delete_vm', vm, keepPorts: !definition, cause }, ...volumes];
+  },
 
   begin({ vm: name, definition, template: chosen }, ctx) {
     const old = ctx.vms.find(name);
@@ -102,8 +114,13 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
       // A new template may answer only to the new KPI, and has to prove itself by that.
       formerKpi: template === vm.template ? old?.formerKpi : undefined,
     };
+    setVolumes(ctx, name, volumesUnder(vm, ctx.templates.get(template)));
+    const { volumes, software } = ctx.vms.get(name);
     changeVm(ctx, name, {
       ...(definition ?? fresh),
+      volumes,
+      // A new disk has what the group's image and hooks give it.
+      software: volumes?.some(({ declared }) => boots(declared)) ? software : undefined,
       template,
       ...bound,
       status: 'creating',
@@ -117,7 +134,7 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
     return { site: vm.site, subject: name, operation: { kind: 'create_vm', vm: vmSpec(ctx, vm) } };
   },
 
-  done({ vm: name, cause }, ctx, { instance: made }) {
+  done({ vm: name, cause }, ctx, { instance: made, volumeIds = [] }) {
     if (!made) throw new Error('The executor reported no VM.');
     const { nics: actual, ...instance } = made;
     const planned = ctx.vms.get(name);
@@ -126,7 +143,13 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
       unplugged: undefined,
       actual: actual.find(({ nicid }) => nicid === nic.declared.nicid),
     }));
-    const vm = rewatch(ctx, name, { instance, nics, ...booting(ctx, planned, false) });
+    const volumes = planned.volumes?.map((volume, at) => ({
+      ...volume,
+      id: volumeIds[at],
+      inDoubt: undefined,
+    }));
+    const vm = rewatch(ctx, name, { instance, nics, volumes, ...booting(ctx, planned, false) });
+    owe(ctx, name, STAGES.vmAlive);
     const message = `VIM Driver: VM successfully created, VM Name: [${name}]`;
     emit(ctx, DEPLOYED[cause?.by ?? 'request'], message, about(vm, cause));
   },
@@ -169,15 +192,20 @@ export const deleteVm: VimTaskHandler<TaskOf<'delete_vm'>> = {
 
   request({ vm: name, keepPorts }, ctx) {
     const vm = ctx.vms.get(name);
-    const ports =
-      keepPorts || !ctx.vim(vm.site).ports ? [] : [...vm.nics, ...(vm.sparePorts ?? [])].map(portHandle);
+    const parts = keepPorts ? [] : [...partsInUse(ctx, vm), ...sparesOf(ctx, name)];
+    const ports = parts.flatMap(({ kind, ...handle }) => (kind === 'port' ? handle : []));
     return { site: vm.site, subject: name, operation: { kind: 'delete_vm', vm: vmHandle(ctx, vm), ports } };
   },
 
   done({ vm: name, keepPorts, cause }, ctx) {
     const vm = ctx.vms.get(name);
     if (keepPorts) changeVm(ctx, name, { status: 'absent', statusBefore: undefined, instance: undefined });
-    else ctx.vms.delete(name);
+    else {
+      for (const { mark } of sparesOf(ctx, name, 'port')) takeSpare(ctx, name, mark);
+      // Its volumes become spares, so that a rollback can give them back.
+      setVolumes(ctx, name, []);
+      ctx.vms.delete(name);
+    }
     const type = undeployed(cause);
     if (!type || !vm.instance) return;
     const message = cause

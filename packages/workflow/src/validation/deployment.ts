@@ -4,6 +4,7 @@ import { policiesOf } from '../config/placements.ts';
 import { startupLevels } from '../config/startup.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { checkGroup } from './group.ts';
+import { checkPolicies } from './hooks.ts';
 import { checkNetworks } from './networks.ts';
 
 /**
@@ -16,6 +17,7 @@ export function checkConfig(proposal: Proposal, config: Deployment, groups: read
   if (!fits()) return false;
   for (const group of groups) checkGroup(proposal, config, group);
   checkNetworks(proposal, config, groups);
+  checkPolicies(proposal, [], proposal.ctx.config.find(), config);
   return fits();
 }
 

@@ -1,11 +1,13 @@
 import type { Deployment, Path, VmGroup } from '@refit/model';
-import { groupPath, interfacePath, interfacesOf, sizeOf } from '../config/accessors.ts';
+import { groupNamed, groupPath, interfacePath, interfacesOf, sizeOf } from '../config/accessors.ts';
 import { ipValue, isIpv6, prefixLength } from '../config/addresses.ts';
 import { policiesFor } from '../config/placements.ts';
 import { IP, poolsOf } from '../config/pools.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { checkDay0 } from './day0.ts';
+import { checkPolicies } from './hooks.ts';
 import { checkMonitoring } from './monitoring.ts';
+import { checkVolumes } from './volumes.ts';
 
 const VMWARE_NICS = 10;
 
@@ -17,6 +19,8 @@ export function checkGroup(proposal: Proposal, config: Deployment, group: VmGrou
   checkPortSecurity(proposal, group);
   checkMonitoring(proposal, group);
   checkDay0(proposal, group);
+  checkVolumes(proposal, config, group);
+  checkPolicies(proposal, groupPath(group.name), groupNamed(proposal.ctx.config.find(), group.name), group);
 }
 
 function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void {
@@ -33,7 +37,7 @@ function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void 
     );
     return;
   }
-  const { name, rulesListVms, ports, datastores, needsFlavor, choosesHost } = ctx.vim(site);
+  const { name, rulesListVms, ports, needsFlavor, choosesHost } = ctx.vim(site);
   const unsupported = (path: Path, what: string): void =>
     proposal.reject(
       path,
@@ -41,7 +45,6 @@ function checkVim(proposal: Proposal, config: Deployment, group: VmGroup): void 
       'operation-not-supported',
     );
 
-  if (group.volumes && !datastores) unsupported(at('volumes'), 'Refit does not attach volumes');
   if (needsFlavor && !connector.simulated && group.flavor === undefined) {
     proposal.reject(at('flavor'), `${name} needs a flavor for each VM. Name one.`, 'missing-element');
   }

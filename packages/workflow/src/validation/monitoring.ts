@@ -1,7 +1,10 @@
+import { ADDRESS_PAIR, SCRIPT_SUCCESS } from '@refit/messages';
 import type { Kpi, Path, VmGroup } from '@refit/model';
-import { groupNamed, groupPath, interfacesOf } from '../config/accessors.ts';
+import { groupNamed, groupPath, interfacesOf, propertiesOf } from '../config/accessors.ts';
 import {
   actionsFor,
+  collectorOf,
+  holdsAt,
   kpisOf,
   livenessOf,
   parseAction,
@@ -11,6 +14,7 @@ import {
 } from '../config/kpis.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { same } from '../util/same.ts';
+import { warnOfOverrides } from './hooks.ts';
 
 function kpiPath({ name }: VmGroup, event_name: string, ...below: string[]): Path {
   return groupPath(name, 'kpi_data', { name: 'kpi', keys: { event_name } }, ...below);
@@ -25,7 +29,7 @@ export function checkMonitoring(proposal: Proposal, group: VmGroup): void {
     if (!collectors.some((known) => known.toLowerCase() === type.toLowerCase())) {
       proposal.reject(
         at('metric_collector', 'type'),
-        `No collector is named "${type}". Use one of ${collectors.join(', ')}, or define it under "collectors" in the configuration.`,
+        `No collector is named "${type}". Use one of ${collectors.join(', ')}, or define it under "collectors" or in "collector_files" in the configuration.`,
         'invalid-value',
       );
     }
@@ -47,7 +51,10 @@ export function checkMonitoring(proposal: Proposal, group: VmGroup): void {
   const old = groupNamed(proposal.ctx.config.find(), group.name);
   // A KPI that an earlier release accepted must not stand in the way of other edits.
   if (!same([old?.kpi_data, old?.rules], [group.kpi_data, group.rules]))
-    for (const kpi of kpisOf(group)) checkSatisfiable(proposal, group, kpi);
+    for (const kpi of kpisOf(group)) {
+      checkSatisfiable(proposal, group, kpi);
+      checkScript(proposal, group, kpi);
+    }
   for (const { set, kpi, actions } of rulesOf(group)) {
     const path = groupPath(group.name, 'rules', set, { name: 'rule', keys: { event_name: kpi } });
     if (!kpis.some(({ event_name }) => event_name === kpi))
@@ -56,11 +63,33 @@ export function checkMonitoring(proposal: Proposal, group: VmGroup): void {
       const known = [...RULE_ACTIONS.keys()].join(', ');
       proposal.reject(
         path,
-        `"${action}" is not an action, and Refit runs no scripts. Write TRUE, FALSE or ALWAYS, then one of: ${known}.`,
+        `"${action}" is not an action, and a rule runs no scripts. Write TRUE, FALSE or ALWAYS, then one of: ${known}.`,
         'invalid-value',
       );
     }
   }
+}
+
+function checkScript(proposal: Proposal, group: VmGroup, kpi: Kpi): void {
+  const { event_name, metric_cond, metric_value, metric_collector } = kpi;
+  const collector = collectorOf(proposal.ctx.environment, kpi);
+  const path = kpiPath(group, event_name, 'metric_collector', 'properties');
+  if (collector?.probe !== 'script') {
+    if (collector && metric_collector.properties)
+      proposal.warn(
+        path,
+        `These are stored, but only a script collector takes properties, and ${metric_collector.type} is none.`,
+      );
+    return;
+  }
+  warnOfOverrides(proposal, path, [ADDRESS_PAIR], propertiesOf(metric_collector));
+  if (collector.measures || kpi !== livenessOf(group) || holdsAt(kpi, SCRIPT_SUCCESS)) return;
+  proposal.reject(
+    kpiPath(group, event_name, 'metric_value'),
+    `${metric_collector.type} gives its script's exit status, which is 0 for a VM that is alive, so with ` +
+      `"${metric_cond} ${metric_value}" every healthy VM would count as failed. Use EQ 0.`,
+    'invalid-value',
+  );
 }
 
 /** A KPI that does not hold for a healthy VM would have every VM of the group recovered, over and over. */

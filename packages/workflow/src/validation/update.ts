@@ -15,6 +15,7 @@ import type { Proposal } from '../planning/proposal.ts';
 import { networkSite } from '../planning/resources.ts';
 import { same } from '../util/same.ts';
 import { type Remedy, refusalInError } from './error-state.ts';
+import { isVolumeChange, volumeRefusal } from './volumes.ts';
 
 export interface Edited {
   readonly before: Deployment;
@@ -42,6 +43,11 @@ export function checkUpdate(proposal: Proposal, edited: Edited): void {
 function refusal(proposal: Proposal, edited: Edited, change: ClassifiedChange): string | undefined {
   const { update, path } = change;
   const { remedy } = edited;
+  const vim = vimOf(proposal, edited, change);
+  if (isVolumeChange(change) && !vim?.datastores) {
+    const reason = volumeRefusal(proposal, edited, change, remedy?.corrects(change) === true);
+    if (reason || !update) return reason;
+  }
   if (!update) {
     const name = path.find((segment) => segment.name.startsWith('locator'))?.name ?? path.at(-1)?.name;
     const owner = change.network === undefined ? 'VM group' : 'network or subnet';
@@ -52,7 +58,6 @@ function refusal(proposal: Proposal, edited: Edited, change: ClassifiedChange): 
   const inError = remedy && refusalInError(proposal, remedy, edited, change);
   if (inError) return inError;
 
-  const vim = vimOf(proposal, edited, change);
   const needed: UpdateKind = remedy && update === 'delete_group' ? 'delete_group_in_error' : update;
   const movesCards = vim && !vim.ports && supports(vim, 'update_interface');
   if (movesCards && isPool(path) && followsMove(edited, change)) {

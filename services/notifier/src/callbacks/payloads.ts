@@ -1,8 +1,7 @@
-import { createHmac } from 'node:crypto';
 import type { DeploymentView, Event, Result } from '@refit/messages';
 import { type EscSubject, escDeployment, escHeaders } from '@refit/messages';
 import { NETCONF_NAMESPACE, printXml } from '@refit/model';
-import type { WebhookKey } from '@refit/runtime';
+import { signatureHeaders, type WebhookKey } from '@refit/runtime';
 import type { Subscription } from '@refit/store';
 import { asJson, asXml } from '../topic-messages.ts';
 
@@ -17,7 +16,6 @@ export type EscCallback = Exclude<Subscription, Webhook>;
 
 const contentType = ({ format }: Subscription): string => `application/${format}; charset=UTF-8`;
 
-/** Signed as Standard Webhooks describes, so that its libraries can verify it. */
 export function webhookPayload(webhook: Webhook, event: Event, key: WebhookKey): Payload {
   if (key.id !== webhook.keyId) {
     const advice = 'Give every gateway and notifier the same REFIT_WEBHOOK_KEY, or subscribe again.';
@@ -26,14 +24,8 @@ export function webhookPayload(webhook: Webhook, event: Event, key: WebhookKey):
     );
   }
   const body = webhook.format === 'xml' ? asXml(event) : asJson(event);
-  const timestamp = String(Math.floor(Date.now() / 1000));
-  const signature = createHmac('sha256', key.secretOf(webhook.id)).update(`${event.id}.${timestamp}.${body}`);
-  const headers = {
-    'content-type': contentType(webhook),
-    'webhook-id': event.id,
-    'webhook-timestamp': timestamp,
-    'webhook-signature': `v1,${signature.digest('base64')}`,
-  };
+  const signature = signatureHeaders(key.secretOf(webhook.id), event.id, body);
+  const headers = { 'content-type': contentType(webhook), ...signature };
   return { headers, body };
 }
 

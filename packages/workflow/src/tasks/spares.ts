@@ -1,0 +1,80 @@
+import type { DecisionContext } from '../state/context.ts';
+import { findSpare, keepSpare, portPart, takeSpare, volumePart } from '../state/parts.ts';
+import type { Part, VmDefinition, VmVolume } from '../state/records.ts';
+import type { Task, TaskOf } from '../state/task.ts';
+import { bootVolumeChange } from '../state/volumes.ts';
+import { DONE, type VimTaskHandler } from './handler.ts';
+import { announceFailure } from './nics.ts';
+import { requestPort } from './ports.ts';
+import { volumeSpec } from './specs.ts';
+
+// Making a port or a volume that no VM uses yet, and deleting one that no VM uses any more.
+
+export function discarding({ name: vm, site }: Pick<VmDefinition, 'name' | 'site'>, part: Part): Task {
+  return { kind: 'delete_spare', vm, site, part };
+}
+
+export const createPort: VimTaskHandler<TaskOf<'create_port'>> = {
+  leavesPartialState: true,
+  undo: ({ vm, nic }, ctx) => [discarding(ctx.vms.get(vm), portPart(nic))],
+  begin({ vm, nic }, ctx) {
+    keepSpare(ctx, ctx.vms.get(vm), portPart({ ...nic, actual: undefined }));
+    return undefined;
+  },
+  request: requestPort,
+  failed: announceFailure,
+};
+
+/** Undefined if the VM needs no new volume. */
+function volumeOf(task: TaskOf<'create_volume'>, ctx: DecisionContext): VmVolume | undefined {
+  if ('volume' in task) return task.volume;
+  return bootVolumeChange(ctx.vms.get(task.vm), ctx.templates.get(task.template))?.fresh;
+}
+
+/** A volume that the VM has had before holds data, so an undo must not delete it. */
+export function isNewVolume(ctx: DecisionContext, vm: string, { mark, id }: VmVolume): boolean {
+  const inUse = ctx.vms.find(vm)?.volumes?.find((volume) => volume.mark === mark);
+  return (id ?? inUse?.id ?? findSpare(ctx, vm, mark)?.id) === undefined;
+}
+
+export const createVolume: VimTaskHandler<TaskOf<'create_volume'>> = {
+  leavesPartialState: true,
+  undo(task, ctx) {
+    const volume = volumeOf(task, ctx);
+    return volume && isNewVolume(ctx, task.vm, volume)
+      ? [discarding(ctx.vms.get(task.vm), volumePart(volume))]
+      : [];
+  },
+  begin(task, ctx) {
+    const [vm, volume] = [ctx.vms.get(task.vm), volumeOf(task, ctx)];
+    if (!volume || !isNewVolume(ctx, vm.name, volume) || vm.volumes?.some(({ mark }) => mark === volume.mark))
+      return DONE;
+    keepSpare(ctx, vm, volumePart(volume));
+    return undefined;
+  },
+  request: (task, ctx) => ({
+    site: ctx.vms.get(task.vm).site,
+    subject: task.vm,
+    operation: { kind: 'create_volume', volume: volumeSpec(volumeOf(task, ctx) as VmVolume) },
+  }),
+  done(task, ctx, { id }) {
+    keepSpare(ctx, ctx.vms.get(task.vm), volumePart({ ...(volumeOf(task, ctx) as VmVolume), id }));
+  },
+  failed: announceFailure,
+};
+
+export const deleteSpare: VimTaskHandler<TaskOf<'delete_spare'>> = {
+  leavesPartialState: true,
+  begin({ vm, part }, ctx) {
+    if (!findSpare(ctx, vm, part.mark)) return DONE;
+    if (part.kind === 'volume' && ctx.run.get().phase === 'working') ctx.run.patch({ committed: true });
+    return undefined;
+  },
+  request({ vm, site, part }, ctx) {
+    const { kind, ...handle } = findSpare(ctx, vm, part.mark) ?? part;
+    return { site, subject: vm, operation: { kind: 'delete', what: kind, handle } };
+  },
+  done({ vm, part }, ctx) {
+    takeSpare(ctx, vm, part.mark);
+  },
+};
