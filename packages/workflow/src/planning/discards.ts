@@ -57,7 +57,8 @@ function changeOf({ ctx, templates }: Proposal, task: Task): { frees?: Discard[]
  */
 function leftovers({ ctx, request, completed, config }: Proposal, remade: ReadonlySet<string>): Discard[] {
   const { intent, options, user } = request;
-  const everywhere = (config && !config.value) || (options.rollout !== undefined && ['edit', 'resume'].includes(intent.kind));
+  const everywhere =
+    (config && !config.value) || (options.rollout !== undefined && ['edit', 'resume'].includes(intent.kind));
   return ctx.spares.all().flatMap(({ parts, ...owner }) => {
     const vm = ctx.vms.find(owner.vm);
     const proven = !vm || hasBeenAlive(vm) || remade.has(vm.name);

@@ -21,7 +21,9 @@ export function faultsOf(ctx: DecisionContext, views: readonly VmView[]): Fault[
     failures.length === 0 && ctx.head.unfinished.length > 0 && !ctx.plan.find()
       ? [{ message: 'A request left work undone.', requestId: ctx.lastFailure.find()?.ids.at(-1) }]
       : [];
-  const hooks = ctx.owed.all().flatMap(({ vm, failure }) => (failure ? { message: failure, vm: vm || undefined } : []));
+  const hooks = ctx.owed
+    .all()
+    .flatMap(({ vm, failure }) => (failure ? { message: failure, vm: vm || undefined } : []));
   return [...requests, ...unexplained, ...hooks, ...views.flatMap((view) => vmFault(ctx, view) ?? [])];
 }
 
