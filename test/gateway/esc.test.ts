@@ -182,7 +182,7 @@ test("refusals have ESC's codes", async () => {
       { service_operation: { operation: 'explode' } },
     ],
     [404, 'no VM', 'POST', '/acme/deployments/vm/none', { operation: 'stop' }],
-    ...['tenants/t', 'images/i', 'flavors', 'networks/n', 'acme/subnets/s', 'acme/volumes/v'].map(
+    ...['images/i', 'flavors', 'networks/n', 'acme/subnets/s', 'acme/volumes/v'].map(
       (path) => [400, 'out of scope', 'POST', `/${path}`, '<thing/>'] as const,
     ),
   ] as const;

@@ -1,3 +1,4 @@
+import type { Tenant } from '@refit/model';
 import type { DeploymentRef } from './common.ts';
 import type { EventType, EventVm } from './events.ts';
 import type { DeploymentView } from './views.ts';
@@ -48,6 +49,17 @@ export function escDeployment({
     internal_deployment_id: internalId,
     internal_tenant_id: tenant,
     service_state_machine_state: view?.state,
+  };
+}
+
+/** A tenant as ESC's REST API gives it. Its internal id is its name. */
+export function escTenant({ name, description }: Tenant, eventType?: EventType): object {
+  return {
+    description,
+    enabled: eventType !== 'DELETE_TENANT',
+    event_type: eventType,
+    internal_tenant_id: name,
+    name,
   };
 }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { formatSchema } from './common.ts';
+import { type DeploymentRef, formatSchema } from './common.ts';
 import { nicSchema } from './resources.ts';
 
 export const eventTypeSchema = z.enum([
@@ -33,6 +33,8 @@ export const eventTypeSchema = z.enum([
   'VM_MONITOR_UNSET',
   'SERVICE_STOPPED',
   'SERVICE_MONITOR_UNSET',
+  'CREATE_TENANT',
+  'DELETE_TENANT',
 ]);
 export type EventType = z.infer<typeof eventTypeSchema>;
 
@@ -51,10 +53,11 @@ export const escEventSchema = z.object({
   status_message: z.string(),
   network: z.string().optional(),
   subnet: z.string().optional(),
-  depname: z.string(),
+  /** A tenant's own events have neither this nor `depid`. */
+  depname: z.string().optional(),
   tenant: z.string(),
   tenant_id: z.string().optional(),
-  depid: z.string(),
+  depid: z.string().optional(),
   vm_group: z.string().optional(),
   vm_source: eventVmSchema.optional(),
   vm_target: eventVmSchema.optional(),
@@ -71,7 +74,7 @@ export const eventSchema = z.object({
   format: formatSchema,
   /** The event's place in the log. Unique, and the same on every delivery. */
   id: z.string(),
-  /** Counts a deployment's events from 1, without gaps. */
+  /** Counts a deployment's events, or a tenant's own, from 1 and without gaps. */
   seq: z.int(),
   eventTime: z.string(),
   /** The request's id; for work that Refit starts itself, an id that begins with `auto-`. */
@@ -85,6 +88,13 @@ export type Event = z.infer<typeof eventSchema>;
 /** An event before the log has given it a place. */
 export type NewEvent = Omit<Event, 'id'>;
 
+/** A tenant's own events are filed as those of a deployment with this name, which none can have. */
+export const NO_DEPLOYMENT = '';
+
+export function deploymentOf({ tenant, depname = NO_DEPLOYMENT }: EscEvent): DeploymentRef {
+  return { tenant, name: depname };
+}
+
 /** What is left out matches all. */
 export interface EventFilter {
   readonly tenant?: string;
@@ -95,7 +105,7 @@ export interface EventFilter {
 export function passes({ tenant, deployment, types }: EventFilter, { escEvent }: Event): boolean {
   return (
     (tenant ?? escEvent.tenant) === escEvent.tenant &&
-    (deployment ?? escEvent.depname) === escEvent.depname &&
+    (deployment === undefined || deployment === deploymentOf(escEvent).name) &&
     (types?.includes(escEvent.event.type) ?? true)
   );
 }

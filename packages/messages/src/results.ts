@@ -130,6 +130,8 @@ export const resultSchema = reportSchema.extend({
   deployments: z.array(
     deploymentRefSchema.extend({ status: statusSchema, accepted: z.boolean(), revision: z.int().optional() }),
   ),
+  /** The tenants that it creates, changes or deletes. */
+  tenants: z.array(z.string()).optional(),
   events: z.array(eventSchema),
   /** Only in the answer to `GET /v1/requests/{id}`, while it runs. */
   repeating: z.array(repeatingStepSchema).optional(),

@@ -13,12 +13,21 @@ function outOfScope(things: string, place: string): z.ZodOptional<z.ZodNever> {
 const otherNetworks = outOfScope('networks outside a deployment', "an interface's network");
 const otherVolumes = outOfScope('volumes outside a vm_group', "a vm_group's volume");
 
-const ignoredFlag = about('Accepted for the sake of files written for ESC, and ignored.', flag.optional());
+const storedFlag = about(
+  'It is stored and returned with a tenant that was created, and has no effect: Refit makes no project on the VIM.',
+  flag.optional(),
+);
 
-const tenant = container({
+/** What is stored of a tenant itself. */
+export const tenantSchema = container({
   name: about("The tenant's name. It need not be the name of a project on the VIM.", name),
-  managed_resource: ignoredFlag,
-  vim_mapping: ignoredFlag,
+  description: about('Any text about the tenant.', text.max(1024).optional()),
+  managed_resource: storedFlag,
+  vim_mapping: storedFlag,
+});
+export type Tenant = z.infer<typeof tenantSchema>;
+
+const tenant = tenantSchema.extend({
   networks: otherNetworks,
   volumes: otherVolumes,
   services: registeredService,
@@ -33,14 +42,14 @@ const tenant = container({
   ),
 });
 
-/** The part of the model above the deployments. None of it is stored. */
+/** The part of the model above the deployments. */
 export const datamodelSchema = container({
   version: about('Accepted for the sake of files written for ESC, and ignored.', text.optional()),
   tenants: about(
-    'The tenants whose deployments the document describes.',
+    'The tenants that the document describes.',
     container({
       tenant: about(
-        'A name under which deployments are grouped, and by which access to them is granted. It does not have to be created first.',
+        'A name under which deployments are grouped, and by which access to them is granted. It does not have to be created first. It is created by sending it without deployments, or with a `description`.',
         list(['name'], tenant),
       ),
     }).optional(),

@@ -15,8 +15,17 @@ export interface Difference {
  * descended into; a leaf-list is one value. Secrets appear only as their length.
  */
 export function diff(before: Deployment | undefined, after: Deployment | undefined): Difference[] {
+  return diffEntry(deploymentNode, before, after, []);
+}
+
+export function diffEntry(
+  node: SchemaNode,
+  before: Data | undefined,
+  after: Data | undefined,
+  path: Path,
+): Difference[] {
   const found: Difference[] = [];
-  compareEntry(deploymentNode, before, after, [], found);
+  compareEntry(node, before, after, path, found);
   return found;
 }
 

@@ -1,5 +1,5 @@
 export { canonicalIp, canonicalMac } from './canonical.ts';
-export { type Action, datamodelSchema, escActions } from './datamodel.ts';
+export { type Action, datamodelSchema, escActions, type Tenant, tenantSchema } from './datamodel.ts';
 export * from './diff.ts';
 export * from './edit/apply.ts';
 export {
@@ -9,13 +9,14 @@ export {
   removesDeployment,
   replacementEdit,
 } from './edit/edit.ts';
+export * from './edit/tenant.ts';
 export * from './limits.ts';
 export * from './namespaces.ts';
 export { container, leafList, list } from './nodes.ts';
 export * from './path.ts';
 export * from './print.ts';
 export { excerpt, type Problem, problemSchema, UnreadableError } from './problem.ts';
-export type { Command } from './read/command.ts';
+export { type Command, tenantsOfEdit } from './read/command.ts';
 export * from './read/request.ts';
 export * from './schema.ts';
 export { decode as decodeBody } from './syntax/decode.ts';

@@ -5,14 +5,12 @@ export interface Segment {
 }
 export type Path = readonly Segment[];
 
+export function tenantPath(name: string): Path {
+  return [{ name: 'esc_datamodel' }, { name: 'tenants' }, { name: 'tenant', keys: { name } }];
+}
+
 export function deploymentPath(tenant: string, name: string): Path {
-  return [
-    { name: 'esc_datamodel' },
-    { name: 'tenants' },
-    { name: 'tenant', keys: { name: tenant } },
-    { name: 'deployments' },
-    { name: 'deployment', keys: { name } },
-  ];
+  return [...tenantPath(tenant), { name: 'deployments' }, { name: 'deployment', keys: { name } }];
 }
 
 /** The path as XPath. */

@@ -1,3 +1,4 @@
+import type { Tenant } from './datamodel.ts';
 import { ESC_NAMESPACE, NOTIFICATION_NAMESPACE } from './namespaces.ts';
 import type { Deployment } from './schema.ts';
 import { NOT_XML } from './syntax/characters.ts';
@@ -69,15 +70,23 @@ function printElements(key: string, value: unknown, margin: string, declaration 
     : `${margin}<${name}${declaration}/>`;
 }
 
-/** The content of `esc_datamodel` for these deployments, in the schema's order with keys first. */
-export function datamodelOf(deployments: readonly TenantDeployment[]): { tenants?: object } {
-  const byTenant = new Map<string, unknown[]>();
+/** The content of `esc_datamodel` for these deployments and tenants, in the schema's order with keys first. */
+export function datamodelOf(
+  deployments: readonly TenantDeployment[],
+  tenants: readonly Tenant[] = [],
+): { tenants?: object } {
+  const own = new Map(tenants.map((tenant) => [tenant.name, tenant]));
+  const byTenant = new Map<string, unknown[]>(tenants.map(({ name }) => [name, []]));
   for (const { tenant, config } of deployments) {
     const configs = byTenant.get(tenant) ?? [];
     configs.push(inSchemaOrder(deploymentNode, config));
     byTenant.set(tenant, configs);
   }
-  const tenant = [...byTenant].map(([name, deployment]) => ({ name, deployments: { deployment } }));
+  const tenant = [...byTenant].map(([name, deployment]) => ({
+    name,
+    ...own.get(name),
+    deployments: deployment.length > 0 ? { deployment } : undefined,
+  }));
   return tenant.length > 0 ? { tenants: { tenant } } : {};
 }
 

@@ -71,6 +71,7 @@ describe('the same deployment', () => {
       { config: { deployment: { '@xmlns': ESC_NAMESPACE, ...config } } },
     ],
   ])('%s', (_, body) => {
+    const flagged = String(body).includes('vim_mapping');
     expect(accepted(body)).toStrictEqual({
       ok: true,
       warnings: [],
@@ -78,6 +79,7 @@ describe('the same deployment', () => {
         kind: 'edit',
         deletedTenants: [],
         edits: [{ tenant: 'admin', name: 'edge', edit: expect.anything() }],
+        ...(flagged && { tenantEdits: [{ name: 'admin', edit: expect.anything(), creates: false }] }),
       },
     });
     expect(configOf(body)).toStrictEqual(config);
@@ -265,7 +267,16 @@ describe('operations', () => {
 
   it.each(['tenant', 'deployments'])('reads a delete of %s as undeploying the tenant', (element) => {
     const body = datamodel(plain).replace(`<${element}>`, `<${element} nc:operation="delete">`);
-    expect(accepted(body).command).toEqual({ kind: 'edit', edits: [], deletedTenants: ['admin'] });
+    const tenantEdits =
+      element === 'tenant'
+        ? [{ name: 'admin', edit: { '@operation': 'remove', name: 'admin' }, creates: false }]
+        : undefined;
+    expect(accepted(body).command).toEqual({
+      kind: 'edit',
+      edits: [],
+      deletedTenants: ['admin'],
+      tenantEdits,
+    });
   });
 
   it.each([

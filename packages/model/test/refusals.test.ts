@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { REQUEST_LIMITS } from '../src/index.ts';
-import { accepted, BASE, datamodel, day0, edge, group, inGroup, refusal } from './support.ts';
+import { accepted, BASE, day0, edge, group, inGroup, refusal } from './support.ts';
 
 const FW = `${BASE}/vm_group[name='fw']`;
 const nic = (content: string) =>
@@ -55,7 +55,6 @@ describe('what Refit does not do', () => {
       'out of scope',
     ]),
     ['<config><esc_system_config/></config>', 'out of scope'],
-    [datamodel(''), 'out of scope'],
     [
       `<edit-config><target><candidate/></target><config>${edge()}</config></edit-config>`,
       'only datastore is running',

@@ -12,7 +12,7 @@ export * from './ledger/ledger.ts';
 export * from './ledger/member-lease.ts';
 export * from './ledger/pushed-values.ts';
 export { MOST_LISTED_REQUESTS, type RequestList } from './ledger/request-index.ts';
-export { requestDigest } from './ledger/requests.ts';
+export { type NewRequest, requestDigest } from './ledger/requests.ts';
 export type { Admission, RequestIdentity } from './ledger/result.ts';
 export * from './ledger/subscriptions.ts';
 export type { WatchChanges } from './ledger/watches.ts';

@@ -3,6 +3,7 @@ import { asyncApi } from './documents/asyncapi.ts';
 import { openApi } from './documents/openapi.ts';
 import type { InternalIds } from './esc/internal-ids.ts';
 import { escRoutes, outOfScopeRoutes } from './esc/routes.ts';
+import { escTenantRoutes } from './esc/tenants.ts';
 import { JSON_TYPE, type Route, route } from './http/route.ts';
 import { healthRoutes } from './http/system-routes.ts';
 import { aboutRoutes } from './v1/about.ts';
@@ -13,11 +14,13 @@ import { eventRoutes } from './v1/events.ts';
 import { pushRoute } from './v1/metrics.ts';
 import { requestRoutes } from './v1/requests.ts';
 import { subscriptionRoutes } from './v1/subscriptions.ts';
+import { tenantRoutes } from './v1/tenants.ts';
 
 /** The whole HTTP API. */
 export function apiRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
   const documented: Route[] = [
     ...requestRoutes(services),
+    ...tenantRoutes(services),
     ...deploymentRoutes(services),
     ...actionRoutes(services),
     pushRoute(services),
@@ -28,6 +31,7 @@ export function apiRoutes(services: GatewayServices, internalIds: InternalIds): 
     documentRoute('OpenAPI', () => openApi(documented)),
     documentRoute('AsyncAPI', () => asyncApi(services.host.settings.REFIT_NAMESPACE)),
     ...escRoutes(services, internalIds),
+    ...escTenantRoutes(services, internalIds),
     ...healthRoutes(services),
   ];
   return [...documented, ...outOfScopeRoutes()];

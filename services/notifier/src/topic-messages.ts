@@ -1,5 +1,5 @@
 import type { Destination, Message } from '@refit/bus';
-import { type Event, escapeWord, type Result } from '@refit/messages';
+import { type Event, escapeWord, NO_DEPLOYMENT, type Result } from '@refit/messages';
 import { printNotification } from '@refit/model';
 
 export type Publication = readonly [to: Destination, message: Message];
@@ -16,7 +16,7 @@ export function eventPublications(event: Event): Publication[] {
   const {
     status,
     tenant,
-    depname,
+    depname = NO_DEPLOYMENT,
     event: { type },
   } = event.escEvent;
   const key = routingKey(`${type}.${status}`, tenant, depname);

@@ -76,7 +76,8 @@ export class RequestIntake {
     const newRequests = routed.map(({ identity, reply, routing }) => {
       const inputs = 'inputs' in routing ? routing.inputs : [];
       const inboxWrites = inputs.flatMap(({ deployment, input }) => inbox.addWrites(deployment, input));
-      return { identity, reply, inboxWrites, admission: admissionOf(routing) };
+      const tenants = 'inputs' in routing ? routing.tenants : undefined;
+      return { identity, reply, inboxWrites, tenants, admission: admissionOf(routing) };
     });
     const admitted = await requests.admit(newRequests);
     for (const { identity, admission } of newRequests.filter((_, at) => admitted[at])) {
@@ -112,5 +113,7 @@ export class RequestIntake {
 function admissionOf(routing: Routing): Admission {
   if ('problems' in routing) return { status: 'rejected', problems: routing.problems };
   const deployments = routing.inputs.map(({ deployment }) => deployment);
-  return deployments.length > 0 ? { deployments } : { status: 'succeeded', problems: [] };
+  return deployments.length > 0
+    ? { deployments }
+    : { status: routing.dryRun ? 'planned' : 'succeeded', problems: [] };
 }

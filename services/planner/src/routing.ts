@@ -8,9 +8,11 @@ import {
   type Problem,
   removalEdit,
   replacementEdit,
+  tenantsOfEdit,
 } from '@refit/model';
-import type { Ledger } from '@refit/store';
+import type { Ledger, NewRequest } from '@refit/store';
 import type { Input, Intent, Request } from '@refit/workflow';
+import { editTenants } from './tenant-edits.ts';
 
 export type RequestContext = Pick<Request, 'id' | 'options' | 'warnings'> & { readonly user: Principal };
 
@@ -19,7 +21,13 @@ interface RoutedInput {
   readonly input: Input;
 }
 
-export type Routing = { readonly inputs: readonly RoutedInput[] } | { readonly problems: readonly Problem[] };
+export type Routing =
+  | {
+      readonly inputs: readonly RoutedInput[];
+      readonly tenants?: NewRequest['tenants'];
+      readonly dryRun?: boolean;
+    }
+  | { readonly problems: readonly Problem[] };
 
 const missing = (message: string): Routing => ({ problems: [{ path: '/', message, code: 'data-missing' }] });
 
@@ -48,7 +56,16 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
 
   switch (command.kind) {
     case 'edit': {
-      const { edits, deletedTenants } = command;
+      const { edits, deletedTenants, tenantEdits } = command;
+      // Deployments report the request's warnings, if it names any.
+      const tenants =
+        tenantEdits &&
+        (await editTenants(
+          ledger,
+          { ...context, warnings: edits.length > 0 ? [] : context.warnings },
+          tenantEdits,
+        ));
+      if (tenants && 'problems' in tenants) return tenants;
       const all = deletedTenants.length > 0 ? await ledger.deployments.list() : [];
       const undeployed = all.filter(({ tenant }) => deletedTenants.includes(tenant));
       const warnings = warningsOfEach(context.warnings, edits);
@@ -56,7 +73,11 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
         ...edits.map((edit, at) => requestFor(edit, { kind: 'edit', edit }, warnings[at])),
         ...undeployed.map((ref) => editFor(ref, removalEdit(ref.name))),
       ];
-      return { inputs: [...new Map(inputs.map((one) => [deploymentKey(one.deployment), one])).values()] };
+      return {
+        inputs: [...new Map(inputs.map((one) => [deploymentKey(one.deployment), one])).values()],
+        tenants,
+        dryRun: context.options.dry_run,
+      };
     }
     case 'serviceAction':
       return { inputs: [requestFor(command, { kind: 'action', action: command.action })] };
@@ -111,13 +132,12 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
 /** Whether `route` reads the ledger for it. */
 export function needsLedger(command: Command): boolean {
   return command.kind === 'edit'
-    ? command.deletedTenants.length > 0
+    ? command.deletedTenants.length > 0 || command.tenantEdits !== undefined
     : command.kind !== 'serviceAction' && command.kind !== 'drift';
 }
 
 function tenantsOf(command: Command): string[] {
-  if (command.kind === 'edit')
-    return [...new Set([...command.edits.map(({ tenant }) => tenant), ...command.deletedTenants])];
+  if (command.kind === 'edit') return tenantsOfEdit(command);
   return 'tenant' in command ? [command.tenant] : [];
 }
 

@@ -99,14 +99,17 @@ export function showPlan(result: Result): string[] {
   const { changes, steps, warnings, deployments, revision, availability = [], plan_id } = result;
   const vms = (impact: PlannedStep['impact']): number =>
     steps.filter((step) => step.vm && step.impact === impact).length;
-  const names = deployments.map(({ tenant, name }) => `${tenant}/${name}`).join(', ');
+  const names = [
+    ...(result.tenants ?? []),
+    ...deployments.map(({ tenant, name }) => `${tenant}/${name}`),
+  ].join(', ');
   const summary = `${count(vms('creates'), 'VM')} to create, ${vms('interrupts')} to interrupt, ${vms('removes')} to delete.`;
   const guards = [
     ...(revision === undefined ? [] : [` To apply only at this revision, add --if-revision ${revision}.`]),
     ...(plan_id === undefined ? [] : [`\nTo apply only this plan, add --if-plan ${escapeControls(plan_id)}`]),
   ];
   return [
-    styled('bold', `Plan for ${names}`),
+    styled('bold', names ? `Plan for ${escapeControls(names)}` : 'Plan'),
     ...showDrift(result),
     ...(changes.length > 0 ? ['Changes:', ...showChanges(changes, deployments.length > 1)] : []),
     ...(steps.length > 0 ? ['Steps:', ...steps.flatMap(showStep)] : []),

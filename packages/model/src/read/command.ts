@@ -1,12 +1,21 @@
 import type { z } from 'zod';
 import { type Action, escActions, refitActions } from '../datamodel.ts';
 import type { DeploymentEdit, Edit } from '../edit/edit.ts';
+import type { TenantEdit } from '../edit/tenant.ts';
 import type { SchemaNode } from '../tree.ts';
 import type { Diagnostics } from './diagnostics.ts';
 
+interface EditCommand {
+  kind: 'edit';
+  edits: DeploymentEdit[];
+  /** The tenants that lose all their deployments. */
+  deletedTenants: string[];
+  tenantEdits?: TenantEdit[];
+}
+
 /** What a request asks for, as plain JSON data. */
 export type Command =
-  | { kind: 'edit'; edits: DeploymentEdit[]; deletedTenants: string[] }
+  | EditCommand
   | { kind: 'serviceAction'; tenant: string; name: string; action: Action }
   | { kind: 'vmAction'; vm: string; action: Action; force: boolean }
   | { kind: 'cancel'; requestId: string }
@@ -56,6 +65,17 @@ const ACTIONS: Readonly<Record<string, z.ZodType<Command>>> = {
     }),
   ),
 };
+
+/** Every tenant that an edit names. */
+export function tenantsOfEdit({ edits, deletedTenants, tenantEdits = [] }: EditCommand): string[] {
+  return [
+    ...new Set([
+      ...edits.map(({ tenant }) => tenant),
+      ...deletedTenants,
+      ...tenantEdits.map(({ name }) => name),
+    ]),
+  ];
+}
 
 export function isAction(node: SchemaNode): boolean {
   return Object.hasOwn(ACTIONS, node.name);

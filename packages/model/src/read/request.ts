@@ -118,9 +118,13 @@ function checkSize(
   { maxDeployments = Infinity }: ReadOptions,
   diagnostics: Diagnostics,
 ): void {
-  const count = command.kind === 'edit' ? command.edits.length + command.deletedTenants.length : 1;
+  if (command.kind !== 'edit') return;
+  const { edits, deletedTenants, tenantEdits = [] } = command;
+  const deployments = edits.length + deletedTenants.length;
+  const [count, what] =
+    tenantEdits.length > deployments ? [tenantEdits.length, 'tenants'] : [deployments, 'deployments'];
   if (count <= maxDeployments) return;
-  const message = `The request names ${count} deployments, and the limit is ${maxDeployments}. Split it, or raise limits.deployments_per_request.`;
+  const message = `The request names ${count} ${what}, and the limit is ${maxDeployments}. Split it, or raise limits.deployments_per_request.`;
   diagnostics.refuse([{ name: 'esc_datamodel' }, { name: 'tenants' }], undefined, 'too-big', message);
 }
 

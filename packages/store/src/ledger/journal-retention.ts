@@ -1,3 +1,4 @@
+import { deploymentOf } from '@refit/messages';
 import type { Limits, Logger } from '@refit/runtime';
 import { comparePositions, msOf, ORIGIN } from '../position.ts';
 import type { Store, Write } from '../store.ts';
@@ -100,6 +101,6 @@ function isLost({ position, event }: JournalEntry, follower: Follower, cursor: s
 function removalWrites({ position, event }: JournalEntry): Write[] {
   const erase: Write = { do: 'erase', log: JOURNAL, position };
   if (!event) return [erase];
-  const sortedSet = eventIndexKey({ tenant: event.escEvent.tenant, name: event.escEvent.depname });
+  const sortedSet = eventIndexKey(deploymentOf(event.escEvent));
   return [erase, { do: 'score', sortedSet, member: position }];
 }

@@ -9,6 +9,7 @@ import { JournalRetention } from './journal-retention.ts';
 import { Outbox } from './outbox.ts';
 import { Presence } from './presence.ts';
 import { Requests } from './requests.ts';
+import { Tenants } from './tenants.ts';
 import { Watches } from './watches.ts';
 
 const STAMP = { table: 'meta', field: 'format' };
@@ -24,6 +25,7 @@ export class Ledger {
   readonly dueItems: DueItems;
   readonly presence: Presence;
   readonly requests: Requests;
+  readonly tenants: Tenants;
   readonly watches: Watches;
 
   constructor(store: Store, limits: Limits) {
@@ -36,6 +38,7 @@ export class Ledger {
     this.dueItems = new DueItems(store);
     this.presence = new Presence(store);
     this.requests = new Requests(store, this.journal, limits);
+    this.tenants = new Tenants(store);
     this.watches = new Watches(store);
   }
 

@@ -3,6 +3,7 @@ import {
   type DeploymentRef,
   deploymentKey,
   isFinal,
+  NO_DEPLOYMENT,
   type RequestOptions,
   type Result,
 } from '@refit/messages';
@@ -12,7 +13,14 @@ import { chancesOfChange } from '../change-signals.ts';
 import type { Guard, Store, Write } from '../store.ts';
 import type { Journal, ReplyAddress, RequestEnd } from './journal.ts';
 import { RequestIndex, requestTable as tableOf } from './request-index.ts';
-import { type Admission, combine, partsOf, type RequestIdentity } from './result.ts';
+import {
+  type Admission,
+  combine,
+  partsOf,
+  type RequestIdentity,
+  type TenantsPart,
+  tenantsPartOf,
+} from './result.ts';
 
 export interface NewRequest {
   readonly identity: RequestIdentity;
@@ -20,6 +28,8 @@ export interface NewRequest {
   readonly reply?: ReplyAddress;
   /** The writes that put the request in its deployments' inboxes. */
   readonly inboxWrites?: readonly Write[];
+  /** What it does to tenants themselves, and the writes that do it. */
+  readonly tenants?: { readonly part: TenantsPart; readonly writes: readonly Write[] };
 }
 
 export function requestDigest(body: Uint8Array, options: RequestOptions): string {
@@ -177,7 +187,7 @@ export class Requests {
     return value === undefined ? undefined : (JSON.parse(value) as T);
   }
 
-  #admissionWrites({ identity, admission, reply, inboxWrites = [] }: NewRequest): Write[] {
+  #admissionWrites({ identity, admission, reply, inboxWrites = [], tenants }: NewRequest): Write[] {
     const table = tableOf(identity.id);
     return [
       { do: 'put', table, field: 'ticket', value: JSON.stringify(identity) },
@@ -185,6 +195,12 @@ export class Requests {
       ...(reply ? [replyWrite(identity.id, reply)] : []),
       ...inboxWrites,
       ...this.index.admissionWrites(identity, admission),
+      ...(tenants
+        ? [
+            { do: 'put', table, field: 'tenants', value: JSON.stringify(tenants.part) } as const,
+            ...tenants.writes,
+          ]
+        : []),
       ...('status' in admission
         ? [...this.#requestEndWrites(identity.id, WHOLE_REQUEST), ...changedWrites(identity.id)]
         : [touchWrite(identity.id)]),
@@ -201,8 +217,12 @@ export class Requests {
   async #assemble(record: ReadonlyMap<string, string>): Promise<Result | undefined> {
     const result = combine(record);
     if (!result) return undefined;
+    const ofTenants = (tenantsPartOf(record)?.events ?? []).map(({ tenant, seq }) => ({
+      deployment: { tenant, name: NO_DEPLOYMENT },
+      events: { from: seq, to: seq },
+    }));
     const events = await Promise.all(
-      partsOf(record).map(({ deployment, events: range }) =>
+      [...ofTenants, ...partsOf(record)].map(({ deployment, events: range }) =>
         range ? this.#journal.eventsOf(deployment, range) : [],
       ),
     );

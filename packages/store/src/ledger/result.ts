@@ -1,4 +1,11 @@
-import { type DeploymentRef, deploymentKey, FORMAT, type Result, type Status } from '@refit/messages';
+import {
+  type DeploymentRef,
+  deploymentKey,
+  FORMAT,
+  type Report,
+  type Result,
+  type Status,
+} from '@refit/messages';
 import type { Problem } from '@refit/model';
 import { blankReport, type Progress } from '@refit/workflow';
 
@@ -14,7 +21,13 @@ export interface RequestIdentity {
 /** What the planner made of a request: the deployments that it is for, or an answer that concerns none. */
 export type Admission =
   | { readonly deployments: readonly DeploymentRef[] }
-  | { readonly status: 'rejected' | 'succeeded'; readonly problems: readonly Problem[] };
+  | { readonly status: 'rejected' | 'succeeded' | 'planned'; readonly problems: readonly Problem[] };
+
+/** What a request does to tenants themselves. That is done in the write that admits it. */
+export interface TenantsPart extends Pick<Report, 'changes' | 'warnings' | 'plan_id'> {
+  readonly names: readonly string[];
+  readonly events: readonly { readonly tenant: string; readonly seq: number }[];
+}
 
 type Part = Omit<Progress, 'requestId'> & { readonly deployment: DeploymentRef };
 
@@ -35,8 +48,25 @@ export function partsOf(record: ReadonlyMap<string, string>): Part[] {
   }));
 }
 
+export function tenantsPartOf(record: ReadonlyMap<string, string>): TenantsPart | undefined {
+  return parse<TenantsPart>(record, 'tenants');
+}
+
 /** A request's record as a Result, still without its events. */
 export function combine(record: ReadonlyMap<string, string>): Result | undefined {
+  const [result, part] = [combineDeployments(record), tenantsPartOf(record)];
+  if (!result || !part) return result;
+  const planned = result.plan_id !== undefined || result.deployments.length === 0;
+  return {
+    ...result,
+    tenants: [...part.names],
+    changes: [...part.changes, ...result.changes],
+    warnings: [...part.warnings, ...result.warnings],
+    plan_id: (planned && [part.plan_id, result.plan_id].filter(Boolean).join('.')) || undefined,
+  };
+}
+
+function combineDeployments(record: ReadonlyMap<string, string>): Result | undefined {
   const identity = parse<RequestIdentity>(record, 'ticket');
   if (!identity) return undefined;
   // Only work that Refit starts has no digest. A sender whom the broker did not name has an empty user.

@@ -1,5 +1,5 @@
-import { denial, type Need, type Principal, type RequestSummary } from '@refit/messages';
-import type { Command, Problem } from '@refit/model';
+import { denial, type Need, type Principal, type RequestSummary, type Result } from '@refit/messages';
+import { type Command, type Problem, tenantsOfEdit } from '@refit/model';
 import type { Ledger } from '@refit/store';
 import { Refusal } from './refusal.ts';
 
@@ -12,13 +12,14 @@ export function requireAccess(user: Principal, need: Need): void {
   if (problem) throw new Refusal('denied', [problem]);
 }
 
-/** A Result that names no deployment can be read only by its sender, and by users who may read every tenant. */
+/** A Result that names no tenant can be read only by its sender, and by users who may read every tenant. */
 export function mayReadResult(
   user: Principal,
-  result: Pick<RequestSummary, 'user' | 'deployments'>,
+  result: Pick<RequestSummary, 'user' | 'deployments'> & Pick<Result, 'tenants'>,
 ): boolean {
-  if (result.deployments.length === 0) return result.user === user.name || !user.tenants;
-  return result.deployments.every(({ tenant }) => mayRead(user, tenant));
+  const tenants = [...result.deployments.map(({ tenant }) => tenant), ...(result.tenants ?? [])];
+  if (tenants.length === 0) return result.user === user.name || !user.tenants;
+  return tenants.every((tenant) => mayRead(user, tenant));
 }
 
 export const noSuchRequest = (id: string): string =>
@@ -48,7 +49,7 @@ export async function accessProblems(
 async function tenantsOf(ledger: Ledger, user: Principal, command: Command): Promise<string[] | string> {
   switch (command.kind) {
     case 'edit':
-      return [...command.edits.map(({ tenant }) => tenant), ...command.deletedTenants];
+      return tenantsOfEdit(command);
     case 'vmAction': {
       const owner = await ledger.deployments.ownerOfVm(command.vm);
       return owner && mayRead(user, owner.tenant) ? [owner.tenant] : noSuchVm(command.vm);

@@ -6,6 +6,7 @@ import { Events } from './events.ts';
 import { Logins } from './logins.ts';
 import { Requests } from './requests.ts';
 import { Status } from './status.ts';
+import { Tenants } from './tenants.ts';
 
 /**
  * What HTTP, ESC's REST API and NETCONF share. `requests`, `deployments`, `status` and `events` take the user with each call and
@@ -16,6 +17,7 @@ export interface GatewayServices extends GatewayDeps {
   readonly logins: Logins;
   readonly reader: BodyReader;
   readonly requests: Requests;
+  readonly tenants: Tenants;
   readonly deployments: Deployments;
   readonly status: Status;
   readonly events: Events;
@@ -31,6 +33,7 @@ export async function createServices(deps: GatewayDeps, stopping: AbortSignal): 
     logins: await Logins.open(deps.host),
     reader,
     requests: new Requests(deps, reader),
+    tenants: new Tenants(deps.ledger),
     deployments: new Deployments(deps.ledger),
     status: new Status(deps),
     events: new Events(deps.ledger),

@@ -65,7 +65,7 @@ export class InternalIds {
     return { ...ref, internalId: known ?? (await this.#services.deployments.view(user, ref)).id };
   }
 
-  /** Refit keeps no tenants, so a tenant's internal id is its name, or the `tenant_id` that its events carry. */
+  /** A tenant's internal id is its name, or the `tenant_id` that its events carry. */
   async belongs(ref: DeploymentRef, tenantId: string | undefined): Promise<boolean> {
     if (tenantId === undefined || tenantId === ref.tenant) return true;
     if (tenantId === ADMIN_TENANT_ID && ref.tenant === 'admin') return true;

@@ -26,16 +26,16 @@ import {
 import type { InternalIds } from './internal-ids.ts';
 import { CALLBACK_HEADERS, type Transaction, transact } from './transaction.ts';
 
-const BASE = '/ESCManager/v0';
+export const BASE = '/ESCManager/v0';
 const DEPLOYMENT = `${BASE}/deployments/{internal_deployment_id}` as const;
 const OPERATIONS = `${BASE}/{internal_tenant_id}/deployments` as const;
 const ID_LENGTH = 256;
 
-const both = (what: string): Record<string, string> => ({
+export const both = (what: string): Record<string, string> => ({
   [XML_TYPE]: what,
   [JSON_TYPE]: 'The same, as JSON',
 });
-const failure = ['Refused', both('An error element, with error_code and error_message')] as const;
+export const failure = ['Refused', both('An error element, with error_code and error_message')] as const;
 const deployment = both('A deployment element');
 const whichTenant = z.strictObject({
   tenant: z.string().optional().describe('Needed only if several of your tenants use this internal id'),
@@ -246,13 +246,12 @@ function operationRoutes(services: GatewayServices, internalIds: InternalIds): R
 
 /** ESC's routes for what lies outside a deployment. They only refuse, so OpenAPI leaves them out. */
 export function outOfScopeRoutes(): Route[] {
-  return ['tenants', 'images', 'flavors', 'networks', 'subnets', 'volumes'].flatMap((things) => {
-    const advice =
-      things === 'tenants'
-        ? 'Name a tenant in a deployment, and it is there.'
-        : 'Create them on the VIM, and refer to them by name.';
+  return ['images', 'flavors', 'networks', 'subnets', 'volumes'].flatMap((things) => {
     const handle = (): never => {
-      throw new Refusal('unsupported', `Managing ${things} is out of scope for Refit. ${advice}`);
+      throw new Refusal(
+        'unsupported',
+        `Managing ${things} is out of scope for Refit. Create them on the VIM, and refer to them by name.`,
+      );
     };
     const paths = [BASE, `${BASE}/{tenant}`].flatMap((base) => [
       `${base}/${things}`,

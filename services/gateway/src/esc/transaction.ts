@@ -4,6 +4,8 @@ import {
   type EventType,
   escDeployment,
   escHeaders,
+  escTenant,
+  NO_DEPLOYMENT,
   type RequestOptions,
   type Result,
 } from '@refit/messages';
@@ -77,7 +79,9 @@ export async function transact(
     throw thrown;
   }
   return {
-    ...document(headers, 'deployment', escDeployment(target)),
+    ...(target.name === NO_DEPLOYMENT
+      ? document(headers, 'tenant', escTenant({ name: target.tenant }))
+      : document(headers, 'deployment', escDeployment(target))),
     headers: escHeaders(id, 200, 'The request was accepted.'),
   };
 }

@@ -36,8 +36,9 @@ function needsDryRun(operation: XmlElement, reading: Reading): boolean {
   if (!reading.ok || reading.command.kind !== 'edit') return false;
   if (textOf(operation, 'test-option') === 'set' || textOf(operation, 'error-option') === 'continue-on-error')
     return false;
-  const { edits, deletedTenants } = reading.command;
-  return edits.length + deletedTenants.length > 1 && !edits.every(({ edit }) => removesDeployment(edit));
+  const { edits, deletedTenants, tenantEdits = [] } = reading.command;
+  const parts = edits.length + deletedTenants.length + tenantEdits.filter(({ creates }) => creates).length;
+  return parts > 1 && !edits.every(({ edit }) => removesDeployment(edit));
 }
 
 /**

@@ -25,9 +25,15 @@ export async function read(
   const { services, xpath } = shared;
   const asked = child(operation, 'filter');
   const filter = readFilter(asked, xpath);
-  const views = await load(services, user, await named(services, user, scopesOf(filter.reach)));
+  const scopes = scopesOf(filter.reach);
+  const views = await load(services, user, await named(services, user, scopes));
+  const names = scopes.flatMap(({ tenant }) => tenant ?? []);
+  const tenants = await services.tenants.created(
+    user,
+    names.length < scopes.length ? undefined : [...new Set(names)],
+  );
 
-  const datamodel = { ...datamodelOf(views), opdata: state ? opdataOf(views) : undefined };
+  const datamodel = { ...datamodelOf(views, tenants), opdata: state ? opdataOf(views, tenants) : undefined };
   const vim_connector = services.host.config.vims.map(({ id, type }) => ({ id, type }));
   const roots = [
     dataTree(DATAMODEL.name, ESC_NAMESPACE, datamodel, DATAMODEL),

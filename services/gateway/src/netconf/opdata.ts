@@ -5,7 +5,7 @@ import {
   type VmView,
   vmStateSchema,
 } from '@refit/messages';
-import { container, leafList, list } from '@refit/model';
+import { container, leafList, list, type Tenant } from '@refit/model';
 import { z } from 'zod';
 
 const text = z.string();
@@ -64,8 +64,15 @@ export const systemConfigSchema = container({
   vim_connectors: container({ vim_connector: list(['id'], container({ id: text, type: text })) }),
 });
 
-export function opdataOf(views: readonly DeploymentView[]): z.infer<typeof opdataSchema> {
-  const tenants = [...groupBy(views, (view) => view.tenant)].map(([name, own]) => {
+export function opdataOf(
+  views: readonly DeploymentView[],
+  created: readonly Tenant[],
+): z.infer<typeof opdataSchema> {
+  const byTenant = new Map<string, DeploymentView[]>([
+    ...created.map(({ name }): [string, []] => [name, []]),
+    ...groupBy(views, (view) => view.tenant),
+  ]);
+  const tenants = [...byTenant].map(([name, own]) => {
     const networks = own.flatMap(networksOf);
     return {
       name,

@@ -1,4 +1,4 @@
-import { denial, deploymentKey, passes } from '@refit/messages';
+import { type DeploymentRef, denial, deploymentKey, deploymentOf, passes } from '@refit/messages';
 import { type Config, type Host, type Loop, principalNamed, sleep } from '@refit/runtime';
 import {
   comparePositions,
@@ -70,7 +70,7 @@ function indexEntries(page: readonly JournalEntry[]): Map<string, JournalEntry[]
   for (const entry of page) {
     const { event, closing } = entry;
     const names = [requestIndexKey((event ?? closing).requestId)];
-    if (event) names.push(EVERYTHING, deploymentIndexKey(event.escEvent.tenant, event.escEvent.depname));
+    if (event) names.push(EVERYTHING, deploymentIndexKey(deploymentOf(event.escEvent)));
     for (const name of names) {
       const entries = index.get(name) ?? [];
       index.set(name, entries);
@@ -84,10 +84,9 @@ function indexKeyFor(subscription: Subscription): string {
   const { tenant, deployment } = subscription;
   if (subscription.kind === 'esc-request') return requestIndexKey(subscription.requestId);
   return tenant !== undefined && deployment !== undefined
-    ? deploymentIndexKey(tenant, deployment)
+    ? deploymentIndexKey({ tenant, name: deployment })
     : EVERYTHING;
 }
 
 const requestIndexKey = (id: string): string => `request ${id}`;
-const deploymentIndexKey = (tenant: string, name: string): string =>
-  `deployment ${deploymentKey({ tenant, name })}`;
+const deploymentIndexKey = (ref: DeploymentRef): string => `deployment ${deploymentKey(ref)}`;

@@ -1,5 +1,12 @@
 import type { DeploymentView, Event, Result } from '@refit/messages';
-import { type EscSubject, escDeployment, escHeaders } from '@refit/messages';
+import {
+  type EscSubject,
+  escDeployment,
+  escHeaders,
+  escTenant,
+  NO_DEPLOYMENT,
+  passes,
+} from '@refit/messages';
 import { NETCONF_NAMESPACE, printXml } from '@refit/model';
 import { signatureHeaders, type WebhookKey } from '@refit/runtime';
 import type { Subscription } from '@refit/store';
@@ -60,7 +67,7 @@ export function escFinalPayload(
   view: DeploymentView | undefined,
 ): Payload | undefined {
   const succeeded = result.status === 'succeeded' || result.status === 'planned';
-  const last = result.events.at(-1)?.escEvent.status;
+  const last = result.events.findLast((event) => passes(callback, event))?.escEvent.status;
   if (last === 'FAILURE' || (last && succeeded)) return undefined;
   const code = succeeded ? 200 : result.status === 'rejected' ? 400 : 500;
   const message =
@@ -74,12 +81,13 @@ function escPayload(
   subject: Pick<EscSubject, 'view' | 'vms' | 'eventType'>,
 ): Payload {
   const { internalId, tenant, deployment: name, format } = callback;
-  const content = escDeployment({ internalId, tenant, name, ...subject });
+  const [root, content] =
+    name === NO_DEPLOYMENT
+      ? ['tenant', escTenant({ name: tenant }, subject.eventType)]
+      : ['deployment', escDeployment({ internalId, tenant, name, ...subject })];
   return {
     headers: { ...headers, 'content-type': contentType(callback) },
     body:
-      format === 'json'
-        ? JSON.stringify(content)
-        : printXml('deployment', content, { namespace: NETCONF_NAMESPACE }),
+      format === 'json' ? JSON.stringify(content) : printXml(root, content, { namespace: NETCONF_NAMESPACE }),
   };
 }
