@@ -1,7 +1,6 @@
-import { readFile, writeFile } from 'node:fs/promises';
+import { copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { connect, type Event } from '@refit/client';
-import { transform } from 'esbuild';
 import { afterAll, expect, test } from 'vitest';
 import { plainClient } from '../support/amqp.ts';
 import { typesOf } from '../support/api.ts';
@@ -67,12 +66,9 @@ test('a request for a namespace that no Refit serves fails at once', async () =>
   await client.close();
 });
 
-async function typeScript(name: string) {
+async function javaScript(name: string) {
   const file = join(await installed(), `${name}.mjs`);
-  await writeFile(
-    file,
-    (await transform(await readFile(example(`${name}.ts`), 'utf8'), { loader: 'ts' })).code,
-  );
+  await copyFile(example(`${name}.mjs`), file);
   return [process.execPath, file];
 }
 
@@ -82,7 +78,7 @@ async function python(name: string) {
 }
 
 test.each([
-  ['TypeScript', typeScript],
+  ['JavaScript', javaScript],
   ['Python', python],
 ])('the examples in %s deploy and undeploy, and hear of it', { timeout: 180_000 }, async (_, prepare) => {
   const env = { REFIT_AMQP_URL: amqpUrl(), REFIT_NAMESPACE: scene.refit.namespace };

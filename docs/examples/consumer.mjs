@@ -1,4 +1,4 @@
-// Prints the events of the tenant "demo", each once, until it is stopped:  node consumer.ts
+// Prints the events of the tenant "demo", each once, until it is stopped:  node consumer.mjs
 import { connect } from 'refit';
 
 const refit = await connect(process.env.REFIT_AMQP_URL ?? 'amqp://127.0.0.1', {

@@ -1,4 +1,4 @@
-// Sends an edit and waits for its Result:  node producer.ts FILE
+// Sends an edit and waits for its Result:  node producer.mjs FILE
 import { readFile } from 'node:fs/promises';
 import { connect } from 'refit';
 
