@@ -35,10 +35,6 @@ export class Api {
     return (await this.#fetch(path, query, { signal })).json();
   }
 
-  async xml(path: string): Promise<string> {
-    return (await this.#fetch(path, {}, { headers: { accept: 'application/xml' } })).text();
-  }
-
   /** A rejected request has a Result too, so it is returned and not thrown. */
   async post<T>(path: string, body: string | object, query: Query = {}): Promise<T> {
     const init =
@@ -68,6 +64,12 @@ export class Api {
   }
 
   async #fetch(path: string, query: Query, init: RequestInit): Promise<Response> {
+    // A browser would resolve these, and so ask for something else.
+    if (/\/\.\.?(\/|$)/.test(path))
+      throw new ApiError(
+        400,
+        'A browser cannot ask for a name that is only "." or "..". Use the refit command.',
+      );
     const given = Object.entries(query).flatMap(([name, value]) =>
       value === undefined ? [] : [[name, String(value)]],
     );

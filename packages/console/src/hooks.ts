@@ -1,6 +1,6 @@
 import type { DeploymentRef, Event } from '@refit/messages';
 import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
-import type { Api, ApiError } from './api.ts';
+import type { Api, ApiError, Query } from './api.ts';
 
 export interface Polled<T> {
   /** The last successful response. It is kept during an outage. */
@@ -15,18 +15,21 @@ const EVENTS_KEPT = 200;
 
 export const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Fetches a path now, then every `intervalMs`, and whenever `reload` is called. */
+/** Fetches a path now, then every `intervalMs`, and whenever `reload` is called. With no path it does nothing. */
 export function usePolled<T>(
   api: Api,
-  path: string,
+  path: string | undefined,
   intervalMs: (value: T | undefined) => number,
+  query: Query = {},
 ): Polled<T> {
-  const [state, setState] = useState<{ path?: string; value?: T; error?: ApiError }>({});
+  const key = JSON.stringify([path, query]);
+  const [state, setState] = useState<{ key?: string; value?: T; error?: ApiError }>({});
   const wake = useRef(() => {});
   const interval = useRef(intervalMs);
   interval.current = intervalMs;
 
   useEffect(() => {
+    if (path === undefined) return;
     const stop = new AbortController();
     void (async () => {
       let value: T | undefined;
@@ -36,20 +39,20 @@ export function usePolled<T>(
         });
         let error: ApiError | undefined;
         try {
-          value = await api.get<T>(path, {}, stop.signal);
+          value = await api.get<T>(path, query, stop.signal);
         } catch (thrown) {
           error = thrown as ApiError;
           if (error.status === 404 || error.status === 403) value = undefined;
         }
-        if (!stop.signal.aborted) setState({ path, value, error });
+        if (!stop.signal.aborted) setState({ key, value, error });
         await Promise.all([pause(MIN_INTERVAL_MS), Promise.race([woken, pause(interval.current(value))])]);
       }
     })();
     return () => stop.abort();
-  }, [api, path]);
+  }, [api, key]);
 
   const reload = useCallback(() => wake.current(), []);
-  return state.path === path ? { ...state, reload } : { reload };
+  return state.key === key ? { ...state, reload } : { reload };
 }
 
 /** A deployment's latest events, oldest first, kept up as more come. `lastSeq` says where "latest" begins. */

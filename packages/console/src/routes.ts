@@ -3,16 +3,36 @@ import { useEffect, useState } from 'preact/hooks';
 
 export type Route =
   | { readonly page: 'home' }
-  | { readonly page: 'edit'; readonly deployment?: DeploymentRef }
+  | { readonly page: 'requests' }
+  /** The text starts as the deployment's configuration, as the example, or empty. */
+  | { readonly page: 'edit'; readonly deployment?: DeploymentRef; readonly example?: boolean }
   /** `request` is the one whose progress the page follows. */
   | { readonly page: 'deployment'; readonly deployment: DeploymentRef; readonly request?: string };
 
+export function deploymentOf(route: Route): DeploymentRef | undefined {
+  return 'deployment' in route ? route.deployment : undefined;
+}
+
+export function titleOf(route: Route): string {
+  const deployment = deploymentOf(route);
+  const name = deployment && `${deployment.tenant}/${deployment.name}`;
+  const titles = {
+    home: 'Deployments',
+    requests: 'Requests',
+    edit: name ? `Edit ${name}` : 'New request',
+    deployment: name,
+  };
+  return `${titles[route.page]} · Refit`;
+}
+
 export function linkTo(route: Route): string {
   const query = new URLSearchParams();
-  if (route.page !== 'home' && route.deployment) {
-    query.set('tenant', route.deployment.tenant);
-    query.set('name', route.deployment.name);
+  const deployment = deploymentOf(route);
+  if (deployment) {
+    query.set('tenant', deployment.tenant);
+    query.set('name', deployment.name);
   }
+  if (route.page === 'edit' && route.example) query.set('example', 'true');
   if (route.page === 'deployment' && route.request !== undefined) query.set('request', route.request);
   return `#${route.page}?${query}`;
 }
@@ -26,7 +46,8 @@ function currentRoute(): Route {
   const query = new URLSearchParams(search);
   const [tenant, name] = [query.get('tenant'), query.get('name')];
   const deployment = tenant !== null && name !== null ? { tenant, name } : undefined;
-  if (page === 'edit') return { page, deployment };
+  if (page === 'requests') return { page };
+  if (page === 'edit') return { page, deployment, example: query.has('example') };
   return deployment
     ? { page: 'deployment', deployment, request: query.get('request') ?? undefined }
     : { page: 'home' };

@@ -17,7 +17,14 @@ export * from './path.ts';
 export * from './print.ts';
 export { excerpt, type Problem, problemSchema, UnreadableError } from './problem.ts';
 export { type Command, tenantsOfEdit } from './read/command.ts';
-export * from './read/request.ts';
+export { locateProblems } from './read/locate.ts';
+export {
+  type BodyOptions,
+  type DefaultOperation,
+  type Reading,
+  type ReadOptions,
+  readRequest,
+} from './read/request.ts';
 export * from './schema.ts';
 export { decode as decodeBody } from './syntax/decode.ts';
 export type { Attribute as XmlAttribute } from './syntax/element.ts';

@@ -1,14 +1,18 @@
-import type { DeploymentRef, DeploymentView } from '@refit/messages';
+import type { DeploymentRef, DeploymentStatus } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { type Api, apiPathOf } from '../api.ts';
+import { revertDraft, serviceDrafts } from '../drafts.ts';
 import { type Polled, useEvents, usePolled } from '../hooks.ts';
 import { EventList } from '../parts/events.tsx';
 import { History } from '../parts/history.tsx';
+import { ActionMenu } from '../parts/menu.tsx';
 import { type DraftRequest, PlanPreview } from '../parts/plan-preview.tsx';
 import { Outcome, Progress } from '../parts/progress.tsx';
-import { StateBadge } from '../parts/state.tsx';
+import { RequestList } from '../parts/requests.tsx';
+import { HealthBadge } from '../parts/state.tsx';
 import { Topology } from '../parts/topology.tsx';
+import { LastFailure, Trouble } from '../parts/trouble.tsx';
 import { linkTo } from '../routes.ts';
 
 interface Props {
@@ -20,107 +24,95 @@ interface Props {
 }
 
 export function DeploymentPage({ api, deployment, request, isOperator, onStateChange }: Props): JSX.Element {
-  const polled = usePolled<DeploymentView>(api, apiPathOf(deployment), (value) =>
+  const polled = usePolled<DeploymentStatus>(api, apiPathOf(deployment), (value) =>
     value && !value.running ? 3000 : 500,
   );
   const view = polled.value;
   const [draft, setDraft] = useState<DraftRequest>();
-  useEffect(() => {
-    setDraft(undefined);
-    polled.reload();
-  }, [request]);
-  useEffect(onStateChange, [view?.state, view?.running]);
+  // By the time that one request is accepted, the user may be reading the plan of the next.
+  const close = (): void => setDraft((open) => (open === draft ? undefined : open));
+  useEffect(polled.reload, [request]);
+  useEffect(onStateChange, [view?.health, view?.running, view?.vms_alive]);
 
   return (
     <>
       <div class="heading">
-        <h1>
+        <h1 class="cut" title={deployment.name}>
           <span class="quiet">{deployment.tenant} / </span>
           {deployment.name}
         </h1>
-        {view && <StateBadge state={view.state} />}
-        {view && <span class="quiet">revision {view.revision}</span>}
-        {view && <Actions view={view} isOperator={isOperator} preview={setDraft} />}
+        {view && (
+          <>
+            <HealthBadge health={view.health} />
+            <span class="quiet" title={view.state}>
+              {view.vms_alive} of {view.vms_wanted} VMs alive · revision {view.revision}
+            </span>
+            <div class="actions">
+              <ActionMenu
+                drafts={serviceDrafts(view, isOperator)}
+                onChoose={(chosen) => setDraft({ ...chosen })}
+              />
+              <a class="button primary" href={linkTo({ page: 'edit', deployment })}>
+                Edit
+              </a>
+            </div>
+          </>
+        )}
       </div>
       {request !== undefined && <Outcome key={request} api={api} id={request} onEnd={polled.reload} />}
+      {view && view.last_failure?.requestId !== request && <LastFailure view={view} />}
+      {view && <Trouble view={view} preview={setDraft} />}
       {draft && (
-        <PlanPreview api={api} draft={draft} isOperator={isOperator} onClose={() => setDraft(undefined)} />
+        <PlanPreview
+          key={draft.path + draft.title}
+          api={api}
+          draft={draft}
+          isOperator={isOperator}
+          onClose={close}
+          onAccepted={close}
+        />
       )}
       {view ? (
         <Details api={api} view={view} reload={polled.reload} isOperator={isOperator} preview={setDraft} />
       ) : (
-        <Placeholder {...polled} />
+        <>
+          <Placeholder {...polled} />
+          {polled.error?.status === 404 && <RequestList api={api} deployment={deployment} />}
+        </>
       )}
     </>
   );
 }
 
-function Placeholder({ error }: Polled<DeploymentView>): JSX.Element {
+function Placeholder({ error }: Polled<DeploymentStatus>): JSX.Element {
   if (!error) return <p class="empty">Loading…</p>;
   return (
     <p class="card empty">{error.status === 404 ? 'Nothing is deployed under this name.' : error.message}</p>
   );
 }
 
-interface SectionProps {
-  readonly view: DeploymentView;
+interface DetailsProps {
+  readonly api: Api;
+  readonly view: DeploymentStatus;
   readonly isOperator: boolean;
+  reload(): void;
   preview(draft: DraftRequest): void;
 }
 
-function Actions({ view, isOperator, preview }: SectionProps): JSX.Element {
-  const apiPath = apiPathOf(view);
-  const needsRecovery =
-    view.state === 'SERVICE_ERROR_STATE' ||
-    (!view.running && view.vms.some(({ state }) => state === 'VM_INERT_STATE'));
-  const drafts: DraftRequest[] = [
-    ...(isOperator && needsRecovery
-      ? [{ title: 'Recover', path: `${apiPath}/actions`, body: { action: 'RECOVER' } }]
-      : []),
-    ...(isOperator && view.retryable
-      ? [{ title: 'Retry', path: `v1/requests/${encodeURIComponent(view.retryable)}/retry`, body: '' }]
-      : []),
-    { title: 'Check for drift', path: `${apiPath}/drift`, body: { repair: true } },
-  ];
-  return (
-    <div class="actions">
-      {drafts.map((draft) => (
-        <button key={draft.title} type="button" onClick={() => preview({ ...draft })}>
-          {draft.title}
-        </button>
-      ))}
-      <a class="button primary" href={linkTo({ page: 'edit', deployment: view })}>
-        Edit
-      </a>
-    </div>
-  );
-}
-
-function Details({
-  api,
-  view,
-  reload,
-  isOperator,
-  preview,
-}: SectionProps & { api: Api; reload(): void }): JSX.Element {
+function Details({ api, view, reload, isOperator, preview }: DetailsProps): JSX.Element {
   const events = useEvents(api, view, view.seq);
   useEffect(reload, [events]);
-  const apiPath = apiPathOf(view);
-  const recover = (vm: string): void =>
-    preview({
-      title: 'Recover the VM',
-      path: `${apiPath}/vms/${encodeURIComponent(vm)}/actions`,
-      body: { action: 'RECOVER' },
-    });
-  const revert = (revision: number): void =>
-    preview({ title: `Revert to revision ${revision}`, path: `${apiPath}/revert`, body: { revision } });
+  const revert = (revision: number): void => preview(revertDraft(view, revision));
   return (
     <>
-      <Topology view={view} onRecover={isOperator ? recover : undefined} />
-      {view.plan && <Progress api={api} plan={view.plan} queued={view.queued} isOperator={isOperator} />}
+      <Progress api={api} view={view} isOperator={isOperator} />
+      <Topology view={view} onAction={isOperator ? preview : undefined} />
       <div class="columns wide-left">
         <EventList events={events} />
-        <History api={api} view={view} onRevert={isOperator ? revert : undefined} />
+        <div class="stack">
+          <RequestList api={api} deployment={view} version={view.running} />
+          <History api={api} view={view} onRevert={isOperator ? revert : undefined} />
+        </div>
       </div>
     </>
   );

@@ -4,6 +4,8 @@ import { useEffect, useState } from 'preact/hooks';
 import { type Api, apiPathOf } from '../api.ts';
 import { usePolled } from '../hooks.ts';
 import { Diff } from './diff.tsx';
+import { Reasons } from './requests.tsx';
+import { Time } from './time.tsx';
 
 interface Props {
   readonly api: Api;
@@ -24,12 +26,12 @@ export function History({ api, view, onRevert }: Props): JSX.Element {
       <h2>History</h2>
       {!value?.revisions.length && <p class="quiet">A revision is recorded when a request ends.</p>}
       <ol class="history scrolls">
-        {value?.revisions.map(({ revision, time, user, status, changes }) => (
+        {value?.revisions.map(({ revision, requestId, time, user, status, changes }) => (
           <li key={revision}>
             <div class="heading">
               <button
                 type="button"
-                class="link"
+                class="link expands"
                 aria-expanded={open === revision}
                 onClick={() => setOpen(open === revision ? undefined : revision)}
               >
@@ -37,12 +39,7 @@ export function History({ api, view, onRevert }: Props): JSX.Element {
               </button>
               {status !== 'succeeded' && <span class="badge bad">{status}</span>}
               <span class="quiet">
-                {user},{' '}
-                {new Date(time).toLocaleString([], {
-                  dateStyle: 'medium',
-                  timeStyle: 'short',
-                  hour12: false,
-                })}
+                {user}, <Time at={time} />
               </span>
               <div class="actions">
                 {onRevert && revision !== view.revision && (
@@ -56,7 +53,12 @@ export function History({ api, view, onRevert }: Props): JSX.Element {
                 )}
               </div>
             </div>
-            {open === revision && <Diff changes={changes} />}
+            {open === revision && (
+              <div class="details">
+                {status !== 'succeeded' && <Reasons api={api} id={requestId} />}
+                <Diff changes={changes} />
+              </div>
+            )}
           </li>
         ))}
       </ol>

@@ -1,4 +1,5 @@
 import type { Availability, PlannedStep, Result } from '@refit/messages';
+import type { Problem } from '@refit/model';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Api, Query } from '../api.ts';
@@ -6,6 +7,7 @@ import { pause, useAction } from '../hooks.ts';
 import { goTo } from '../routes.ts';
 import { Diff } from './diff.tsx';
 import { ErrorNotice, Problems } from './problems.tsx';
+import { ShortNames } from './short-names.tsx';
 import { Steps } from './steps.tsx';
 
 /** A request that has not been applied yet. */
@@ -14,50 +16,61 @@ export interface DraftRequest {
   readonly path: string;
   readonly body: string | object;
   readonly query?: Query;
+  /** Offered in place of `body` if the request is rejected for want of `force`. */
+  readonly forcedBody?: object;
+  /** Sees the plan, or the refusal to apply it, and gives what is to be shown. */
+  onResult?(result: Result): Result;
 }
 
 interface Props {
   readonly api: Api;
   readonly draft: DraftRequest;
   readonly isOperator: boolean;
+  onAccepted(): void;
   onClose?(): void;
+  onShow?(problem: Problem): void;
 }
 
 /**
  * Every change in the console goes through this. It shows a dry run first, and applies the request only if its
  * plan and the revision are still the same.
  */
-export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Element {
+export function PlanPreview({ api, draft, isOperator, onAccepted, onClose, onShow }: Props): JSX.Element {
   const card = useRef<HTMLElement>(null);
   const [{ plan, error }, setState] = useState<{ plan?: Result; error?: string }>({});
   const applying = useAction();
+  const [forced, setForced] = useState<DraftRequest>();
+  const body = (forced === draft && draft.forcedBody) || draft.body;
+  const show = (result: Result): void => setState({ plan: draft.onResult?.(result) ?? result });
 
   useEffect(() => {
     let current = true;
     setState({});
     card.current?.focus();
-    api.post<Result>(draft.path, draft.body, { ...draft.query, dry_run: true }).then(
-      (result) => current && setState({ plan: result }),
+    api.post<Result>(draft.path, body, { ...draft.query, dry_run: true }).then(
+      (result) => current && show(result),
       (thrown: Error) => current && setState({ error: thrown.message }),
     );
     return () => {
       current = false;
     };
-  }, [api, draft]);
+  }, [api, draft, body]);
 
   async function apply({ revision, plan_id, deployments: [deployment] }: Result): Promise<void> {
     const query = { ...draft.query, if_revision: revision, if_plan: plan_id };
-    let result = await api.post<Result>(draft.path, draft.body, query);
+    let result = await api.post<Result>(draft.path, body, query);
     // The page is left only once the request is accepted, so that a refusal does not cost the user their text.
     while (!result.accepted && (result.status === 'queued' || result.status === 'running')) {
       await pause(150);
       result = await api.get<Result>(`v1/requests/${encodeURIComponent(result.id)}`);
     }
-    if (!result.accepted || !deployment) setState({ plan: result });
-    else goTo({ page: 'deployment', deployment, request: result.id });
+    if (!result.accepted || !deployment) return show(result);
+    onAccepted();
+    goTo({ page: 'deployment', deployment, request: result.id });
   }
 
   const applicable = plan?.status === 'planned' && plan.changes.length + plan.steps.length > 0;
+  const needsForce = draft.forcedBody && plan?.problems.some(({ message }) => /\bforce\b/.test(message));
   return (
     <section
       ref={card}
@@ -66,9 +79,11 @@ export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Ele
       tabIndex={-1}
       onKeyDown={({ key }) => key === 'Escape' && onClose?.()}
     >
-      <h2>{draft.title}</h2>
+      <h2>
+        <ShortNames text={draft.title} />
+      </h2>
       {!plan && !error && <p class="quiet">Planning, and checking with the VIM…</p>}
-      {plan && <PlanBody plan={plan} />}
+      {plan && <PlanBody plan={plan} onShow={onShow} />}
       <ErrorNotice message={error ?? applying.error} />
       <div class="actions">
         {applicable && isOperator && (
@@ -79,6 +94,11 @@ export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Ele
             onClick={() => applying.run(() => apply(plan))}
           >
             Apply
+          </button>
+        )}
+        {needsForce && (
+          <button type="button" onClick={() => setForced(draft)}>
+            Plan it with force
           </button>
         )}
         {onClose && (
@@ -94,15 +114,14 @@ export function PlanPreview({ api, draft, isOperator, onClose }: Props): JSX.Ele
 
 function PlanBody({
   plan: { status, problems, warnings, changes, steps, drift, deployments, availability = [], plan_id },
-}: {
-  plan: Result;
-}): JSX.Element {
+  onShow,
+}: { plan: Result } & Pick<Props, 'onShow'>): JSX.Element {
   const findings = (drift ?? []).map(({ message }) => ({ path: '/', message }));
   const idle = status === 'planned' && changes.length + steps.length + findings.length === 0;
   return (
     <>
-      <Problems problems={problems} tone="bad" />
-      <Problems problems={[...findings, ...warnings]} tone="busy" />
+      <Problems problems={problems} tone="bad" onShow={onShow} />
+      <Problems problems={[...findings, ...warnings]} tone="busy" onShow={onShow} />
       {idle && (
         <p class="notice good">
           {drift ? 'No drift: the VIM agrees with the record.' : 'Nothing would change.'}

@@ -1,5 +1,6 @@
 import type { Problem } from '@refit/model';
 import type { JSX } from 'preact';
+import { ShortNames } from './short-names.tsx';
 
 export function ErrorNotice({ message }: { message?: string }): JSX.Element | null {
   if (message === undefined) return null;
@@ -19,25 +20,36 @@ export function shortPath(path: string, keepDeployment = false): string {
   return keepDeployment ? below : below.replace(/^deployment\[name=('[^']*'|"[^"]*")\]\//, '');
 }
 
-export function Problems({
-  problems,
-  tone,
-}: {
-  problems: readonly Problem[];
-  tone: 'bad' | 'busy';
-}): JSX.Element {
+interface Props {
+  readonly problems: readonly Problem[];
+  readonly tone: 'bad' | 'busy';
+  /** Given where the text that the problems are in is on the page. */
+  onShow?(problem: Problem): void;
+}
+
+export function Problems({ problems, tone, onShow }: Props): JSX.Element {
   return (
     <>
-      {problems.map(({ path, message, line, column }) => (
-        <p key={path + message} class={`notice ${tone}`} role={tone === 'bad' ? 'alert' : undefined}>
-          {message}
-          <code>
-            {[line && `line ${line}, column ${column}`, path !== '/' && shortPath(path)]
-              .filter(Boolean)
-              .join(' · ')}
-          </code>
-        </p>
-      ))}
+      {problems.map((problem) => {
+        const { path, message, line, column } = problem;
+        const place = line && `line ${line}, column ${column}`;
+        return (
+          <p key={path + message} class={`notice ${tone}`} role={tone === 'bad' ? 'alert' : undefined}>
+            <ShortNames text={message} />
+            <code>
+              {place && onShow ? (
+                <button type="button" class="link" onClick={() => onShow(problem)}>
+                  {place}
+                </button>
+              ) : (
+                place
+              )}
+              {place && path !== '/' && ' · '}
+              {path !== '/' && shortPath(path)}
+            </code>
+          </p>
+        );
+      })}
     </>
   );
 }

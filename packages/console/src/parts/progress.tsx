@@ -1,25 +1,35 @@
-import type { DeploymentView, Result } from '@refit/messages';
+import type { DeploymentStatus, RepeatingStep, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Api, ApiError } from '../api.ts';
 import { useAction } from '../hooks.ts';
 import { ErrorNotice, Problems } from './problems.tsx';
+import { ShortNames } from './short-names.tsx';
+import { endingOf, kindLabel } from './state.tsx';
 import { Steps } from './steps.tsx';
+import { Since } from './time.tsx';
+import { Triggers } from './triggers.tsx';
 
-const TITLES = { checking: 'Checking with the VIM', working: 'Applying', undoing: 'Undoing' } as const;
+const PHASES = {
+  checking: 'checking with the VIM',
+  working: 'in progress',
+  undoing: 'rolling back',
+} as const;
+const MAX_REPEATING = 3;
 
 interface Props {
   readonly api: Api;
-  readonly plan: NonNullable<DeploymentView['plan']>;
-  readonly queued: readonly string[];
+  readonly view: DeploymentStatus;
   readonly isOperator: boolean;
 }
 
 /** The plan that is running, whoever asked for it. */
-export function Progress({ api, plan: { requestId, phase, steps }, queued, isOperator }: Props): JSX.Element {
+export function Progress({ api, view, isOperator }: Props): JSX.Element | null {
   const { busy, error, run } = useAction();
+  if (!view.plan) return null;
+  const { requestId, phase, steps } = view.plan;
+  const { queued } = view;
   const done = steps.filter(({ status }) => status !== 'waiting' && status !== 'running').length;
-  const automatic = requestId.startsWith('auto-');
   const cancel = async (): Promise<void> => {
     const { status, problems } = await api.post<Result>(
       `v1/requests/${encodeURIComponent(requestId)}/cancel`,
@@ -30,13 +40,15 @@ export function Progress({ api, plan: { requestId, phase, steps }, queued, isOpe
   return (
     <section class="card" aria-label="Progress">
       <div class="heading">
-        <h2>{automatic && phase === 'working' ? 'Acting on a rule' : TITLES[phase]}</h2>
+        <h2>
+          {kindLabel(view.running_kind)}: {PHASES[phase]}
+        </h2>
         <progress value={done} max={steps.length || 1} />
         <span class="quiet">
           {done} of {steps.length} steps{queued.length > 0 && `, ${queued.length} more waiting`}
         </span>
         <div class="actions">
-          {isOperator && !automatic && phase !== 'undoing' && (
+          {isOperator && phase !== 'undoing' && (
             <button type="button" aria-busy={busy} onClick={() => run(cancel)}>
               Cancel
             </button>
@@ -44,8 +56,29 @@ export function Progress({ api, plan: { requestId, phase, steps }, queued, isOpe
         </div>
       </div>
       <ErrorNotice message={error} />
+      <Triggers triggers={view.triggers} />
+      <Repeating steps={view.repeating} />
       <Steps steps={steps} />
     </section>
+  );
+}
+
+export function Repeating({ steps = [] }: { steps?: readonly RepeatingStep[] }): JSX.Element {
+  return (
+    <>
+      {steps.slice(0, MAX_REPEATING).map(({ summary, tries, last_error, since }) => (
+        <p key={summary} class="notice busy">
+          <strong>
+            <ShortNames text={summary} />
+          </strong>{' '}
+          has failed {tries === 1 ? 'once' : `${tries} times`} <Since at={since} />, and is being tried again.
+          <code>
+            <ShortNames text={last_error} />
+          </code>
+        </p>
+      ))}
+      {steps.length > MAX_REPEATING && <p class="quiet">More steps than these are being tried again.</p>}
+    </>
   );
 }
 
@@ -74,9 +107,7 @@ export function Outcome({ api, id, onEnd }: { api: Api; id: string; onEnd(): voi
   return (
     <div role="status">
       <p class={`notice ${result.status === 'succeeded' ? 'good' : 'bad'}`}>
-        The request{' '}
-        {result.status === 'succeeded' || result.status === 'failed' ? result.status : `was ${result.status}`}
-        .
+        The request {endingOf(result)}.
       </p>
       <Problems problems={result.problems} tone="bad" />
     </div>

@@ -1,49 +1,46 @@
 import type { DeploymentRef, DeploymentSummary } from '@refit/messages';
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
 import { linkTo } from '../routes.ts';
-import { stateLabel, toneOf } from './state.tsx';
+import { useFilter } from './filters.tsx';
+import { HEALTH_TONES, worstFirst } from './state.tsx';
 
 const MAX_LISTED = 100;
 const FILTER_THRESHOLD = 8;
 
 export function Sidebar({
-  deployments = [],
+  deployments,
   current,
 }: {
   deployments?: readonly DeploymentSummary[];
   current?: DeploymentRef;
 }): JSX.Element {
-  const [filter, setFilter] = useState('');
-  const matching = deployments.filter(({ tenant, name }) =>
-    `${tenant}/${name}`.toLowerCase().includes(filter.toLowerCase()),
-  );
+  const filter = useFilter<DeploymentSummary>({
+    things: 'sidebar',
+    hint: 'Search',
+    texts: ({ tenant, name }) => [`${tenant}/${name}`],
+  });
+  const matching = worstFirst(deployments?.filter(filter.keeps) ?? []);
   return (
     <nav class="sidebar" aria-label="Deployments">
-      <a class="button" href={linkTo({ page: 'edit' })}>
-        New request
-      </a>
-      {(deployments.length > FILTER_THRESHOLD || filter) && (
-        <input
-          type="search"
-          aria-label="Filter the deployments"
-          placeholder="Filter"
-          onInput={(event) => setFilter(event.currentTarget.value)}
-        />
-      )}
+      {(matching.length > FILTER_THRESHOLD || filter.active) && filter.controls}
+      {deployments?.length === 0 && <p class="quiet">No deployments</p>}
       <ul>
         {matching.slice(0, MAX_LISTED).map((deployment) => {
-          const { id, tenant, name, state, running } = deployment;
+          const { id, tenant, name, health, vms_alive, vms_wanted } = deployment;
           return (
             <li key={id}>
               <a
                 href={linkTo({ page: 'deployment', deployment })}
+                title={`${tenant}/${name}`}
                 aria-current={tenant === current?.tenant && name === current.name ? 'page' : undefined}
               >
-                <span class={`dot ${running ? 'busy' : toneOf(state)}`} />
-                <span class="name">{name}</span>
+                <span class={`dot ${HEALTH_TONES[health]}`} />
+                <span class="name cut">{name}</span>
                 <span class="quiet">
-                  {tenant} · {running ? 'working' : stateLabel(state)}
+                  {vms_alive}/{vms_wanted}
+                </span>
+                <span class="quiet below cut">
+                  {health} · {tenant}
                 </span>
               </a>
             </li>

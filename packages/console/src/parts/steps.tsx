@@ -5,7 +5,7 @@ import { ShortNames } from './short-names.tsx';
 const MAX_LISTED = 50;
 const IMPACT_TONES = { creates: 'good', interrupts: 'busy', removes: 'bad' } as const;
 const STATUS_TONES = {
-  running: 'busy',
+  running: 'working',
   failed: 'bad',
   waiting: 'off',
   skipped: 'off',
@@ -33,7 +33,7 @@ export function Steps({ steps }: { steps: readonly Step[] }): JSX.Element {
           )}
           <div>
             <ShortNames text={summary} />
-            {loses.map((lost) => (
+            {(status ? [] : loses).map((lost) => (
               <div key={lost} class="failure">
                 <ShortNames text={`loses ${lost}`} />
               </div>

@@ -2,23 +2,45 @@ import type { DeploymentView, VmView } from '@refit/messages';
 import type { VmGroup } from '@refit/model';
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { vmDrafts } from '../drafts.ts';
+import { type FilterOptions, useFilter } from './filters.tsx';
+import type { DraftRequest } from './plan-preview.tsx';
 import { VmDetails, VmTiles } from './vms.tsx';
+import { COLOURS, RAIL_GAP, railAt, WIRE_GAP, Wires, wiringOf } from './wires.tsx';
 
-const RAIL_GAP = 92;
-const WIRE_GAP = 22;
-const COLOURS = 6;
+const VM_FILTER: FilterOptions<VmView> = {
+  things: 'VMs',
+  hint: 'Name, id or address',
+  texts: ({ name, vm_id, hostname, image, interfaces }) => [
+    name,
+    vm_id,
+    hostname,
+    image,
+    ...interfaces.flatMap(({ ip_address, mac_address }) => [ip_address, mac_address]),
+  ],
+  choices: {
+    'Not alive': (vm) => !isAlive(vm),
+    'Out of date': ({ out_of_date }) => out_of_date.length > 0,
+    'Not monitored': ({ state }) => state === 'VM_MONITOR_DISABLED_STATE',
+  },
+};
 
-const railAt = (index: number): number => 60 + index * RAIL_GAP;
+/** A VM that is not monitored counts as alive, as it does in the deployment's total. */
+function isAlive({ state }: VmView): boolean {
+  return state === 'VM_ALIVE_STATE' || state === 'VM_MONITOR_DISABLED_STATE';
+}
 
 /** Draws each group as a row and each network as a vertical line (a rail), joined by a wire for each interface. */
 export function Topology({
   view,
-  onRecover,
+  onAction,
 }: {
   view: DeploymentView;
-  onRecover?(vm: string): void;
+  onAction?(draft: DraftRequest): void;
 }): JSX.Element {
   const [selected, setSelected] = useState<string>();
+  const filter = useFilter(VM_FILTER);
+  const found = new Set(view.vms.filter(filter.keeps));
   const groups = view.config.vm_group ?? [];
   const members = new Map<string, VmView[]>(groups.map(({ name }) => [name, []]));
   for (const vm of view.vms)
@@ -33,10 +55,15 @@ export function Topology({
   return (
     <section class="card topology" aria-label="Groups, VMs and networks">
       <div class="row">
-        <h2>
-          {members.size} {members.size === 1 ? 'group' : 'groups'}, {view.vms.length}{' '}
-          {view.vms.length === 1 ? 'VM' : 'VMs'}
-        </h2>
+        <div class="heading">
+          <h2>
+            {filter.active
+              ? `${found.size} of `
+              : `${members.size} ${members.size === 1 ? 'group' : 'groups'}, `}
+            {view.vms.length} {view.vms.length === 1 ? 'VM' : 'VMs'}
+          </h2>
+          {filter.controls}
+        </div>
         <ul class="rail-names" style={{ width: `${width}px` }} aria-label="Networks">
           {networks.map((name, index) => {
             const own = view.networks.find((network) => network.name === name);
@@ -51,7 +78,10 @@ export function Topology({
       </div>
       {[...members].map(([name, vms]) => {
         const group = groups.find((candidate) => candidate.name === name);
-        const chosen = vms.find((vm) => vm.name === selected);
+        const listed = vms.filter((vm) => found.has(vm));
+        if (filter.active && listed.length === 0) return null;
+        const chosen =
+          filter.active && found.size === 1 ? listed[0] : listed.find((vm) => vm.name === selected);
         return (
           <div key={name} class="row">
             <section
@@ -61,11 +91,12 @@ export function Topology({
             >
               <GroupHeading name={name} group={group} vms={vms} />
               <VmTiles
-                vms={vms}
+                vms={listed}
                 selected={chosen?.name}
                 onSelect={(vm) => setSelected(vm === selected ? undefined : vm)}
               />
-              {chosen && <VmDetails vm={chosen} onRecover={onRecover} />}
+              {chosen && <VmDetails vm={chosen} actions={vmDrafts(view, chosen)} onAction={onAction} />}
+              <p class="quiet narrow-only">{wiringOf(group)}</p>
             </section>
             <Wires group={group} networks={networks} width={width} />
           </div>
@@ -84,7 +115,7 @@ function GroupHeading({
   group?: VmGroup;
   vms: readonly VmView[];
 }): JSX.Element {
-  const alive = vms.filter(({ state }) => state === 'VM_ALIVE_STATE').length;
+  const alive = vms.filter(isAlive).length;
   const stale = vms.filter(({ out_of_date }) => out_of_date.length > 0).length;
   const { min_active: min, max_active: max } = group?.scaling ?? {};
   const facts = group
@@ -97,55 +128,9 @@ function GroupHeading({
       <div class="actions">
         {stale > 0 && <span class="badge busy">{stale} out of date</span>}
         <span class="quiet">
-          {alive} of {vms.length} alive
+          {alive} of {Math.max(vms.length, min ?? 0)} alive
         </span>
       </div>
-    </div>
-  );
-}
-
-function Wires({
-  group,
-  networks,
-  width,
-}: {
-  group?: VmGroup;
-  networks: readonly string[];
-  width: number;
-}): JSX.Element {
-  const nics = (group?.interfaces?.interface ?? []).toSorted((a, b) => a.nicid - b.nicid);
-  return (
-    <div class="wires" style={{ width: `${width}px` }}>
-      <svg
-        role="img"
-        aria-label={
-          nics.map(({ nicid, network }) => `nicid ${nicid} on ${network}`).join(', ') || 'No interfaces'
-        }
-      >
-        {networks.map((name, index) => (
-          <line
-            key={name}
-            class={`rail net${index % COLOURS}`}
-            x1={railAt(index)}
-            x2={railAt(index)}
-            y1="0"
-            y2="100%"
-          />
-        ))}
-        {nics.map(({ nicid, network }, row) => {
-          const index = networks.indexOf(network);
-          const y = 12 + WIRE_GAP * (row + 1);
-          return (
-            <g key={nicid} class={`net${index % COLOURS}`}>
-              <line x1="0" x2={railAt(index)} y1={y} y2={y} />
-              <circle cx={railAt(index)} cy={y} r="5" />
-              <text x="7" y={y - 5}>
-                nic {nicid}
-              </text>
-            </g>
-          );
-        })}
-      </svg>
     </div>
   );
 }

@@ -1,5 +1,7 @@
 import type { VmView } from '@refit/messages';
 import type { JSX } from 'preact';
+import { KpiTable } from './kpis.tsx';
+import type { DraftRequest } from './plan-preview.tsx';
 import { StateBadge, stateLabel, toneOf } from './state.tsx';
 
 /** A larger group is drawn as plain squares. */
@@ -37,7 +39,7 @@ export function VmTiles({
   const labelled = vms.length <= MAX_LABELLED;
   return (
     <div class={labelled ? 'tiles' : 'tiles dense'} role="toolbar" aria-label="VMs" onKeyDown={moveFocus}>
-      {vms.map(({ name, state, interfaces, out_of_date }, at) => (
+      {vms.map(({ name, state, interfaces, out_of_date, kpis }, at) => (
         <button
           key={name}
           type="button"
@@ -50,13 +52,27 @@ export function VmTiles({
         >
           {labelled && <strong>{stateLabel(state)}</strong>}
           {labelled && <small>{interfaces[0]?.ip_address ?? 'no address'}</small>}
+          {labelled &&
+            kpis
+              .filter(({ liveness, value }) => !liveness && value !== undefined)
+              .map((kpi) => (
+                <small key={kpi.name} class="cut">
+                  {kpi.name} {kpi.value}
+                </small>
+              ))}
         </button>
       ))}
     </div>
   );
 }
 
-export function VmDetails({ vm, onRecover }: { vm: VmView; onRecover?(name: string): void }): JSX.Element {
+interface DetailsProps {
+  readonly vm: VmView;
+  readonly actions: readonly DraftRequest[];
+  onAction?(draft: DraftRequest): void;
+}
+
+export function VmDetails({ vm, actions, onAction }: DetailsProps): JSX.Element {
   const { name, state, vm_id, vim_id, image, flavor, out_of_date, interfaces, notes = [] } = vm;
   return (
     <section class="vm" aria-label="VM">
@@ -64,16 +80,11 @@ export function VmDetails({ vm, onRecover }: { vm: VmView; onRecover?(name: stri
         <code>{name}</code>
         <StateBadge state={state} />
         {out_of_date.length > 0 && <span class="badge busy">older {out_of_date.join(', ')}</span>}
-        <div class="actions">
-          {onRecover && (
-            <button type="button" onClick={() => onRecover(name)}>
-              Recover this VM
-            </button>
-          )}
-        </div>
       </div>
       <p class="quiet">
-        {[vm_id ? `${vm_id} on ${vim_id}` : 'Not on the VIM', image, flavor].filter(Boolean).join(' · ')}
+        {[vm_id ? `${vm_id} on ${vim_id}` : 'Not on the VIM', vm.hostname, image, flavor]
+          .filter(Boolean)
+          .join(' · ')}
       </p>
       {notes.map((note) => (
         <p key={note} class="notice busy">
@@ -85,6 +96,21 @@ export function VmDetails({ vm, onRecover }: { vm: VmView; onRecover?(name: stri
           {[`nic ${nicid}`, network, ip_address, mac_address].filter(Boolean).join('  ')}
         </code>
       ))}
+      {vm.volumes?.map(({ name: volume, id, size_gib }) => (
+        <code key={volume}>
+          {[`volume ${volume}`, size_gib && `${size_gib} GiB`, id].filter(Boolean).join('  ')}
+        </code>
+      ))}
+      <KpiTable kpis={vm.kpis} />
+      {onAction && (
+        <div class="actions">
+          {actions.map((draft) => (
+            <button key={draft.title} type="button" onClick={() => onAction(draft)}>
+              {draft.title}
+            </button>
+          ))}
+        </div>
+      )}
     </section>
   );
 }

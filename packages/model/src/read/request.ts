@@ -6,7 +6,7 @@ import { decode } from '../syntax/decode.ts';
 import { type Element, Source } from '../syntax/element.ts';
 import { parseJson } from '../syntax/json.ts';
 import { parseXml } from '../syntax/xml.ts';
-import { describe } from '../tree.ts';
+import { describe, type SchemaNode } from '../tree.ts';
 import { type Command, isAction, toAction } from './command.ts';
 import { splitByDeployment } from './deployments.ts';
 import { Diagnostics, inDocumentOrder } from './diagnostics.ts';
@@ -35,7 +35,7 @@ export type Reading =
   | { ok: true; command: Command; warnings: Problem[]; options?: BodyOptions }
   | { ok: false; problems: Problem[] };
 
-const requestNode = describe('a request', requestSchema);
+export const requestNode: SchemaNode = describe('a request', requestSchema);
 
 /** Reads a request in any of the forms that users send. It never throws. */
 export function readRequest(body: Uint8Array | string, options: ReadOptions = {}): Reading {
@@ -63,11 +63,12 @@ export function readRequest(body: Uint8Array | string, options: ReadOptions = {}
   return { ok: false, problems: inDocumentOrder(diagnostics.problems) };
 }
 
-function parse(
+export function parse(
   body: Uint8Array | string,
   { contentType, maxBytes = REQUEST_LIMITS.bytes }: ReadOptions,
 ): Element {
-  const size = Buffer.byteLength(body);
+  // The console reads requests too, and a browser has no Buffer.
+  const size = (typeof body === 'string' ? new TextEncoder().encode(body) : body).length;
   if (size > maxBytes) {
     const advice = 'Split it, or give large day-0 text as a file.';
     throw new UnreadableError(
