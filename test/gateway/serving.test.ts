@@ -1,14 +1,16 @@
+import { once } from 'node:events';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { requestQueue } from '@refit/messages';
 import { Agent, request } from 'undici';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { SOON, startEdge } from '../notifier/support.ts';
 import { makeCertificates } from '../support/certificates.ts';
 import { editGroups, group } from '../support/documents.ts';
 import { startProxy } from '../support/proxy.ts';
-import { amqpUrl, redisUrl } from '../support/servers.ts';
+import { amqpUrl, freePort, redisUrl } from '../support/servers.ts';
 import { get, openStream, post } from './support.ts';
 
 const without = ['notifier' as const];
@@ -45,6 +47,25 @@ test.each([
   expect(
     (await post(refit, '/ESCManager/v0/deployments/x', deploy, { 'idempotency-key': refused.body.id })).code,
   ).not.toBe(503);
+});
+
+test('NETCONF listens by the time that /readyz first answers', async () => {
+  const refit = await startEdge({ without });
+  const [http, netconf] = [await freePort(), await freePort()];
+  // A new state folder, since making the host key is what takes NETCONF the longest.
+  const REFIT_STATE_DIR = join(refit.env.REFIT_STATE_DIR ?? '', 'second');
+  Object.assign(refit.env, { REFIT_HTTP_PORT: `${http}`, REFIT_NETCONF_PORT: `${netconf}`, REFIT_STATE_DIR });
+  const listens = (port: number) => {
+    const socket = connect(port, '127.0.0.1');
+    return once(socket, 'connect').then(
+      () => socket.destroy().destroyed,
+      () => false,
+    );
+  };
+  const starting = refit.start('gateway');
+  await vi.waitUntil(() => listens(http), { ...SOON, interval: 1 });
+  expect(await listens(netconf)).toBe(true);
+  await starting;
 });
 
 test('a request whose confirm is lost gets 503, and its identity is withdrawn', async () => {
