@@ -258,6 +258,9 @@ importers:
       ioredis:
         specifier: ^6.2.0
         version: 6.2.0
+      lru-cache:
+        specifier: ^11.6.2
+        version: 11.6.2
 
   packages/workflow:
     dependencies:

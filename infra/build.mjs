@@ -18,7 +18,8 @@ export async function bundle(outdir, entryPoints = {}) {
       refit: 'packages/cli/src/main.ts',
       client: 'packages/client/src/index.ts',
       local: 'infra/local.ts',
-      // These two are started as threads, by these names.
+      // These are started as threads, by these names.
+      'planner-thread': 'services/planner/src/thread.ts',
       'reader-thread': 'packages/runtime/src/reading/thread.ts',
       'xpath-worker': 'services/gateway/src/netconf/filter/xpath-worker.js',
       ...entryPoints,

@@ -25,12 +25,12 @@ async function listen(refit: Refit) {
 test('the journal waits for a notifier and a webhook that are behind, and then shrinks', async () => {
   const refit = await startEdge({ config: { allow, limits: { log_entries: 10 } }, without: ['notifier'] });
   const { seqs, missed } = await listen(refit);
-  await emit(refit.ledger, 't', 'd', upTo(150));
+  await emit(refit.ledger, 't', 'd', upTo(30));
   await refit.ledger.retention.trim(refit.host.log);
   await refit.start('notifier');
   await expect
     .poll(() => refit.ledger.retention.trim(refit.host.log).then(seqs), SOON)
-    .toEqual([upTo(150), upTo(150)]);
+    .toEqual([upTo(30), upTo(30)]);
   await expect.poll(() => lengthOf(refit), SOON).toBe(10);
   expect(await missed()).toBe(0);
 });

@@ -1,3 +1,5 @@
+import type { Bus, Message } from '@refit/bus';
+import { feedbackQueue, type Queue, requestQueue, stepQueue } from '@refit/messages';
 import { Redis } from 'ioredis';
 import type { api } from '../support/api.ts';
 import { redisUrl } from '../support/servers.ts';
@@ -17,9 +19,17 @@ export interface Fixture {
   /** What the API showed, by path. */
   shown: Record<string, unknown>;
   store: Dump;
+  /** The messages that waited, by queue. */
+  queues?: Record<string, QueuedMessage[]>;
 }
 
-export const fixtureFile = (format: number) => new URL(`fixtures/format-${format}.json`, import.meta.url);
+type QueuedMessage = Omit<Message, 'body'> & { body: string };
+
+export const fixtureFile = (name: number | string) =>
+  new URL(`fixtures/format-${name}.json`, import.meta.url);
+
+/** Long enough to be stored apart, from format 2 on. */
+export const LONG_TEXT = 'hostname web\n'.repeat(400);
 
 const CENTURY = 100 * 365 * 24 * 3600;
 
@@ -85,4 +95,22 @@ export async function load(namespace: string, { tables, agendas, logs }: Dump) {
     ...each(logs, (key, position, value) => redis.xadd(key, position, 'v', stored(value))),
   ]);
   redis.disconnect();
+}
+
+/** Takes a queue's messages out of it. */
+export async function drain(bus: Bus, queue: Queue) {
+  const messages: QueuedMessage[] = [];
+  await bus.browse(
+    queue,
+    100,
+    async ({ body, ...properties }) => messages.push({ ...properties, body: String(body) }) > 0,
+  );
+  return messages;
+}
+
+export async function refill(bus: Bus, queues: Fixture['queues'] = {}) {
+  for (const queue of [requestQueue, feedbackQueue, stepQueue('sim')]) {
+    for (const { body, userId, ...properties } of queues[queue.name] ?? [])
+      await bus.publish({ queue }, { ...properties, userId: userId && bus.account, body: Buffer.from(body) });
+  }
 }

@@ -2,7 +2,8 @@
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { FORMAT } from '@refit/messages';
+import { feedbackQueue, requestQueue, stepQueue } from '@refit/messages';
+import { STORED_FORMAT } from '@refit/workflow';
 import { expect, onTestFinished, test } from 'vitest';
 import {
   DELETE,
@@ -23,11 +24,11 @@ import {
 } from '../support/documents.ts';
 import { ROOT } from '../support/processes.ts';
 import { startRefit } from '../support/refit.ts';
-import { AGELESS, dump, type Fixture, fixtureFile, show } from './dump.ts';
+import { AGELESS, drain, dump, type Fixture, fixtureFile, LONG_TEXT, refill, show } from './dump.ts';
 import { shell } from './shell.ts';
 import { startSubscriber } from './subscriber.ts';
 
-const file = fixtureFile(FORMAT);
+const file = fixtureFile(STORED_FORMAT);
 const patience = { timeout: 60_000, interval: 10 };
 
 test.skipIf(existsSync(file))("writes this format's fixture, unless there is one", async () => {
@@ -44,7 +45,7 @@ test.skipIf(existsSync(file))("writes this format's fixture, unless there is one
   const web = group(
     'web',
     HEALING,
-    day0('day0.txt', 'hostname web'),
+    day0('day0.txt', LONG_TEXT),
     nics(nic(0, 'mgmt'), nic(1, 'inside')),
     scaling(1, 2, pools(pool('inside', '192.0.2.10', '192.0.2.11'))),
   );
@@ -61,9 +62,21 @@ test.skipIf(existsSync(file))("writes this format's fixture, unless there is one
   results.push(await refit.submit(editGroups('updating', { name: 'old', ...DELETE })));
   await expect.poll(async () => (await refit.view('updating')).plan?.phase, patience).toBe('working');
   await refit.stopService('executor-sim');
+  await expect.poll(() => refit.bus.depth(stepQueue('sim')), patience).toBeGreaterThan(0);
   results.push(await refit.submit(editGroups('updating', group('new'))));
   await expect.poll(async () => (await refit.view('updating')).queued, patience).toHaveLength(1);
   await Promise.all([refit.stopService('planner'), refit.stopService('monitor')]);
+
+  // An executor has answered the steps, and died before it acknowledged them. A request has come that no planner has seen.
+  const steps = stepQueue('sim');
+  const queues = { [steps.name]: await drain(refit.bus, steps) };
+  await refill(refit.bus, queues);
+  await refit.start('executor-sim');
+  await expect.poll(() => refit.bus.depth(feedbackQueue), patience).toBeGreaterThan(0);
+  await refit.stopService('executor-sim');
+  results.push(await refit.submit(editGroups('unseen', group('a', day0('day0.txt', LONG_TEXT)))));
+  for (const queue of [feedbackQueue, requestQueue]) queues[queue.name] = await drain(refit.bus, queue);
+  expect(Object.values(queues).map(({ length }) => length)).not.toContain(0);
 
   const shown = await show(refit, [
     '/v1/deployments',
@@ -84,9 +97,10 @@ test.skipIf(existsSync(file))("writes this format's fixture, unless there is one
     'succeeded',
     'running',
     'queued',
+    'queued',
   ]);
 
-  const fixture: Fixture = { subscriber: subscriber.url, shown, store: await dump(refit.namespace) };
+  const fixture: Fixture = { subscriber: subscriber.url, shown, store: await dump(refit.namespace), queues };
   await mkdir(new URL('.', file), { recursive: true });
   await writeFile(file, JSON.stringify(fixture), { flag: 'wx' });
   await shell(`node_modules/.bin/biome format --write ${fileURLToPath(file)}`, ROOT);

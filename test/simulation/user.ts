@@ -26,7 +26,8 @@ export interface Sent {
 export class User {
   readonly sent: Sent[] = [];
   readonly #owner = ownerOf(settings.REFIT_NAMESPACE, NAME);
-  #seen?: CachedState & { view?: DeploymentView };
+  #cached?: CachedState;
+  #seen?: { position: string; view?: DeploymentView };
 
   constructor(readonly world: World) {}
 
@@ -55,8 +56,10 @@ export class User {
 
   async view() {
     // The checks look at every call on a VM, so only the records that have changed are read.
-    const loaded = await this.world.ledger.deployments.load({ tenant: TENANT, name: NAME }, this.#seen);
-    if (loaded.position !== this.#seen?.position) this.#seen = { ...loaded, view: viewOf(loaded.state) };
+    const loaded = await this.world.ledger.deployments.load({ tenant: TENANT, name: NAME }, this.#cached);
+    this.#cached = loaded;
+    if (loaded.position !== this.#seen?.position)
+      this.#seen = { position: loaded.position, view: viewOf(loaded.state) };
     return this.#seen.view;
   }
 

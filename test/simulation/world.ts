@@ -227,7 +227,7 @@ export class World {
     const bus: Bus = Object.assign(Object.create(null), {
       account: connection.account,
       ready: () => true,
-      consume: (queue, prefetch, handler) => connection.consume(queue, prefetch, handler),
+      consume: (...what) => connection.consume(...what),
       answer: (queue, respond) => connection.answer(queue, respond),
       ask: (...question) => call(() => connection.ask(...question), busFault),
       publish: (to, message) => {

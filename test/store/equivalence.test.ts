@@ -37,10 +37,11 @@ const query = fc.oneof(
     skip: maybe(limit),
     limit: maybe(limit),
   }),
+  fc.record({ ask: is('smallTable'), table, atMost: limit }),
   fc.record({ ask: is('page'), table }),
   fc.record({ ask: is('length'), log }),
   fc.record({ ask: is('size'), sortedSet }),
-  fc.record({ ask: is('entries'), log, from: maybe(nth), limit: maybe(limit) }),
+  fc.record({ ask: is('entries'), log, from: maybe(nth), limit: maybe(limit), bytes: maybe(fc.nat(9)) }),
   fc.record({ ask: is('latest'), log, limit }),
 ) as fc.Arbitrary<Query>;
 

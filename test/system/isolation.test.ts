@@ -5,7 +5,7 @@ import { openStream, post, userWith } from '../gateway/support.ts';
 import { connect } from '../netconf/client.ts';
 import { emit } from '../notifier/support.ts';
 import { plainClient } from '../support/amqp.ts';
-import { TENANT } from '../support/documents.ts';
+import { edit, group, network, networks, nic, nics, TENANT, undeploy } from '../support/documents.ts';
 import { eventually } from '../support/eventually.ts';
 import { sharedRefit } from '../support/scene.ts';
 import { amqpUrl } from '../support/servers.ts';
@@ -78,4 +78,24 @@ test('the same goes for NETCONF sessions', async () => {
   expect(await (await connect(scene.refit.netconfPort)).outcome('<get/>')).toBe('data');
   expect(await held[2].closed).toContain('a user who had fewer');
   await expect(greedy()).rejects.toThrow('subsystem');
+});
+
+test("another tenant's ephemeral network cannot be used, by its id or by its name", async () => {
+  const { refit } = scene;
+  const owner = await scene.deploy({ ...networks(network('inside', '192.0.2')), vm_group: group('a') });
+  const [{ id = '' }] = (await owner.view()).networks;
+  const using = (name: string, tenant: string) =>
+    edit('user', { vm_group: group('a', nics(nic(0, name))) }, tenant);
+  for (const name of [id, owner.vim().networks[0].name]) {
+    expect(await refit.send(using(name, 'other'))).toMatchObject({
+      status: 'rejected',
+      problems: [
+        { path: expect.stringMatching(/network$/), message: expect.stringContaining('another tenant') },
+      ],
+    });
+  }
+  await refit.apply(using(id, TENANT));
+  await refit.apply(undeploy('user'));
+  await owner.undeploy();
+  expect(await refit.ledger.networkOwners.ofOtherTenants('other', [id])).toEqual(new Set());
 });

@@ -38,6 +38,12 @@ export type Destination =
  */
 export type Handler = (message: Message, behind: readonly Message[]) => Promise<void> | Promise<number>;
 
+/**
+ * For an ordered queue. It is called for each message as it arrives. If it returns a promise, the message joins the line
+ * only when that resolves, and later ones may go first. The promise must not reject.
+ */
+export type Hold = (message: Message) => Promise<void> | undefined;
+
 export class Unhandleable extends Error {}
 
 /**
@@ -78,7 +84,7 @@ export interface Bus {
    */
   publish(to: Destination, message: Message): Promise<'skipped' | undefined>;
   /** Works while the broker is down too: consuming then begins when it is back. */
-  consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer>;
+  consume(queue: Queue, prefetch: number, handler: Handler, hold?: Hold): Promise<Consumer>;
   /** A remote call, whose question and answer are not durable. Throws `BusUnavailable` if no answer comes in time. */
   ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer>;
   answer(queue: string, respond: (question: Buffer) => Promise<Buffer>): Promise<Consumer>;

@@ -1,6 +1,6 @@
 import type { Queue } from '@refit/messages';
 import { type Logger, retry } from '@refit/runtime';
-import { type Bus, type Handler, type Message, Unhandleable } from './bus.ts';
+import { type Bus, type Handler, type Hold, type Message, Unhandleable } from './bus.ts';
 import { park } from './parked.ts';
 
 const FIRST_RETRY_MS = 100;
@@ -29,20 +29,26 @@ export class Dispatcher {
     private readonly queue: Queue,
     private readonly handler: Handler,
     private readonly log: Logger,
+    private readonly hold?: Hold,
   ) {}
 
   dispatch(delivery: Delivery): void {
-    if (this.queue.ordered) this.waitingInOrder.push(delivery);
-    const handling = this.queue.ordered
-      ? this.last.then(() => this.handleUntilAcked(this.waitingInOrder.shift()))
-      : this.handleUntilAcked(delivery);
-    this.last = handling;
+    const handling = this.hold?.(delivery.message)?.then(() => this.start(delivery)) ?? this.start(delivery);
     this.running.add(handling);
     void handling.then(() => this.running.delete(handling));
   }
 
   async idle(): Promise<void> {
     await Promise.all(this.running);
+  }
+
+  private start(delivery: Delivery): Promise<void> {
+    if (!this.queue.ordered) return this.handleUntilAcked(delivery);
+    // One that was held across a lost channel must not come between the messages of the next.
+    if (delivery.cancelled.aborted) return Promise.resolve();
+    this.waitingInOrder.push(delivery);
+    this.last = this.last.then(() => this.handleUntilAcked(this.waitingInOrder.shift()));
+    return this.last;
   }
 
   /** `delivery` is undefined if an earlier handler has handled it, as one of the messages `behind` its own. */

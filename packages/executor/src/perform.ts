@@ -14,12 +14,19 @@ export interface Vim {
 
 export type VimOperation = Exclude<Operation, { kind: 'run_action' }>;
 
+/** Which of these networks' ids the step's tenant may not use. */
+export type ForeignNetworks = (ids: readonly string[]) => Promise<ReadonlySet<string>>;
+
+const FOREIGN_HINT =
+  "It is an ephemeral network of another tenant's deployment. Use one of this tenant's, or one that Refit did not make.";
+
 /** Carries out an operation with a driver's calls. */
 export async function perform(
   host: Host,
   { connector, driver }: Vim,
   job: Job,
   operation: VimOperation,
+  foreignNetworks?: ForeignNetworks,
 ): Promise<OperationResult> {
   const lacking = (): never => {
     throw new VimError(`The VIM "${connector.id}" does not support ${operation.kind}.`);
@@ -30,7 +37,7 @@ export async function perform(
   });
   switch (operation.kind) {
     case 'check':
-      return check(host, { connector, driver }, job, operation);
+      return check(host, { connector, driver }, job, operation, foreignNetworks);
     case 'check_vm':
       await driver.checkVm(job, await buildOf(host, connector, operation.vm), operation.replaces);
       return {};
@@ -99,10 +106,14 @@ async function check(
   { connector, driver }: Vim,
   job: Job,
   { lookups, day0Files, vmIds, preflight }: Extract<Operation, { kind: 'check' }>,
+  foreignNetworks?: ForeignNetworks,
 ): Promise<OperationResult> {
   const projectId = await driver.projectId(job.site);
-  const match = async (lookup: Lookup): Promise<Lookup & { ids: string[]; hint?: string }> => {
-    const ids = await driver.find(job, lookup);
+  const match = async (lookup: Lookup): Promise<NonNullable<OperationResult['matches']>[number]> => {
+    const found = await driver.find(job, lookup);
+    const foreign = lookup.kind === 'network' ? await foreignNetworks?.(found) : undefined;
+    const ids = found.filter((id) => !foreign?.has(id));
+    if (ids.length === 0 && found.length > 0) return { ...lookup, ids, hint: FOREIGN_HINT, forbidden: true };
     return {
       ...lookup,
       ids,

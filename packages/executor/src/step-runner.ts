@@ -56,7 +56,7 @@ export class StepRunner {
         `step:${deploymentKey(deployment)}:${subject}`,
         this.#host.config.limits.lease_seconds * 1000,
       ),
-      this.#ledger.deployments.awaits(step),
+      this.#ledger.deployments.awaited(step),
     ]);
     if (!awaited) {
       log.debug('no plan waits for this step any more');
@@ -71,9 +71,9 @@ export class StepRunner {
       return this.#report({ format: FORMAT, id, requestId, deployment, site, ...result });
     };
     if (!lease) return report({ status: 'pending', reason: 'An executor was still at work on it.' });
-    if (operation.kind === 'run_action')
-      return this.actions.start(step, operation.action, lease, log, report);
-    await report(await lease.during(() => this.#attempt(vim, { ...step, operation }, lease, log)));
+    const { operation: whole } = awaited;
+    if (whole.kind === 'run_action') return this.actions.start(awaited, whole.action, lease, log, report);
+    await report(await lease.during(() => this.#attempt(vim, { ...awaited, operation: whole }, lease, log)));
   }
 
   async #attempt(
@@ -83,7 +83,10 @@ export class StepRunner {
     log: Logger,
   ): Promise<AttemptResult> {
     const attempt = new Attempt(this.#host, this.#ledger.store, step, lease, log, this.#stopping);
-    const work = (): Promise<OperationResult> => perform(this.#host, vim, attempt, step.operation);
+    const work = (): Promise<OperationResult> =>
+      perform(this.#host, vim, attempt, step.operation, (ids) =>
+        this.#ledger.networkOwners.ofOtherTenants(step.deployment.tenant, ids),
+      );
     const lock = READ_ONLY.has(step.operation.kind) ? undefined : vim.driver.lockFor?.(attempt);
     const result = await (lock === undefined ? work() : attempt.exclusively(lock, work)).then(
       (product): AttemptResult => ({ status: 'done', product }),

@@ -79,6 +79,8 @@ export const stepMessageSchema = z.object({
   /** The deployment's extensions: name, then property, then value. */
   extensions: z.record(z.string(), z.record(z.string(), z.string())),
   operation: operationSchema,
+  /** The references that stand for large texts in `operation` and `extensions`. The store has the texts. */
+  texts: z.array(z.string()).optional(),
 });
 export type StepMessage = z.infer<typeof stepMessageSchema>;
 
@@ -92,6 +94,8 @@ export const operationResultSchema = z.object({
         ids: z.array(z.string()),
         /** If nothing matches: a sentence on what has the name but cannot be used. */
         hint: z.string().optional(),
+        /** It exists, but belongs to another tenant. */
+        forbidden: z.boolean().optional(),
       }),
     )
     .optional(),

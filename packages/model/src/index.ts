@@ -5,9 +5,11 @@ export * from './edit/apply.ts';
 export {
   type DeploymentEdit,
   type Edit,
+  entriesOf,
   removalEdit,
   removesDeployment,
   replacementEdit,
+  scalarOf,
 } from './edit/edit.ts';
 export * from './edit/tenant.ts';
 export * from './limits.ts';
@@ -17,6 +19,7 @@ export * from './path.ts';
 export * from './print.ts';
 export { excerpt, type Problem, problemSchema, UnreadableError } from './problem.ts';
 export { type Command, tenantsOfEdit } from './read/command.ts';
+export { DEFAULT_TENANT } from './read/envelope.ts';
 export { locateProblems } from './read/locate.ts';
 export {
   type BodyOptions,

@@ -12,6 +12,8 @@ export interface Host {
   readonly metrics: Registry;
   /** The built `reading/thread.ts`. A thread cannot run TypeScript, so without it every body is read in place. */
   readonly readerScript?: URL;
+  /** The planner's built `thread.ts`. Without it, large plans are made in place too. */
+  readonly plannerScript?: URL;
 }
 
 export interface Service {

@@ -1,8 +1,8 @@
 export * from './change-signals.ts';
 export * from './lease.ts';
 export * from './ledger/aliases.ts';
+export type { CachedState } from './ledger/cached-state.ts';
 export * from './ledger/cursor.ts';
-export type { CachedState } from './ledger/deployments.ts';
 export type { DueItem } from './ledger/due-items.ts';
 export { type InboxMessage, inboxKey } from './ledger/inbox.ts';
 export { eventIndexKey, type JournalEntry, type ReplyAddress, type RequestEnd } from './ledger/journal.ts';

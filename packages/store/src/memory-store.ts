@@ -45,6 +45,12 @@ export class MemoryStore implements Store {
         return query.fields.map((field) => this.#live(this.#tables, query.table)?.get(field.toWellFormed()));
       case 'table':
         return new Map(this.#live(this.#tables, query.table));
+      case 'smallTable': {
+        const table = this.#live(this.#tables, query.table);
+        return (table?.size ?? 0) > query.atMost ? undefined : new Map(table);
+      }
+      case 'names':
+        return [...(this.#live(this.#tables, query.table)?.keys() ?? [])];
       case 'page':
         return { fields: new Map(this.#live(this.#tables, query.table)) };
       case 'members':
@@ -61,7 +67,12 @@ export class MemoryStore implements Store {
       case 'entries': {
         const log = this.#live(this.#logs, query.log) ?? [];
         const first = firstFrom(log, query.from ?? ORIGIN);
-        return log.slice(first, first + (query.limit ?? log.length));
+        let room = query.bytes ?? Infinity;
+        return log.slice(first, first + (query.limit ?? log.length)).filter(({ value }) => {
+          const fits = room > 0;
+          if (query.bytes !== undefined) room -= Buffer.byteLength(value);
+          return fits;
+        });
       }
       case 'latest': {
         const log = this.#live(this.#logs, query.log) ?? [];

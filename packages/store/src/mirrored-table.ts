@@ -1,5 +1,6 @@
+import { readTable, slicesOf } from './paging.ts';
 import { ORIGIN } from './position.ts';
-import type { Store, Write } from './store.ts';
+import type { Entry, Store, Write } from './store.ts';
 
 /** The changes that bring a reader's copy of a table up to date. */
 export interface TableChanges {
@@ -10,6 +11,12 @@ export interface TableChanges {
   /** An absent value means that the field is gone. */
   readonly fields: ReadonlyMap<string, string | undefined>;
 }
+
+type Snapshot = Omit<TableChanges, 'whole'>;
+
+const FIELDS_AT_ONCE = 500;
+const ROUNDS = 50;
+const SCANS = 3;
 
 /** A table with a short log of which fields changed, so that keeping a copy costs only what changes. */
 export class MirroredTable {
@@ -34,28 +41,52 @@ export class MirroredTable {
     ];
   }
 
+  /** What it gives is the table as it stood at one moment, although a large one is read in many calls. */
   async since(position: string | undefined): Promise<TableChanges> {
-    if (position === undefined) return this.#whole();
-    const [[known, ...later]] = await this.#store.read([
-      { ask: 'entries', log: this.changes, from: position },
-    ]);
-    if (known?.position !== position) return this.#whole();
-    const names = [...new Set(later.flatMap(({ value }) => JSON.parse(value) as string[]))];
-    const [values] = names.length
-      ? await this.#store.read([{ ask: 'fields', table: this.table, fields: names }])
-      : [[]];
-    return {
-      position: later.at(-1)?.position ?? position,
-      whole: false,
-      fields: new Map(names.map((name, at) => [name, values[at]])),
-    };
+    const changes = position === undefined ? undefined : await this.#catchUp(position, new Map());
+    return changes ? { ...changes, whole: false } : { ...(await this.#whole()), whole: true };
   }
 
-  async #whole(): Promise<TableChanges> {
-    const [[last], fields] = await this.#store.read([
-      { ask: 'latest', log: this.changes, limit: 1 },
-      { ask: 'table', table: this.table },
-    ]);
-    return { position: last?.position ?? ORIGIN, whole: true, fields };
+  async #whole(): Promise<Snapshot> {
+    for (let scans = 0; ; scans++) {
+      // A table that changes faster than it can be read in pages has to be read at once.
+      const atMost = scans < SCANS ? FIELDS_AT_ONCE : Number.MAX_SAFE_INTEGER;
+      const [[last], fields] = await this.#store.read([
+        { ask: 'latest', log: this.changes, limit: 1 },
+        { ask: 'smallTable', table: this.table, atMost },
+      ]);
+      const position = last?.position ?? ORIGIN;
+      if (fields) return { position, fields };
+      const snapshot = await this.#catchUp(position, await readTable(this.#store, this.table));
+      if (snapshot) return snapshot;
+    }
+  }
+
+  /** Reads changed fields until a call finds that nothing more has changed. Undefined if it falls too far behind. */
+  async #catchUp(start: string, fields: Map<string, string | undefined>): Promise<Snapshot | undefined> {
+    let [position, changed]: [string, string[]] = [start, []];
+    for (let rounds = 0; rounds < ROUNDS; rounds++) {
+      let entries: Entry[] = [];
+      const slices = changed.length > 0 ? [...slicesOf(changed, FIELDS_AT_ONCE)] : [[]];
+      for (const names of slices) {
+        const [values, found] = await this.#store.read([
+          { ask: 'fields', table: this.table, fields: names },
+          {
+            ask: 'entries',
+            log: this.changes,
+            from: position,
+            limit: names === slices.at(-1) ? undefined : 0,
+          },
+        ]);
+        for (const [at, name] of names.entries()) fields.set(name, values[at]);
+        entries = found;
+      }
+      const [known, ...later] = entries;
+      if (known?.position !== position) return undefined;
+      if (later.length === 0) return { position, fields };
+      changed = [...new Set(later.flatMap(({ value }) => JSON.parse(value) as string[]))];
+      position = later.at(-1)?.position ?? position;
+    }
+    return undefined;
   }
 }

@@ -9,6 +9,10 @@ export type Query =
   | { readonly ask: 'fields'; readonly table: string; readonly fields: readonly string[] }
   /** Only for a table that stays small. `readTable` reads any other in pages. */
   | { readonly ask: 'table'; readonly table: string }
+  /** The whole table, unless it has more fields than this. */
+  | { readonly ask: 'smallTable'; readonly table: string; readonly atMost: number }
+  /** Only for a table with few fields, however large their values. */
+  | { readonly ask: 'names'; readonly table: string }
   /** Some of a table. A field that stays in it from the first page to the last is on at least one. */
   | { readonly ask: 'page'; readonly table: string; readonly cursor?: string }
   /** Lowest score first; both bounds count. */
@@ -22,14 +26,22 @@ export type Query =
     }
   | { readonly ask: 'size'; readonly sortedSet: string }
   | { readonly ask: 'length'; readonly log: string }
-  /** Oldest first; `from` counts. */
-  | { readonly ask: 'entries'; readonly log: string; readonly from?: string; readonly limit?: number }
+  /** Oldest first; `from` counts. It stops at `limit`, or with the entry whose value brings them to `bytes`. */
+  | {
+      readonly ask: 'entries';
+      readonly log: string;
+      readonly from?: string;
+      readonly limit?: number;
+      readonly bytes?: number;
+    }
   /** Newest first. */
   | { readonly ask: 'latest'; readonly log: string; readonly limit: number };
 
 export interface Answers {
   fields: (string | undefined)[];
   table: Map<string, string>;
+  smallTable: Map<string, string> | undefined;
+  names: string[];
   /** The last page has no `next`. */
   page: { readonly fields: Map<string, string>; readonly next?: string };
   members: string[];

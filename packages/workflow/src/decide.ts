@@ -50,7 +50,7 @@ function take(ctx: DecisionContext, input: Input): void {
       if (request !== undefined) return expire(ctx, request);
       // The alarms' timer has no step. It only has `advance` look at them again.
       const step = ctx.steps.find(input.id);
-      return step && wakeStep(ctx, step);
+      return step && wakeStep(ctx, step, input.outage);
     }
   }
 }

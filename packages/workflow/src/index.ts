@@ -1,6 +1,6 @@
 export type { Environment } from './config/environment.ts';
 export { decide } from './decide.ts';
-export { awaits, recordOfStep } from './engine/dispatch.ts';
+export { awaits, messageAwaitedBy, recordOfStep } from './engine/dispatch.ts';
 export { viewOf } from './output/view.ts';
 export * from './state/decision.ts';
 export type { Input, Intent, Request } from './state/input.ts';

@@ -56,8 +56,8 @@ class Pass {
   readonly #halt = new AbortController();
   #fault: unknown;
   #repeatAt: number | undefined;
-  /** Resolves once every Result so far has been handed to the broker. */
-  #resultsSent: Promise<unknown> = Promise.resolve();
+  /** By deployment: resolves once all its Results so far have been handed to the broker. A large one takes long to read. */
+  readonly #resultsSent = new Map<string, Promise<unknown>>();
   /** Resolves once the topics have confirmed every page so far, or have failed. */
   #topicsSettled: Promise<void> = Promise.resolve();
   /** The same, for the replies too. Reading never waits for those. */
@@ -104,7 +104,7 @@ class Pass {
     const replies: Promise<void>[] = [];
     const confirms = page.map(({ position, event, closing }) => {
       if (event) return this.#publish(eventPublications(event));
-      const read = Promise.all([this.#resultOf(closing), this.#resultsSent]);
+      const read = Promise.all([this.#resultOf(closing), this.#resultsSent.get(closing.part)]);
       const confirm = read.then(([end]) => {
         if (!end) return;
         const { id: requestId, status } = end.result;
@@ -117,10 +117,10 @@ class Pass {
           replies.push(...end.replies.map((address) => this.#reply(address, message)));
         return published;
       });
-      this.#resultsSent = read.then(
-        () => {},
-        (err) => this.#fail(err),
-      );
+      const sent: Promise<unknown> = read
+        .catch((err) => this.#fail(err))
+        .then(() => this.#resultsSent.get(closing.part) === sent && this.#resultsSent.delete(closing.part));
+      this.#resultsSent.set(closing.part, sent);
       return confirm;
     });
     const last = page.at(-1)?.position ?? this.#read;

@@ -1,6 +1,5 @@
-import { type Bus, park } from '@refit/bus';
-import { type DeploymentRef, feedbackQueue } from '@refit/messages';
-import { type Host, messageOf } from '@refit/runtime';
+import type { DeploymentRef, Outcome, Verdict } from '@refit/messages';
+import { type Logger, messageOf } from '@refit/runtime';
 import { blankReport, combine, type Decision, type Input } from '@refit/workflow';
 
 const RETRY_TIMER_MS = 60_000;
@@ -10,18 +9,16 @@ const RETRY_TIMER_MS = 60_000;
  * request fails, a timer is set again, and an outcome or verdict goes to the dead-letter queue.
  */
 export function deadLetter(
-  { host, bus }: { host: Host; bus: Bus },
+  log: Logger,
   deployment: DeploymentRef,
   input: Input,
   fault: unknown,
+  park: (feedback: Outcome | Verdict, reason: string) => void,
 ): Decision {
   const decision = combine([]);
   const requestId =
     input.kind === 'request' ? input.request.id : input.kind === 'cancel' ? input.requestId : undefined;
-  host.log.error(
-    { err: fault, deployment, requestId, input: input.kind },
-    'an input could not be decided on',
-  );
+  log.error({ err: fault, deployment, requestId, input: input.kind }, 'an input could not be decided on');
 
   if (requestId !== undefined) {
     const problems = [
@@ -31,10 +28,7 @@ export function deadLetter(
   } else if (input.kind === 'timer') {
     decision.timers.push({ id: input.id, at: Date.now() + RETRY_TIMER_MS });
   } else if (input.kind === 'outcome' || input.kind === 'verdict') {
-    const body = Buffer.from(JSON.stringify(input.kind === 'outcome' ? input.outcome : input.verdict));
-    park(bus, feedbackQueue, { body, contentType: 'application/json' }, messageOf(fault)).catch((err) =>
-      host.log.error({ err, deployment }, 'the input could not be parked'),
-    );
+    park(input.kind === 'outcome' ? input.outcome : input.verdict, messageOf(fault));
   }
   return decision;
 }

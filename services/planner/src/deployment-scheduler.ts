@@ -1,13 +1,11 @@
 import { type DeploymentRef, deploymentKey } from '@refit/messages';
-import { backoff, sleep } from '@refit/runtime';
-import type { CachedState } from '@refit/store';
-import { LRUCache } from 'lru-cache';
-import { type PlannerDeps, runTransaction } from './transaction.ts';
+import { backoff, type Logger, sleep } from '@refit/runtime';
+import type { TransactionRunner } from './transaction-runner.ts';
 
-/** The most records that are cached between transactions, over all deployments. */
-const RECORDS_CACHED = 100_000;
 /** After this many tries for a lease, the worker gives up. Nothing is lost, since its inputs fall due again. */
 const TRIES = 12;
+/** How many of one tenant's deployments are worked on at once, of those that were scheduled in bulk. */
+const BULK_AT_ONCE = 8;
 
 /** The run of transactions that is under way for one deployment. */
 interface Worker {
@@ -18,36 +16,62 @@ interface Worker {
   done?: Promise<void>;
 }
 
+/** A tenant's deployments that wait for their turn, by name, each with its timers. */
+interface Backlog {
+  readonly waiting: Map<string, Set<string>>;
+  running: number;
+}
+
 /**
  * Runs transactions for each deployment that has input, one at a time for each deployment in this process. Inputs that
  * come during a transaction are handled together in the next.
  */
 export class DeploymentScheduler {
-  readonly #deps: PlannerDeps;
+  readonly #runner: TransactionRunner;
+  readonly #log: Logger;
   readonly #workers = new Map<string, Worker>();
-  readonly #cache = new LRUCache<string, CachedState>({
-    maxSize: RECORDS_CACHED,
-    sizeCalculation: ({ state }) =>
-      [...state.tables.values()].reduce((sum, records) => sum + records.size, 10),
-  });
+  readonly #backlogs = new Map<string, Backlog>();
 
-  constructor(deps: PlannerDeps) {
-    this.#deps = deps;
+  constructor(runner: TransactionRunner, log: Logger) {
+    this.#runner = runner;
+    this.#log = log;
   }
 
   /** Resolves once the inbox has been processed, or has been left for a later try. It never rejects. */
-  schedule(deployment: DeploymentRef, timer?: string): Promise<void> {
+  schedule(deployment: DeploymentRef, timers: Iterable<string> = []): Promise<void> {
     const key = deploymentKey(deployment);
     const worker = this.#workers.get(key) ?? { timers: new Set(), again: true };
     this.#workers.set(key, worker);
     worker.again = true;
-    if (timer !== undefined) worker.timers.add(timer);
+    for (const timer of timers) worker.timers.add(timer);
     worker.done ??= this.#work(key, deployment, worker);
     return worker.done;
   }
 
-  async idle(): Promise<void> {
+  /** For work that comes by the hundred. All of it at once would put other tenants at the back of a long line. */
+  scheduleInBulk({ tenant, name }: DeploymentRef, timers: readonly string[] = []): void {
+    if (this.#workers.has(deploymentKey({ tenant, name })))
+      return void this.schedule({ tenant, name }, timers);
+    const backlog = this.#backlogs.get(tenant) ?? { waiting: new Map<string, Set<string>>(), running: 0 };
+    this.#backlogs.set(tenant, backlog);
+    backlog.waiting.set(name, new Set([...(backlog.waiting.get(name) ?? []), ...timers]));
+    if (backlog.running < BULK_AT_ONCE) void this.#workOff(tenant, backlog);
+  }
+
+  /** What has not begun is left to the other planners, for whom it falls due. */
+  async stop(): Promise<void> {
+    for (const { waiting } of this.#backlogs.values()) waiting.clear();
     await Promise.all([...this.#workers.values()].map(({ done }) => done));
+  }
+
+  async #workOff(tenant: string, backlog: Backlog): Promise<void> {
+    backlog.running += 1;
+    for (const [name, timers] of backlog.waiting) {
+      backlog.waiting.delete(name);
+      await this.schedule({ tenant, name }, timers);
+    }
+    backlog.running -= 1;
+    if (backlog.running === 0) this.#backlogs.delete(tenant);
   }
 
   async #work(key: string, deployment: DeploymentRef, worker: Worker): Promise<void> {
@@ -55,19 +79,14 @@ export class DeploymentScheduler {
       for (let conflicts = 0; worker.again && conflicts < TRIES; ) {
         worker.again = false;
         const timers = [...worker.timers];
-        // A transaction changes the cached state before it commits. Take it out, so that a failure cannot leave
-        // uncommitted changes in the cache.
-        const cached = this.#cache.get(key);
-        this.#cache.delete(key);
-        const result = await runTransaction(this.#deps, deployment, cached, timers);
-        if (result.cached) this.#cache.set(key, result.cached);
-        if (result.committed) for (const timer of timers) worker.timers.delete(timer);
-        worker.again ||= result.more;
-        conflicts = result.committed ? 0 : conflicts + 1;
+        const committed = await this.#runner.run(deployment, timers);
+        if (committed) for (const timer of timers) worker.timers.delete(timer);
+        worker.again ||= committed?.more ?? true;
+        conflicts = committed ? 0 : conflicts + 1;
         if (conflicts > 0) await sleep(backoff(conflicts, 2, 50));
       }
     } catch (err) {
-      this.#deps.host.log.warn({ err, deployment }, 'a turn failed, and its inputs stay in the inbox');
+      this.#log.warn({ err, deployment }, 'a turn failed, and its inputs stay in the inbox');
     } finally {
       this.#workers.delete(key);
     }

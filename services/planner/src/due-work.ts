@@ -18,7 +18,7 @@ export async function runDueWork(
   const steps = due.filter(({ kind }) => kind === 'step');
   // Not awaited: a deployment whose lease a dead planner still holds must not delay the others.
   for (const { kind, deployment, id } of due) {
-    if (kind !== 'step') void scheduler.schedule(deployment, kind === 'timer' ? id : undefined);
+    if (kind !== 'step') scheduler.scheduleInBulk(deployment, kind === 'timer' ? [id] : []);
   }
   await Promise.all(steps.map((item) => publisher.resume(item)));
   return due.length === AT_ONCE ? POLL_MS / 20 : POLL_MS;

@@ -4,9 +4,10 @@ import { type Host, type Service, startLoop } from '@refit/runtime';
 import type { Ledger } from '@refit/store';
 import { DeploymentScheduler } from './deployment-scheduler.ts';
 import { runDueWork } from './due-work.ts';
-import { journalMetrics, plannerMetrics } from './metrics.ts';
+import { journalMetrics } from './metrics.ts';
 import { RequestIntake } from './request-intake.ts';
 import { StepPublisher } from './step-publisher.ts';
+import { TransactionRunner } from './transaction-runner.ts';
 
 const PREFETCH = 64;
 const CLEAN_UP_MS = 10_000;
@@ -22,18 +23,18 @@ export async function startPlanner({
   ledger: Ledger;
 }): Promise<Service> {
   const publisher = new StepPublisher(host, bus, ledger);
-  const scheduler = new DeploymentScheduler({
-    host,
-    bus,
-    ledger,
-    publisher,
-    countDecision: plannerMetrics(host, bus),
-  });
+  const runner = new TransactionRunner(host, bus, ledger, publisher);
+  const scheduler = new DeploymentScheduler(runner, host.log);
   journalMetrics(host, ledger);
   const intake = new RequestIntake(host, bus, ledger, scheduler);
 
   const consumers = await Promise.all([
-    bus.consume(requestQueue, PREFETCH, (message, behind) => intake.take(message, behind)),
+    bus.consume(
+      requestQueue,
+      PREFETCH,
+      (message, behind) => intake.take(message, behind),
+      (message) => intake.hold(message),
+    ),
     receive(bus, feedbackQueue, PREFETCH, async (feedback) => {
       const input =
         'status' in feedback
@@ -45,7 +46,9 @@ export async function startPlanner({
   ]);
   const loops = [
     startLoop('Following up reminders', host.log, () => runDueWork(ledger, scheduler, publisher)),
-    startLoop('Dropping old results', host.log, () => ledger.requests.dropOld().then(() => CLEAN_UP_MS)),
+    startLoop('Dropping old results', host.log, async () =>
+      (await ledger.resultRetention.trim()) ? 0 : CLEAN_UP_MS,
+    ),
     // The notifiers do this too, and more often. Here it bounds the journal while none runs.
     startLoop('Trimming the journal', host.log, async () =>
       (await ledger.retention.trim(host.log)) ? 0 : CLEAN_UP_MS,
@@ -56,7 +59,8 @@ export async function startPlanner({
     async stop(): Promise<void> {
       await Promise.all([...consumers, ...loops].map((part) => part.stop()));
       await intake.stop();
-      await scheduler.idle();
+      await scheduler.stop();
+      await runner.stop();
       await publisher.idle();
     },
   };

@@ -5,8 +5,21 @@ import { FOLLOWERS, type FollowerStatus, type Ledger } from '@refit/store';
 import type { Decision } from '@refit/workflow';
 import { Counter, Gauge, type Registry } from 'prom-client';
 
+/** The labels of what a decision adds to the counters. */
+export interface Counts {
+  readonly requests: readonly { readonly status: string }[];
+  readonly events: readonly { readonly type: string; readonly status: string }[];
+}
+
+export function countsOf({ progress, events }: Decision): Counts {
+  return {
+    requests: [...progress.values()].flatMap(({ report: { status } }) => (isFinal(status) ? { status } : [])),
+    events: events.map(({ escEvent: { event, status } }) => ({ type: event.type, status })),
+  };
+}
+
 /** Registers the planner's metrics, and gives the function that counts a committed decision. */
-export function plannerMetrics({ metrics, config }: Host, bus: Bus): (decision: Decision) => void {
+export function plannerMetrics({ metrics, config }: Host, bus: Bus): (counts: Counts) => void {
   const counter = (name: string, help: string, labelNames: string[]): Counter =>
     new Counter({ name, help, labelNames, registers: [metrics] });
   const requests = counter(
@@ -32,13 +45,11 @@ export function plannerMetrics({ metrics, config }: Host, bus: Bus): (decision: 
     },
   });
 
-  return (decision) => {
-    for (const { report } of decision.progress.values())
-      if (isFinal(report.status)) requests.inc({ status: report.status });
-    for (const { escEvent } of decision.events) {
-      const { status, event } = escEvent;
-      events.inc({ type: event.type, status });
-      if (event.type === 'VM_RECOVERY_COMPLETE') recoveries.inc({ status });
+  return (counts) => {
+    for (const labels of counts.requests) requests.inc(labels);
+    for (const { type, status } of counts.events) {
+      events.inc({ type, status });
+      if (type === 'VM_RECOVERY_COMPLETE') recoveries.inc({ status });
     }
   };
 }

@@ -75,7 +75,11 @@ function whyNotReplyTo(
 }
 
 /** Who sent a request, going only by the `user-id` that the broker has verified. */
-function senderOf(config: Config, ownAccount: string, { userId, headers }: Message): Principal | undefined {
+export function senderOf(
+  config: Config,
+  ownAccount: string,
+  { userId, headers }: Message,
+): Principal | undefined {
   if (userId === ownAccount) {
     const named = headers?.[USER_HEADER];
     return principalNamed(config, typeof named === 'string' ? named : ADMIN.name);

@@ -4,7 +4,8 @@ import { isFinal } from '@refit/messages';
 import { BodyReader, type Host } from '@refit/runtime';
 import type { Admission, Ledger } from '@refit/store';
 import type { DeploymentScheduler } from './deployment-scheduler.ts';
-import { type ParsedRequest, parseRequest, refused } from './parse-request.ts';
+import { Overtaking } from './overtaking.ts';
+import { type ParsedRequest, parseRequest, refused, senderOf } from './parse-request.ts';
 import { needsLedger, type Routing, route } from './routing.ts';
 
 /** The most that goes into one write, unless a single request is larger. */
@@ -21,6 +22,10 @@ export class RequestIntake {
   readonly #scheduler: DeploymentScheduler;
   /** So that a message without an id keeps the one that it was given, if it has to be handled again. */
   readonly #parsed = new WeakMap<Message, ParsedRequest>();
+  readonly #overtaking = new Overtaking(
+    (message) => this.#parse(message),
+    (message) => senderOf(this.#host.config, this.#bus.account, message),
+  );
 
   constructor(host: Host, bus: Bus, ledger: Ledger, scheduler: DeploymentScheduler) {
     this.#host = host;
@@ -32,6 +37,10 @@ export class RequestIntake {
 
   stop(): Promise<void> {
     return this.#reader.stop();
+  }
+
+  hold(message: Message): Promise<void> | undefined {
+    return this.#overtaking.hold(message);
   }
 
   /**
@@ -75,7 +84,9 @@ export class RequestIntake {
     const { inbox, requests } = this.#ledger;
     const newRequests = routed.map(({ identity, reply, routing }) => {
       const inputs = 'inputs' in routing ? routing.inputs : [];
-      const inboxWrites = inputs.flatMap(({ deployment, input }) => inbox.addWrites(deployment, input));
+      const inboxWrites = inputs.flatMap(({ deployment, input }, at) =>
+        inbox.addWrites(deployment, input, at),
+      );
       const tenants = 'inputs' in routing ? routing.tenants : undefined;
       return { identity, reply, inboxWrites, tenants, admission: admissionOf(routing) };
     });
@@ -83,6 +94,8 @@ export class RequestIntake {
     for (const { identity, admission } of newRequests.filter((_, at) => admitted[at])) {
       const about = { requestId: identity.id, user: identity.user };
       if ('status' in admission) this.#host.log.info(about, `request ${admission.status}`);
+      else if (admission.deployments.length > 1)
+        for (const deployment of admission.deployments) this.#scheduler.scheduleInBulk(deployment);
       else for (const deployment of admission.deployments) void this.#scheduler.schedule(deployment);
     }
     return routed.filter((_, at) => !admitted[at]);

@@ -91,7 +91,7 @@ export async function route(ledger: Ledger, context: RequestContext, command: Co
     case 'drift':
       return { inputs: [requestFor(command, { kind: 'drift', repair: command.repair })] };
     case 'revert': {
-      const revision = await ledger.deployments.revision(command, command.revision);
+      const revision = await ledger.history.revision(command, command.revision);
       if (!revision?.config)
         return missing(
           `The history holds no configuration for revision ${command.revision}. Choose one that it lists.`,
@@ -136,7 +136,7 @@ export function needsLedger(command: Command): boolean {
     : command.kind !== 'serviceAction' && command.kind !== 'drift';
 }
 
-function tenantsOf(command: Command): string[] {
+export function tenantsOf(command: Command): string[] {
   if (command.kind === 'edit') return tenantsOfEdit(command);
   return 'tenant' in command ? [command.tenant] : [];
 }

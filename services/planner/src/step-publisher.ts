@@ -1,4 +1,4 @@
-import { type Bus, send } from '@refit/bus';
+import { type Bus, send, Unsendable } from '@refit/bus';
 import { type StepMessage, stepQueue } from '@refit/messages';
 import type { Host } from '@refit/runtime';
 import type { DueItem, Ledger } from '@refit/store';
@@ -48,8 +48,8 @@ export class StepPublisher {
       this.#host.log.warn({ err, requestId }, 'steps stay in the outbox, to be sent again');
     const failure = outcomes.find((outcome) => outcome.status === 'rejected');
     if (failure) unsent(failure.reason);
-    await this.#ledger.outbox
-      .remove(steps.filter((_, at) => outcomes[at]?.status === 'fulfilled'))
-      .catch(unsent);
+    // One that no broker would take leaves the outbox too, so that its time counts and it fails at its deadline.
+    const settled = outcomes.map((one) => one.status === 'fulfilled' || one.reason instanceof Unsendable);
+    await this.#ledger.outbox.remove(steps.filter((_, at) => settled[at])).catch(unsent);
   }
 }

@@ -1,92 +1,171 @@
-import type { Bus } from '@refit/bus';
-import { type DeploymentRef, deploymentKey } from '@refit/messages';
+import {
+  type DeploymentRef,
+  deploymentKey,
+  type Outcome,
+  type StepMessage,
+  type Verdict,
+} from '@refit/messages';
 import type { Host } from '@refit/runtime';
-import { type CachedState, type InboxMessage, inboxKey, Lease, type Ledger, type Write } from '@refit/store';
-import { combine, type Decision, decide, type Input, isRetired, type State, update } from '@refit/workflow';
+import {
+  type CachedState,
+  type Guard,
+  type InboxMessage,
+  inboxKey,
+  type Ledger,
+  type Write,
+} from '@refit/store';
+import {
+  combine,
+  type Decision,
+  decide,
+  type Input,
+  isRetired,
+  messageAwaitedBy,
+  type State,
+  update,
+} from '@refit/workflow';
+import { LRUCache } from 'lru-cache';
 import { deadLetter } from './dead-letter.ts';
-import type { StepPublisher } from './step-publisher.ts';
+import { isLargeState, isLargeWork } from './large-work.ts';
+import { type Counts, countsOf } from './metrics.ts';
 
-export interface PlannerDeps {
-  readonly host: Host;
-  readonly bus: Bus;
-  readonly ledger: Ledger;
-  readonly publisher: StepPublisher;
-  readonly countDecision: (decision: Decision) => void;
+export interface Job {
+  readonly deployment: DeploymentRef;
+  /** Timers that have fired. */
+  readonly timers: readonly string[];
+  /** The broker is away, or has only just come back. */
+  readonly brokerOutage: boolean;
 }
 
-export interface TransactionResult {
-  /** False if another planner has the lease, or took it before the commit. */
-  readonly committed: boolean;
-  /** Another transaction is needed: this one did not commit, or the inbox may hold more. */
+/** What is left to do after a commit. It is plain data, because it may come from another thread. */
+export interface Committed {
+  readonly status: 'committed';
+  /** The inbox may hold more. */
   readonly more: boolean;
-  /** State that matches the store, and so may be cached for the next transaction. */
-  readonly cached?: CachedState;
+  readonly large: boolean;
+  readonly steps: readonly StepMessage[];
+  readonly counts: Counts;
+  readonly toPark: readonly { readonly feedback: Outcome | Verdict; readonly reason: string }[];
 }
+
+/** `conflict`: another planner has the lease, or took it before the commit. `too-large`: nothing was done. */
+export type TransactionResult = Committed | { readonly status: 'conflict' | 'too-large' };
 
 const MESSAGES_AT_ONCE = 100;
+/** The most that is cached between transactions, over all deployments, measured as JSON. */
+const CHARACTERS_CACHED = 32 * 2 ** 20;
+const CHARACTERS_FOR_ENTRY = 1000;
 
-/** Lock, load, decide, commit, publish. The lease lasts for this one transaction, and the commit releases it. */
-export async function runTransaction(
-  deps: PlannerDeps,
-  ref: DeploymentRef,
-  cached: CachedState | undefined,
-  timers: readonly string[],
-): Promise<TransactionResult> {
-  const { host, ledger, publisher } = deps;
-  // The store runs calls in order, so these reads happen after the lease is taken, without a second round trip.
-  const [lease, { state, position }, messages] = await Promise.all([
-    Lease.take(ledger.store, `deployment:${deploymentKey(ref)}`, host.config.limits.lease_seconds * 1000),
-    ledger.deployments.load(ref, cached),
-    ledger.inbox.peek(ref, MESSAGES_AT_ONCE),
-  ]);
-  // Without the lease, another planner may have written between those reads, so nothing may be decided from them.
-  if (!lease?.held()) return { committed: false, more: true, cached: { state, position } };
+/** Load, decide, commit. The caller takes the deployment's lease, and the commit releases it. */
+export class Transactions {
+  readonly #host: Pick<Host, 'config' | 'log'>;
+  readonly #ledger: Ledger;
+  readonly #refusesLarge: boolean;
+  readonly #cache = new LRUCache<string, CachedState>({
+    maxSize: CHARACTERS_CACHED,
+    // One that exceeds the limit is cached alone, since it would otherwise be read whole for every input.
+    sizeCalculation: ({ characters }) => Math.min(characters + CHARACTERS_FOR_ENTRY, CHARACTERS_CACHED),
+  });
 
-  const inputs = [
-    ...messages.map(({ input }) => input),
-    ...timers.map((id): Input => ({ kind: 'timer', id })),
-  ];
-  const wasRetired = isRetired(state);
-  const decision = combine(inputs.map((input) => decideOn(deps, state, input)));
-  const writes = [...writesFor(ledger, ref, decision, messages)];
-  if (wasRetired || isRetired(state))
-    writes.push(...ledger.deployments.retirementWrites(ref, isRetired(state), [inboxKey(ref)]));
-  const positions = await lease.release(writes);
-  if (!positions) {
-    host.log.warn({ deployment: ref }, 'the lease ran out before the commit, so the decision was dropped');
-    return { committed: false, more: true };
+  constructor(
+    host: Pick<Host, 'config' | 'log'>,
+    ledger: Ledger,
+    { refusesLarge }: { refusesLarge: boolean },
+  ) {
+    this.#host = host;
+    this.#ledger = ledger;
+    this.#refusesLarge = refusesLarge;
   }
 
-  publisher.publish(decision.steps);
-  deps.countDecision(decision);
-  logDecision(host, ref, decision);
-  const updated = { state, position: (decision.state.length > 0 && positions[0]) || position };
-  return { committed: true, more: messages.length === MESSAGES_AT_ONCE, cached: updated };
-}
+  /** The store runs calls in order, so the lease may still be on its way: the reads come after it, in one round trip. */
+  async run(job: Job, lease: Promise<Guard | undefined> | Guard): Promise<TransactionResult> {
+    const { deployments, inbox, store } = this.#ledger;
+    const { deployment: ref } = job;
+    const key = deploymentKey(ref);
+    // The cached state is changed before the commit. Take it out, so that a failure cannot leave that in the cache.
+    const old = this.#cache.get(key);
+    this.#cache.delete(key);
+    const [guard, cached, { messages, more }] = await Promise.all([
+      lease,
+      deployments.load(ref, old),
+      inbox.peek(ref, MESSAGES_AT_ONCE),
+    ]);
+    if (this.#refusesLarge && isLargeWork(cached, messages)) return { status: 'too-large' };
+    // Without the lease, another planner may have written between those reads, so nothing may be decided from them.
+    if (!guard) {
+      this.#cache.set(key, cached);
+      return { status: 'conflict' };
+    }
 
-function decideOn(deps: PlannerDeps, state: State, input: Input): Decision {
-  let decision: Decision;
-  try {
-    decision = decide(state, input, Date.now(), deps.host.config);
-    update(state, decision.state);
-  } catch (fault) {
-    return deadLetter(deps, state.ref, input, fault);
+    const { state } = cached;
+    const inputs = [...messages.map(({ input }) => input), ...(await this.#timerInputs(job, state))];
+    const wasRetired = isRetired(state);
+    const toPark: Committed['toPark'][number][] = [];
+    const decision = combine(inputs.map((input) => this.#decide(state, input, toPark)));
+    const { writes: recordWrites, steps } = await deployments.prepare(cached, decision);
+    const writes = [...recordWrites, ...writesFor(this.#ledger, ref, { ...decision, steps }, messages)];
+    if (wasRetired || isRetired(state))
+      writes.push(...deployments.retirementWrites(ref, isRetired(state), [inboxKey(ref)]));
+    const positions = await store.write([...writes, { do: 'delete', key: guard.table }], guard);
+    if (!positions) {
+      this.#host.log.warn(
+        { deployment: ref },
+        'the lease ran out before the commit, so the decision was dropped',
+      );
+      return { status: 'conflict' };
+    }
+
+    logDecision(this.#host, ref, decision);
+    cached.position = (decision.state.length > 0 && positions[0]) || cached.position;
+    this.#cache.set(key, cached);
+    return {
+      status: 'committed',
+      more,
+      large: isLargeState(cached),
+      steps,
+      counts: countsOf(decision),
+      toPark,
+    };
   }
-  // A timer that has fired is removed, unless the decision sets it again.
-  return input.kind === 'timer' ? { ...decision, timers: [{ id: input.id }, ...decision.timers] } : decision;
+
+  /** A step that is still in the outbox has not reached any executor, whatever this planner knows of the broker. */
+  async #timerInputs({ timers, brokerOutage }: Job, state: State): Promise<Input[]> {
+    const awaited = timers.map((id) => messageAwaitedBy(state, id));
+    const unsent = await this.#ledger.outbox.unsent(awaited.filter((id) => id !== undefined));
+    return timers.map((id, at) => ({
+      kind: 'timer',
+      id,
+      outage: brokerOutage || unsent.has(awaited[at] ?? ''),
+    }));
+  }
+
+  #decide(state: State, input: Input, toPark: Committed['toPark'][number][]): Decision {
+    let decision: Decision;
+    try {
+      decision = decide(state, input, Date.now(), this.#host.config);
+      update(state, decision.state);
+    } catch (fault) {
+      return deadLetter(this.#host.log, state.ref, input, fault, (feedback, reason) =>
+        toPark.push({ feedback, reason }),
+      );
+    }
+    // A timer that has fired is removed, unless the decision sets it again.
+    return input.kind === 'timer'
+      ? { ...decision, timers: [{ id: input.id }, ...decision.timers] }
+      : decision;
+  }
 }
 
 function writesFor(
-  ledger: Ledger,
+  { journal, inbox, outbox, dueItems, requests, watches }: Ledger,
   ref: DeploymentRef,
   decision: Decision,
   messages: readonly InboxMessage[],
 ): Write[] {
-  const { deployments, journal, inbox, outbox, dueItems, requests, watches } = ledger;
+  const timers = new Map(decision.timers.map((timer) => [timer.id, timer]));
   return [
-    ...deployments.writes(ref, decision),
-    ...messages.flatMap((message) => inbox.removeWrites(ref, message)),
-    ...decision.timers.map((timer) => dueItems.timerWrite(ref, timer)),
+    ...inbox.removeWrites(ref, messages),
+    ...[...timers.values()].map((timer) => dueItems.timerWrite(ref, timer)),
     ...decision.steps.flatMap((step) => outbox.addWrites(step)),
     ...watches.writes(decision.watches),
     ...journal.eventWrites(ref, decision.events),
@@ -94,7 +173,11 @@ function writesFor(
   ];
 }
 
-function logDecision({ log }: Host, deployment: DeploymentRef, { progress, events, notes }: Decision): void {
+function logDecision(
+  { log }: Pick<Host, 'log'>,
+  deployment: DeploymentRef,
+  { progress, events, notes }: Decision,
+): void {
   for (const { requestId, vm, escEvent } of events) {
     log[escEvent.status === 'SUCCESS' ? 'debug' : 'warn'](
       { requestId, deployment, vm, type: escEvent.event.type },

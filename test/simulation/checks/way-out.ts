@@ -73,8 +73,9 @@ const retry: Remedy = ({ retryable }) =>
 const revert =
   (back: number): Remedy =>
   async (_, { user }) => {
-    const history = await user.world.ledger.deployments.history(REF);
-    const good = history.filter(({ status, config }) => status === 'succeeded' && config);
+    const { history: kept } = user.world.ledger;
+    const history = await Promise.all((await kept.numbers(REF)).map((number) => kept.revision(REF, number)));
+    const good = history.flatMap((one) => (one?.status === 'succeeded' && one.config ? one : []));
     const revision = good.map((one) => one.revision).sort((a, b) => b - a)[back];
     return revision === undefined
       ? undefined

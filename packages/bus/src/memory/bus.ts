@@ -7,6 +7,7 @@ import {
   type Consumer,
   type Destination,
   type Handler,
+  type Hold,
   type Message,
 } from '../bus.ts';
 import { Dispatcher } from '../dispatcher.ts';
@@ -53,9 +54,9 @@ export class MemoryBus implements Bus {
     }
   }
 
-  async consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer> {
+  async consume(queue: Queue, prefetch: number, handler: Handler, hold?: Hold): Promise<Consumer> {
     const source = this.connected().queue(queue);
-    const dispatcher = new Dispatcher(this, queue, handler, this.log);
+    const dispatcher = new Dispatcher(this, queue, handler, this.log, hold);
     const consumer = new MemoryConsumer(prefetch, (delivery) => dispatcher.dispatch(delivery));
     source.attach(consumer);
     const detach = this.untilDisconnect(() => source.detach(consumer));

@@ -8,6 +8,7 @@ import {
   type Consumer,
   type Destination,
   type Handler,
+  type Hold,
   type Message,
 } from '../bus.ts';
 import { Dispatcher } from '../dispatcher.ts';
@@ -99,9 +100,9 @@ class RabbitBus implements Bus {
     }
   }
 
-  consume(queue: Queue, prefetch: number, handler: Handler): Promise<Consumer> {
+  consume(queue: Queue, prefetch: number, handler: Handler, hold?: Hold): Promise<Consumer> {
     const source = { queue: workQueue(this.namespace, queue), prefetch, ordered: queue.ordered };
-    return this.subscribe(source, new Dispatcher(this, queue, handler, this.log));
+    return this.subscribe(source, new Dispatcher(this, queue, handler, this.log, hold));
   }
 
   async ask(queue: string, question: Buffer, timeoutMs: number): Promise<Buffer> {

@@ -3,6 +3,7 @@ import { type ChannelModel, connect, type SocketOptions } from 'amqplib';
 import { BusUnavailable } from '../bus.ts';
 import { withTimeout } from '../failures.ts';
 import type { Address } from './address.ts';
+import { gatherWrites } from './gather-writes.ts';
 import { Session } from './session.ts';
 import type { Declaration } from './topology.ts';
 
@@ -66,6 +67,7 @@ export class Reconnector {
     stopping.addEventListener('abort', disconnect);
     try {
       connection = await connect(options, socketOptions);
+      gatherWrites(connection);
       await this.serve(connection, label, stopping);
       return RECONNECT_MS;
     } catch (err) {

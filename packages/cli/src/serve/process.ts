@@ -34,12 +34,12 @@ export async function runProcess(
   const log = createLog(settings.REFIT_LOG_LEVEL);
   const metrics = new Registry();
   collectDefaultMetrics({ register: metrics });
-  const readerScript = new URL('./reader-thread.js', import.meta.url);
   const hostFor = (service: string): Host => ({
     settings,
     config,
     metrics,
-    readerScript,
+    readerScript: new URL('./reader-thread.js', import.meta.url),
+    plannerScript: new URL('./planner-thread.js', import.meta.url),
     log: log.child({ service }),
   });
 

@@ -68,7 +68,7 @@ export class ActionRunner {
       await sleep(everyMs, until);
       if (until.aborted || this.#stopping.aborted || !lease.held()) return;
       // A store that cannot be reached ends the lease soon enough.
-      if (!(await this.#ledger.deployments.awaits(step).catch(() => true))) return;
+      if (!(await this.#ledger.deployments.awaited(step).catch(() => true))) return;
     }
   }
 }

@@ -5,7 +5,7 @@ import { refuseText } from './elements.ts';
 import { inKnownNamespace } from './names.ts';
 
 const WRAPPERS = new Set(['rpc', 'edit-config', 'config']);
-const DEFAULT_TENANT = 'admin';
+export const DEFAULT_TENANT = 'admin';
 
 /**
  * The request's content, without its NETCONF wrappers. A bare `deployment` is wrapped in an `esc_datamodel`, under

@@ -41,6 +41,8 @@ export const limitsSchema = z
     unsent_entries: count(500_000),
     result_seconds: seconds(24 * 3600),
     revisions: count(100),
+    /** A deployment's oldest revisions go early while all its large texts and configurations come to more than this. */
+    history_bytes: count(64 * 1024 * 1024),
     /** NETCONF: how long an edit may wait to be accepted. */
     start_seconds: seconds(30),
     failed_logins: count(10),

@@ -8,6 +8,8 @@ import { type Answers, type Job, runJob } from './jobs.ts';
 /** Reading this much takes some milliseconds at the worst. */
 const INLINE_BYTES = 32 * 1024;
 
+export const isLargeBody = (body: Uint8Array): boolean => body.length > INLINE_BYTES;
+
 /**
  * Parses what users send. A large body can take seconds, so it is read on another thread. Users take turns there, one
  * body each.
@@ -46,7 +48,7 @@ export class BodyReader {
 
   async #run<Kind extends Job['read']>(user: string, job: Job & { read: Kind }): Promise<Answers[Kind]> {
     const script = this.#script;
-    if (!script || job.body.length <= INLINE_BYTES) return runJob(job) as Answers[Kind];
+    if (!script || !isLargeBody(job.body)) return runJob(job) as Answers[Kind];
     const answer = Promise.resolve(this.#lastOfUser.get(user)).then(() => this.#enqueue(script, job));
     const ended = answer.catch(() => {});
     this.#lastOfUser.set(user, ended);

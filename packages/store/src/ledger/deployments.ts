@@ -1,57 +1,56 @@
+import { setImmediate } from 'node:timers/promises';
 import {
   type DeploymentRef,
   type DeploymentSummary,
   type DeploymentView,
   deploymentKey,
   parseDeploymentKey,
-  type Revision,
   type StepMessage,
 } from '@refit/messages';
-import type { Limits } from '@refit/runtime';
 import {
   awaits,
   type Decision,
-  emptyState,
   fieldOfRecord,
   parseRecord,
   recordOfStep,
-  type State,
   update,
   viewOf,
 } from '@refit/workflow';
 import { MirroredTable } from '../mirrored-table.ts';
+import { readTable } from '../paging.ts';
+import { pack, referencesOf } from '../parts/pack.ts';
+import { PartChanges } from '../parts/part-changes.ts';
+import { againIfPartGone } from '../parts/part-table.ts';
+import { type Outline, outlineOf } from '../parts/reference.ts';
+import { withoutTexts, withTexts } from '../parts/step-texts.ts';
 import type { Store, Write } from '../store.ts';
+import { CachedState } from './cached-state.ts';
+import { historyKey, partsOf, recordsKey } from './deployment-keys.ts';
+import type { History } from './history.ts';
 import { eventIndexKey } from './journal.ts';
-
-/** A deployment's records as a planner caches them, and the position in their change log that they reflect. */
-export interface CachedState {
-  readonly state: State;
-  readonly position: string;
-}
+import { networkOwnerWrite, noteNetworks } from './network-owners.ts';
 
 const SUMMARIES = 'deployments';
 const VM_NAMES = 'vms';
 const CHANGES_KEPT = 100;
+const RECORDS_IN_TURN = 1000;
 /** What is left of an undeployed deployment (its history and its count of events) stays this long. */
 const RETIRED_MS = 30 * 24 * 3600 * 1000;
-
-const keyOf = (ref: DeploymentRef): string => `deployment:${deploymentKey(ref)}`;
-const historyOf = (ref: DeploymentRef): string => `${keyOf(ref)}:history`;
+const GONE: Outline = { value: undefined, references: [] };
 
 /** Each deployment is one table with a field for each record, so that a step's outcome touches only its own. */
 export class Deployments {
   readonly #store: Store;
-  readonly #limits: Limits;
+  readonly #history: History;
 
-  constructor(store: Store, limits: Limits) {
+  constructor(store: Store, history: History) {
     this.#store = store;
-    this.#limits = limits;
+    this.#history = history;
   }
 
   /** By tenant, then name. */
   async list(): Promise<DeploymentSummary[]> {
-    const [summaries] = await this.#store.read([{ ask: 'table', table: SUMMARIES }]);
-    return [...summaries.values()]
+    return [...(await readTable(this.#store, SUMMARIES)).values()]
       .map((value) => JSON.parse(value) as DeploymentSummary)
       .sort((a, b) => a.tenant.localeCompare(b.tenant) || a.name.localeCompare(b.name));
   }
@@ -60,68 +59,87 @@ export class Deployments {
     return viewOf((await this.load(ref)).state);
   }
 
-  /** Newest first. */
-  async history(ref: DeploymentRef): Promise<Revision[]> {
-    const [revisions] = await this.#store.read([{ ask: 'table', table: historyOf(ref) }]);
-    return [...revisions.values()]
-      .map((value) => JSON.parse(value) as Revision)
-      .sort((a, b) => b.revision - a.revision);
-  }
-
-  async revision(ref: DeploymentRef, revision: number): Promise<Revision | undefined> {
-    const [[value]] = await this.#store.read([
-      { ask: 'fields', table: historyOf(ref), fields: [String(revision)] },
-    ]);
-    return value === undefined ? undefined : (JSON.parse(value) as Revision);
-  }
-
   async ownerOfVm(name: string): Promise<DeploymentRef | undefined> {
     const [[key]] = await this.#store.read([{ ask: 'fields', table: VM_NAMES, fields: [name] }]);
     return key === undefined ? undefined : parseDeploymentKey(key);
   }
 
-  /** Whether a plan still waits for this step. A late copy of a finished step must not reach the VIM. */
-  async awaits({ deployment, id }: StepMessage): Promise<boolean> {
+  /** The step with its texts, if a plan still waits for it. A late copy of a finished step must not reach the VIM. */
+  awaited(step: StepMessage): Promise<StepMessage | undefined> {
+    const { deployment, id } = step;
     const field = fieldOfRecord(recordOfStep(id));
-    const [[json]] = await this.#store.read([{ ask: 'fields', table: keyOf(deployment), fields: [field] }]);
-    const record = parseRecord(field, json);
-    return record.table === 'steps' && record.value !== undefined && awaits(record.value, id);
+    const parts = partsOf(this.#store, deployment);
+    return againIfPartGone(async () => {
+      const [[json]] = await this.#store.read([
+        { ask: 'fields', table: recordsKey(deployment), fields: [field] },
+      ]);
+      const [stored] = await parts.unpack([json === undefined ? GONE : outlineOf(json)]);
+      const { table, value } = parseRecord(field, stored);
+      return table === 'steps' && value && awaits(value, id) ? withTexts(step, parts) : undefined;
+    });
   }
 
-  /** Brings `cached` up to date in place. Reads the whole deployment if there is no cache, or it is too old. */
-  async load(ref: DeploymentRef, cached?: CachedState): Promise<CachedState> {
-    const { position, whole, fields } = await this.#records(ref).since(cached?.position);
-    const state = cached && !whole ? cached.state : emptyState(ref);
-    update(
-      state,
-      [...fields].map(([field, json]) => parseRecord(field, json)),
-    );
-    return { state, position };
+  /**
+   * Brings `cached` up to date in place. Reads the whole deployment if there is no cache, or it is too old. After an
+   * error, `cached` must be dropped.
+   */
+  load(ref: DeploymentRef, cached?: CachedState): Promise<CachedState> {
+    return againIfPartGone(async () => {
+      const { position, whole, fields } = await this.#records(ref).since(cached?.position);
+      const loaded = cached && !whole ? cached : new CachedState(ref);
+      const outlines: Outline[] = [];
+      for (const [field, json] of fields) {
+        const outline = json === undefined ? GONE : outlineOf(json);
+        loaded.noteStored(field, json, outline.references);
+        if (outlines.push(outline) % RECORDS_IN_TURN === 0) await setImmediate();
+      }
+      const values = await partsOf(this.#store, ref).unpack(outlines);
+      const changes = [...fields.keys()].map((field, at) => parseRecord(field, values[at]));
+      update(loaded.state, changes);
+      noteNetworks(loaded, changes);
+      loaded.position = position;
+      return loaded;
+    });
   }
 
-  /** The first write appends, and its position is that of the records afterwards. */
-  writes(ref: DeploymentRef, decision: Decision): Write[] {
-    const records = this.#records(ref);
-    const key = deploymentKey(ref);
-    const fields = new Map(
-      decision.state.map((change) => [fieldOfRecord(change), JSON.stringify(change.value)]),
+  /**
+   * The writes that store a decision, and its steps as they are to be sent. It needs the deployment's lease. `cached` is
+   * changed as if they were made. If a record changes, the first write appends, and gives the position for `cached`.
+   */
+  async prepare(cached: CachedState, decision: Decision): Promise<{ writes: Write[]; steps: StepMessage[] }> {
+    const { ref } = cached.state;
+    const records = [...new Map(decision.state.map((change) => [fieldOfRecord(change), change.value]))].map(
+      ([field, value]) => ({ field, packed: value === undefined ? undefined : pack(value) }),
     );
-    const writes = records.writes(fields);
-    for (const { table, key: name, value } of decision.state) {
-      if (table === 'vms') writes.push({ do: 'put', table: VM_NAMES, field: name, value: value && key });
-    }
-    for (const revision of decision.revisions) {
-      const table = historyOf(ref);
-      writes.push(
-        { do: 'put', table, field: String(revision.revision), value: JSON.stringify(revision) },
-        { do: 'put', table, field: String(revision.revision - this.#limits.revisions) },
-      );
-    }
-    if (decision.listing) {
-      const { summary } = decision.listing;
-      writes.push({ do: 'put', table: SUMMARIES, field: key, value: summary && JSON.stringify(summary) });
-    }
-    return writes;
+    const changes = new PartChanges(partsOf(this.#store, ref));
+    await changes.add(records.flatMap(({ packed }) => packed?.parts ?? []));
+    const added = await this.#history.addWrites(ref, decision.revisions, changes);
+    await changes.release(records.flatMap(({ field }) => cached.referencesOf(field)));
+    const newest = decision.revisions.at(-1)?.revision;
+    const trimmed = newest === undefined ? [] : await this.#history.trimWrites(ref, newest, changes);
+    const steps = await withoutTexts(decision.steps, changes);
+
+    for (const { field, packed } of records)
+      cached.noteStored(field, packed?.json, packed ? referencesOf(packed) : []);
+    const fields = new Map(records.map(({ field, packed }) => [field, packed?.json]));
+    const writes = this.#records(ref).writes(fields);
+    return {
+      writes: [
+        ...writes,
+        ...changes.writes(),
+        ...added,
+        ...trimmed,
+        ...indexWrites(ref, decision),
+        ...noteNetworks(cached, decision.state),
+      ],
+      steps,
+    };
+  }
+
+  /** An entry for a network that is deleted meanwhile does no harm, since its id is never used again. */
+  async indexNetworks(ref: DeploymentRef): Promise<void> {
+    const ids = [...(await this.load(ref)).networks.values()];
+    if (ids.length > 0) await this.#store.write(ids.map((id) => networkOwnerWrite(id, ref)));
   }
 
   /**
@@ -130,11 +148,29 @@ export class Deployments {
    */
   retirementWrites(ref: DeploymentRef, retired: boolean, others: readonly string[]): Write[] {
     const { table, changes } = this.#records(ref);
-    const keys = [table, changes, historyOf(ref), eventIndexKey(ref), ...others];
+    const keys = [
+      table,
+      changes,
+      partsOf(this.#store, ref).table,
+      historyKey(ref),
+      eventIndexKey(ref),
+      ...others,
+    ];
     return keys.map((key) => ({ do: 'expire', key, ms: retired ? RETIRED_MS : undefined }));
   }
 
   #records(ref: DeploymentRef): MirroredTable {
-    return new MirroredTable(this.#store, keyOf(ref), CHANGES_KEPT);
+    return new MirroredTable(this.#store, recordsKey(ref), CHANGES_KEPT);
   }
+}
+
+function indexWrites(ref: DeploymentRef, { state, listing }: Decision): Write[] {
+  const key = deploymentKey(ref);
+  const vms = new Map(
+    state.flatMap((change) => (change.table === 'vms' ? [[change.key, change.value && key]] : [])),
+  );
+  const writes = [...vms].map(([field, value]): Write => ({ do: 'put', table: VM_NAMES, field, value }));
+  if (listing)
+    writes.push({ do: 'put', table: SUMMARIES, field: key, value: JSON.stringify(listing.summary) });
+  return writes;
 }

@@ -21,7 +21,8 @@ function dueWrite({ kind, deployment, id }: DueItem, at?: number): Write {
 }
 
 /** Goes in the same commit as the work that it stands for, so that another planner finds the work if this one dies. */
-export const takeoverWrite = (item: DueItem): Write => dueWrite(item, Date.now() + TAKEOVER_MS);
+export const takeoverWrite = (item: DueItem, laterByMs = 0): Write =>
+  dueWrite(item, Date.now() + TAKEOVER_MS + laterByMs);
 
 /** Goes in the same commit that removes the work. */
 export const doneWrite = (item: DueItem): Write => dueWrite(item);

@@ -40,13 +40,8 @@ export class JournalRetention {
       { ask: 'table', table: TRIMMED },
     ]);
     if (length <= this.#limits.log_entries) return false;
-    const cursors = await Promise.all(FOLLOWERS.map((follower) => new Cursor(this.#store, follower).read()));
-    // Read after the cursors, since an entry is put in the backlogs in the write that moves a cursor past it.
-    const awaited = await new Subscriptions(this.#store).awaitedPositions();
-    const dropped = await this.#droppable(
-      length,
-      [...cursors, ...awaited].sort(comparePositions)[0] ?? ORIGIN,
-    );
+    const { cursors, oldestNeeded } = await this.#positions();
+    const dropped = await this.#droppable(length, oldestNeeded);
     if (dropped.length === 0) return false;
 
     const losses = FOLLOWERS.map((follower, at) => ({
@@ -80,6 +75,19 @@ export class JournalRetention {
   async lost(follower: Follower): Promise<number> {
     const [[lost]] = await this.#store.read([{ ask: 'fields', table: TRIMMED, fields: [follower] }]);
     return Number(lost ?? 0);
+  }
+
+  /** When the oldest entry that somebody has yet to handle was made. Undefined if there is none. */
+  async unsentSince(): Promise<number | undefined> {
+    const [next] = await this.#journal.after((await this.#positions()).oldestNeeded, 1);
+    return next && msOf(next.position);
+  }
+
+  async #positions(): Promise<{ cursors: string[]; oldestNeeded: string }> {
+    const cursors = await Promise.all(FOLLOWERS.map((follower) => new Cursor(this.#store, follower).read()));
+    // Read after the cursors, since an entry is put in the backlogs in the write that moves a cursor past it.
+    const awaited = await new Subscriptions(this.#store).awaitedPositions();
+    return { cursors, oldestNeeded: [...cursors, ...awaited].sort(comparePositions)[0] ?? ORIGIN };
   }
 
   async #droppable(length: number, oldestNeeded: string): Promise<JournalEntry[]> {

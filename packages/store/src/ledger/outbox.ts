@@ -28,6 +28,13 @@ export class Outbox {
     return step === undefined ? undefined : (JSON.parse(step) as StepMessage);
   }
 
+  /** Those of these steps that are still here. */
+  async unsent(ids: readonly string[]): Promise<Set<string>> {
+    if (ids.length === 0) return new Set();
+    const [found] = await this.#store.read([{ ask: 'fields', table: OUTBOX, fields: ids }]);
+    return new Set(ids.filter((_, at) => found[at] !== undefined));
+  }
+
   async remove(steps: readonly Pick<StepMessage, 'id' | 'deployment'>[]): Promise<void> {
     await this.#store.write(
       steps.flatMap(({ id, deployment }): Write[] => [

@@ -11,6 +11,7 @@ import { blankReport } from '@refit/workflow';
 import { slicesOf } from '../paging.ts';
 import { comparePositions, msOf } from '../position.ts';
 import type { Entry, Query, Store, Write } from '../store.ts';
+import { tableOf } from './request-keys.ts';
 import { type Admission, combine, type RequestIdentity } from './result.ts';
 
 /** Each list keeps the ids of at least this many of its newest requests. */
@@ -31,7 +32,6 @@ function logOf(list: RequestList): string {
   return `recent-requests:${list.of}:${name}`;
 }
 
-export const requestTable = (id: string): string => `request:${id}`;
 const briefField = (deployment: DeploymentRef): string => `brief:${deploymentKey(deployment)}`;
 
 /** Lists of recent requests. Each tenant and deployment has its own, so that a busy one does not crowd out another. */
@@ -74,7 +74,7 @@ export class RequestIndex {
       problems: problems.slice(0, 1).map(({ message }) => ({ path: '/', message: shortened(message) })),
     };
     const value = JSON.stringify({ report: brief });
-    return { do: 'put', table: requestTable(id), field: briefField(deployment), value };
+    return { do: 'put', table: tableOf(id), field: briefField(deployment), value };
   }
 
   /** The requests in these lists whose Results are still kept, newest first. */
@@ -99,7 +99,7 @@ export class RequestIndex {
   async summary(id: string, arrivedAt: number): Promise<RequestSummary | undefined> {
     const ask = (fields: string[]): Query & { ask: 'fields' } => ({
       ask: 'fields',
-      table: requestTable(id),
+      table: tableOf(id),
       fields,
     });
     const [[ticket, admitted]] = await this.#store.read([ask(['ticket', 'admission'])]);

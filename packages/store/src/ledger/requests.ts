@@ -2,17 +2,21 @@ import { createHash } from 'node:crypto';
 import {
   type DeploymentRef,
   deploymentKey,
+  type Event,
   isFinal,
   NO_DEPLOYMENT,
   type RequestOptions,
   type Result,
+  type Status,
 } from '@refit/messages';
-import type { Limits } from '@refit/runtime';
+import { type Limits, sleep } from '@refit/runtime';
 import type { Progress } from '@refit/workflow';
 import { chancesOfChange } from '../change-signals.ts';
+import { readTable, slicesOf } from '../paging.ts';
 import type { Guard, Store, Write } from '../store.ts';
 import type { Journal, ReplyAddress, RequestEnd } from './journal.ts';
-import { RequestIndex, requestTable as tableOf } from './request-index.ts';
+import { RequestIndex } from './request-index.ts';
+import { openPartsOf, tableOf, touchWrite } from './request-keys.ts';
 import {
   type Admission,
   combine,
@@ -39,22 +43,24 @@ export function requestDigest(body: Uint8Array, options: RequestOptions): string
   return createHash('sha256').update(JSON.stringify(significant.sort())).update(body).digest('base64url');
 }
 
-const BY_LAST_CHANGE = 'requests';
 const CHANNEL = 'request';
 const WHOLE_REQUEST = '';
+/** A record with more fields than this is that of a request for many deployments, and is read in pages. */
+const FIELDS_AT_ONCE = 50;
+/** Each of those deployments signals its progress, and the record is not worth reading again for each. */
+const LARGE_POLL_MS = 250;
+const PARTS_AT_ONCE = 50;
 
-/** Requests and their Results, kept for `limits.result_seconds` after their last change. */
+/** Requests and their Results. */
 export class Requests {
   readonly index: RequestIndex;
   readonly #store: Store;
   readonly #journal: Journal;
-  readonly #limits: Limits;
 
   constructor(store: Store, journal: Journal, limits: Limits) {
     this.index = new RequestIndex(store, limits);
     this.#store = store;
     this.#journal = journal;
-    this.#limits = limits;
   }
 
   /** Records a request before it is published. Returns the identity that owns the id: this one, or an earlier one. */
@@ -124,8 +130,7 @@ export class Requests {
   }
 
   async result(id: string): Promise<Result | undefined> {
-    const [record] = await this.#store.read([{ ask: 'table', table: tableOf(id) }]);
-    return this.#assemble(record);
+    return this.#assemble(await this.#record(id));
   }
 
   /** The Result once it satisfies `enough`, or as it stands when `stop` aborts. */
@@ -135,9 +140,10 @@ export class Requests {
     stop: AbortSignal,
   ): Promise<Result | undefined> {
     for await (const _ of chancesOfChange(this.#store, CHANNEL, stop, (text) => text === id)) {
-      const [record] = await this.#store.read([{ ask: 'table', table: tableOf(id) }]);
+      const record = await this.#record(id);
       const summary = combine(record);
       if (!summary || enough(summary)) return this.#assemble(record);
+      if (record.size > FIELDS_AT_ONCE) await sleep(LARGE_POLL_MS, stop);
     }
     return this.result(id);
   }
@@ -147,39 +153,34 @@ export class Requests {
     requestId,
     part,
   }: RequestEnd): Promise<{ result: Result; replies: ReplyAddress[] } | undefined> {
-    const [record] = await this.#store.read([{ ask: 'table', table: tableOf(requestId) }]);
-    const result = record.get('closer') === part ? await this.#assemble(record) : undefined;
-    if (!result || !isFinal(result.status)) return undefined;
+    const small = await this.#smallRecord(requestId);
+    const record =
+      small ??
+      ((await this.#wasLast(requestId, part)) ? await readTable(this.#store, tableOf(requestId)) : undefined);
+    if (record?.get('closer') !== part) return undefined;
+    const result = await this.#assemble(record, isFinal);
+    if (!result) return undefined;
     return { result, replies: prefixed<ReplyAddress>(record, 'reply:') };
-  }
-
-  /** Drops the oldest Results: those past their time, and those beyond as many as the journal holds. */
-  async dropOld(): Promise<void> {
-    const [size, expired] = await this.#store.read([
-      { ask: 'size', sortedSet: BY_LAST_CHANGE },
-      {
-        ask: 'members',
-        sortedSet: BY_LAST_CHANGE,
-        to: Date.now() - this.#limits.result_seconds * 1000,
-        limit: 5000,
-      },
-    ]);
-    const surplus = Math.min(size - this.#limits.log_entries, 5000);
-    const [ids] =
-      surplus > expired.length
-        ? await this.#store.read([{ ask: 'members', sortedSet: BY_LAST_CHANGE, limit: surplus }])
-        : [expired];
-    if (ids.length === 0) return;
-    await this.#store.write(
-      ids.flatMap((id): Write[] => [
-        { do: 'delete', key: tableOf(id) },
-        { do: 'score', sortedSet: BY_LAST_CHANGE, member: id },
-      ]),
-    );
   }
 
   identity(id: string): Promise<RequestIdentity | undefined> {
     return this.#field<RequestIdentity>(id, 'ticket');
+  }
+
+  async #record(id: string): Promise<Map<string, string>> {
+    return (await this.#smallRecord(id)) ?? readTable(this.#store, tableOf(id));
+  }
+
+  async #smallRecord(id: string): Promise<Map<string, string> | undefined> {
+    return (await this.#store.read([{ ask: 'smallTable', table: tableOf(id), atMost: FIELDS_AT_ONCE }]))[0];
+  }
+
+  async #wasLast(id: string, part: string): Promise<boolean> {
+    const [open, [closer]] = await this.#store.read([
+      { ask: 'size', sortedSet: openPartsOf(id) },
+      { ask: 'fields', table: tableOf(id), fields: ['closer'] },
+    ]);
+    return open === 0 && closer === part;
   }
 
   async #field<T>(id: string, field: string): Promise<T | undefined> {
@@ -203,35 +204,47 @@ export class Requests {
         : []),
       ...('status' in admission
         ? [...this.#requestEndWrites(identity.id, WHOLE_REQUEST), ...changedWrites(identity.id)]
-        : [touchWrite(identity.id)]),
+        : [touchWrite(identity.id), ...openPartWrites(identity.id, admission.deployments)]),
     ];
   }
 
   #requestEndWrites(requestId: string, part: string): Write[] {
     return [
       { do: 'put', table: tableOf(requestId), field: 'closer', value: part },
+      { do: 'score', sortedSet: openPartsOf(requestId), member: part },
       ...this.#journal.requestEndWrites({ requestId, part }),
     ];
   }
 
-  async #assemble(record: ReadonlyMap<string, string>): Promise<Result | undefined> {
+  async #assemble(
+    record: ReadonlyMap<string, string>,
+    wanted?: (status: Status) => boolean,
+  ): Promise<Result | undefined> {
     const result = combine(record);
-    if (!result) return undefined;
+    if (!result || wanted?.(result.status) === false) return undefined;
     const ofTenants = (tenantsPartOf(record)?.events ?? []).map(({ tenant, seq }) => ({
       deployment: { tenant, name: NO_DEPLOYMENT },
       events: { from: seq, to: seq },
     }));
-    const events = await Promise.all(
-      [...ofTenants, ...partsOf(record)].map(({ deployment, events: range }) =>
+    const events: Event[][] = [];
+    for (const parts of slicesOf([...ofTenants, ...partsOf(record)], PARTS_AT_ONCE)) {
+      const reads = parts.map(({ deployment, events: range }) =>
         range ? this.#journal.eventsOf(deployment, range) : [],
-      ),
-    );
+      );
+      events.push(...(await Promise.all(reads)));
+    }
     return { ...result, events: events.flat().filter(({ requestId }) => requestId === result.id) };
   }
 }
 
-function touchWrite(id: string): Write {
-  return { do: 'score', sortedSet: BY_LAST_CHANGE, member: id, score: Date.now() };
+function openPartWrites(id: string, deployments: readonly DeploymentRef[]): Write[] {
+  if (deployments.length < 2) return [];
+  return deployments.map((one) => ({
+    do: 'score',
+    sortedSet: openPartsOf(id),
+    member: deploymentKey(one),
+    score: 0,
+  }));
 }
 
 function changedWrites(id: string): Write[] {

@@ -5,12 +5,28 @@ type Command = readonly [name: string, key: string, ...rest: (string | number)[]
 
 /**
  * The only Lua script. Given a database, a prefix and some calls, it runs each call's JSON list of commands. It adds
- * two commands to Redis's: GUARD ends a call unless a field has the given value, and INDEX adds the position that the
- * previous command returned to a sorted set. It selects the database itself, since ioredis goes on in database 0 when
- * SELECT fails. Redis does not undo a script that fails midway, so a PUBLISH that an ACL refuses is ignored.
+ * these commands to Redis's:
+ * - GUARD ends a call unless a field has the given value;
+ * - INDEX adds the position that the previous command returned to a sorted set;
+ * - SMALL reads a hash, unless it has too many fields;
+ * - SOME reads a stream's entries, up to a number of them or of bytes.
+ *
+ * It selects the database itself, since ioredis goes on in database 0 when SELECT fails. Redis does not undo a script
+ * that fails midway, so a PUBLISH that an ACL refuses is ignored.
  */
 export const SCRIPT = `
 if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end
+local function some(key, from, limit, room)
+  local entries = {}
+  while #entries < limit and room > 0 do
+    local entry = redis.call('XRANGE', key, from, '+', 'COUNT', 1)[1]
+    if not entry then break end
+    entries[#entries + 1] = entry
+    local ms, count = string.match(entry[1], '(%d+)-(%d+)')
+    from, room = ms .. '-' .. (count + 1), room - #entry[2][2]
+  end
+  return entries
+end
 local function run(commands)
   local replies = {}
   for i, command in ipairs(commands) do
@@ -20,6 +36,10 @@ local function run(commands)
       replies[i] = 1
     elseif name == 'INDEX' then
       replies[i] = redis.call('ZADD', key, command[3], replies[i - 1])
+    elseif name == 'SMALL' then
+      replies[i] = redis.call('HLEN', key) <= tonumber(command[3]) and redis.call('HGETALL', key)
+    elseif name == 'SOME' then
+      replies[i] = some(key, command[3], tonumber(command[4]), tonumber(command[5]))
     elseif name == 'PUBLISH' then
       redis.pcall(name, key, command[3])
       replies[i] = 1
@@ -36,12 +56,25 @@ return results`;
 /** Lua can pass only so many arguments to one command. */
 const FIELDS_AT_ONCE = 4000;
 const FIELDS_IN_PAGE = 250;
+const VARIADIC = new Set(['HSET', 'HDEL', 'ZADD', 'ZREM', 'XDEL']);
 
 export function guardCommand({ table, field, value }: Guard): Command {
   return value === undefined ? ['GUARD', table, field] : ['GUARD', table, field, value];
 }
 
-export function writeCommands(write: Write): Command[] {
+/** Neighbours that do the same to one key become one command, since each costs Redis more than its arguments do. */
+export function writeCommands(writes: readonly Write[]): Command[] {
+  const commands: [...Command][] = [];
+  for (const [name, key, ...rest] of writes.flatMap(commandsOf)) {
+    const last = commands.at(-1);
+    if (last?.[0] === name && last[1] === key && VARIADIC.has(name) && last.length < FIELDS_AT_ONCE)
+      last.push(...rest);
+    else commands.push([name, key, ...rest]);
+  }
+  return commands;
+}
+
+function commandsOf(write: Write): Command[] {
   switch (write.do) {
     case 'put':
       return [
@@ -83,6 +116,10 @@ export function queryCommands(query: Query): Command[] {
       ]);
     case 'table':
       return [['HGETALL', query.table]];
+    case 'smallTable':
+      return [['SMALL', query.table, query.atMost]];
+    case 'names':
+      return [['HKEYS', query.table]];
     case 'page':
       return [['HSCAN', query.table, query.cursor ?? 0, 'COUNT', FIELDS_IN_PAGE]];
     case 'members':
@@ -102,6 +139,8 @@ export function queryCommands(query: Query): Command[] {
     case 'length':
       return [['XLEN', query.log]];
     case 'entries':
+      if (query.bytes !== undefined)
+        return [['SOME', query.log, query.from ?? '-', query.limit ?? Number.MAX_SAFE_INTEGER, query.bytes]];
       return [
         [
           'XRANGE',
@@ -124,10 +163,13 @@ export function answerFrom(query: Query, replies: readonly unknown[]): Answers[Q
       return (replies as (string | null)[][]).flat().map((value) => value ?? undefined);
     case 'table':
       return tableFrom(reply as string[]);
+    case 'smallTable':
+      return reply ? tableFrom(reply as string[]) : undefined;
     case 'page': {
       const [cursor, flat] = reply as [string, string[]];
       return { fields: tableFrom(flat), next: cursor === '0' ? undefined : cursor };
     }
+    case 'names':
     case 'members':
       return reply as string[];
     case 'size':

@@ -78,7 +78,7 @@ export class RedisStore implements Store {
   }
 
   async write(writes: readonly Write[], ...guards: readonly Guard[]): Promise<string[] | undefined> {
-    const commands = [...guards.map(guardCommand), ...writes.flatMap(writeCommands)];
+    const commands = [...guards.map(guardCommand), ...writeCommands(writes)];
     const replies = await this.#run(encode(commands));
     return replies?.filter((_, at): _ is string => commands[at]?.[0] === 'XADD');
   }

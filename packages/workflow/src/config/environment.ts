@@ -10,6 +10,7 @@ export interface Environment {
     readonly vms_per_group: number;
     readonly groups_per_deployment: number;
     readonly vms_per_deployment: number;
+    readonly day0_bytes: number;
     readonly queued_requests: number;
     readonly steps_in_flight: number;
     readonly step_seconds: number;

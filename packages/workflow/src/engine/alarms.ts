@@ -138,12 +138,14 @@ function directionOf(ctx: DecisionContext, { vm, group, actions }: EvaluatedAlar
   if (actions.includes('scale_out') && size < max) return 1;
   if (!actions.includes('scale_in') || size <= min) return undefined;
 
+  // This runs for each idle VM's verdict, so it stops at the first VM that is strained.
+  for (const one of ctx.vms.values()) {
+    const readings = one.group === group.name ? one.readings : [];
+    if (readings.some(({ kpi, holds }) => actionsOn(one, group, kpi, holds).includes('scale_out')))
+      return undefined;
+  }
   const vms = ctx.vmsOf(group.name);
-  const strained = vms.some((one) =>
-    one.readings.some(({ kpi, holds }) => actionsOn(one, group, kpi, holds).includes('scale_out')),
-  );
-  const lastLive = vms.length === 1 && vms.every((one) => isUp(ctx, one));
-  return strained || lastLive ? undefined : -1;
+  return vms.length === 1 && vms.every((one) => isUp(ctx, one)) ? undefined : -1;
 }
 
 /** Forgets a group's calls for scaling, which were made before it had its present size. */

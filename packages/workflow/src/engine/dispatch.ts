@@ -1,7 +1,7 @@
 import { FORMAT } from '@refit/messages';
 import type { DecisionContext } from '../state/context.ts';
 import type { InFlightOperation, Step } from '../state/plan.ts';
-import type { RecordChange } from '../state/state.ts';
+import { type RecordChange, recordsOf, type State } from '../state/state.ts';
 import type { Task } from '../state/task.ts';
 import type { VimTaskHandler } from '../tasks/handler.ts';
 import { handlerOf } from '../tasks/registry.ts';
@@ -13,6 +13,11 @@ export function recordOfStep(messageId: string): Pick<RecordChange, 'key'> & { t
 
 export function awaits(step: Step, messageId: string): boolean {
   return step.inFlight?.id === messageId;
+}
+
+/** The id of the message whose outcome a timer's step waits for. */
+export function messageAwaitedBy(state: State, timerId: string): string | undefined {
+  return recordsOf(state, 'steps').get(timerId)?.inFlight?.id;
 }
 
 export function vimTaskOf({ id, tasks: [task] }: Step): { task: Task; handler: VimTaskHandler<Task> } {

@@ -10,6 +10,7 @@ import { applyResult, reviewStep } from './steps.ts';
 // What happens to an operation after it is sent: its outcome, its repeats and its deadlines.
 
 const SOON_MS = 250;
+const OUTAGE_POLL_MS = 2000;
 const LONGEST_PAUSE_MS = 10_000;
 /** How long passing faults are borne by an operation whose failure stops nothing. */
 const BRIEF_RETRY_MS = 10_000;
@@ -55,7 +56,7 @@ export function takeOutcome(ctx: DecisionContext, outcome: Outcome): void {
   }
 }
 
-export function wakeStep(ctx: DecisionContext, step: Step): void {
+export function wakeStep(ctx: DecisionContext, step: Step, outage = false): void {
   if (step.wakeAt === undefined) return;
   if (step.wakeAt > ctx.now) {
     // It was put off after it fell due, or another planner's clock runs ahead.
@@ -63,9 +64,10 @@ export function wakeStep(ctx: DecisionContext, step: Step): void {
     return;
   }
   const { inFlight } = step;
-  if (!inFlight) return reviewStep(ctx, step);
+  if (!inFlight && outage) ctx.out.timers.push({ id: step.id, at: ctx.now + OUTAGE_POLL_MS });
+  if (!inFlight) return outage ? undefined : reviewStep(ctx, step);
 
-  const spentMs = spent(ctx, inFlight);
+  const spentMs = outage ? inFlight.spentMs : spent(ctx, inFlight);
   const abortedAt = inFlight.abortedAt ?? (isAborted(ctx, step) ? spentMs : undefined);
   const reason = overdue(ctx, step, { ...inFlight, spentMs, abortedAt });
   if (reason) fail(ctx, step, reason);

@@ -73,9 +73,9 @@ export class VimLookups {
     if (inUse !== undefined && ids.includes(inUse)) return inUse;
     const what = kind.replace('_', ' ');
     if (ids.length === 0) {
-      const hint = this.#matches.get(keyOf(site, lookup))?.hint;
-      const missing = `The ${what} ${name} cannot be found on the virtual infrastructure manager.`;
-      this.lack(path, hint ? `${missing} ${hint}` : missing, rejects);
+      const { hint, forbidden } = this.#matches.get(keyOf(site, lookup)) ?? {};
+      const missing = `The ${what} ${name} cannot be ${forbidden ? 'used' : 'found on the virtual infrastructure manager'}.`;
+      this.lack(path, hint ? `${missing} ${hint}` : missing, rejects || forbidden);
     } else if (ids.length > 1)
       this.lack(
         path,

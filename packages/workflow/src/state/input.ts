@@ -70,4 +70,5 @@ export type Input =
   | { readonly kind: 'cancel'; readonly requestId: string; readonly target: string; readonly user: Principal }
   | { readonly kind: 'outcome'; readonly outcome: Outcome }
   | { readonly kind: 'verdict'; readonly verdict: Verdict }
-  | { readonly kind: 'timer'; readonly id: string };
+  /** With `outage`, steps and verdicts could not get through the broker, so their silence proves nothing. */
+  | { readonly kind: 'timer'; readonly id: string; readonly outage?: boolean };

@@ -20,16 +20,16 @@ export function fieldOfRecord({ table, key }: Pick<RecordChange, 'table' | 'key'
   return `${STORED_NAMES[table] ?? table}/${key}`;
 }
 
-export function parseRecord(field: string, json: string | undefined): RecordChange {
+/** `value` is the field's parsed JSON, or undefined for a record that is gone. */
+export function parseRecord(field: string, value: unknown): RecordChange {
   const slash = field.indexOf('/');
   const stored = field.slice(0, slash);
   const table = (TABLE_NAMES.get(stored) ?? stored) as TableName;
-  const value = json === undefined ? undefined : JSON.parse(json);
   const upgrade = UPGRADES[table];
   return {
     table,
     key: field.slice(slash + 1),
-    value: value && upgrade ? upgrade(value) : value,
+    value: value && upgrade ? upgrade(value as Stored) : value,
   } as RecordChange;
 }
 

@@ -1,11 +1,22 @@
 import { hasDirectives, type VmGroup } from '@refit/model';
-import { day0Of, day0Path } from '../config/accessors.ts';
+import { day0Of, day0Path, groupNamed } from '../config/accessors.ts';
 import type { Proposal } from '../planning/proposal.ts';
 
 export function checkDay0(proposal: Proposal, group: VmGroup): void {
+  const { config, environment } = proposal.ctx;
+  const { day0_bytes } = environment.limits;
+  const old = groupNamed(config.find(), group.name);
   for (const { dst, data, file } of day0Of(group)) {
     const path = day0Path(group.name, dst);
-    if ((data ?? file) === undefined) {
+    const bytes = Buffer.byteLength(data ?? '');
+    // Text that is stored already may stay, so that the limit does not block every edit of its group.
+    if (bytes > day0_bytes && !(old && day0Of(old).some((entry) => entry.data === data))) {
+      proposal.reject(
+        path,
+        `This text has ${bytes} bytes, and the limit is ${day0_bytes}. Shorten it, or raise limits.day0_bytes.`,
+        'too-big',
+      );
+    } else if ((data ?? file) === undefined) {
       proposal.warn(
         path,
         'This configuration has neither data nor a file. It is kept, but nothing is delivered to the VM.',

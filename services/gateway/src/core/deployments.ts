@@ -34,17 +34,25 @@ export class Deployments {
     return view;
   }
 
-  /** Newest first. It outlasts the deployment. */
+  /** Newest first, without their configurations. It outlasts the deployment. */
   async history(user: Principal, ref: DeploymentRef): Promise<Revision[]> {
     requireAccess(user, { to: 'read', tenant: ref.tenant });
-    const revisions = await this.#ledger.deployments.history(ref);
+    const revisions = await this.#ledger.history.list(ref);
     if (revisions.length === 0) await this.view(user, ref);
     return revisions;
   }
 
+  /** 0 if it has none yet. */
+  async newestRevision(user: Principal, ref: DeploymentRef): Promise<number> {
+    requireAccess(user, { to: 'read', tenant: ref.tenant });
+    const [newest] = await this.#ledger.history.numbers(ref);
+    if (newest === undefined) await this.view(user, ref);
+    return newest ?? 0;
+  }
+
   async revision(user: Principal, ref: DeploymentRef, number: number): Promise<Revision> {
     requireAccess(user, { to: 'read', tenant: ref.tenant });
-    const revision = await this.#ledger.deployments.revision(ref, number);
+    const revision = await this.#ledger.history.revision(ref, number);
     if (revision) return revision;
     throw new Refusal(
       'absent',

@@ -37,7 +37,7 @@ export class Status {
     requireAccess(user, { to: 'read', tenant: ref.tenant });
     const { state } = await ledger.deployments.load(ref);
     const revision = lastGoodRevision(state);
-    const lastGood = revision === undefined ? undefined : await ledger.deployments.revision(ref, revision);
+    const lastGood = revision === undefined ? undefined : await ledger.history.revision(ref, revision);
     const status = statusOf(state, { user, now: Date.now(), environment: host.config, lastGood });
     if (!status) throw noSuchDeployment(ref);
 

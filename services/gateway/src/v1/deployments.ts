@@ -56,8 +56,7 @@ export function deploymentRoutes(services: GatewayServices): Route[] {
         200: ['Newest first', json(z.object({ revisions: z.array(revisionSchema.omit({ config: true })) }))],
       },
       async handle({ user, params }) {
-        const revisions = await deployments.history(user, params);
-        return { body: { revisions: revisions.map(({ config: _, ...rest }) => rest) } };
+        return { body: { revisions: await deployments.history(user, params) } };
       },
     }),
     route({
@@ -90,7 +89,7 @@ export function deploymentRoutes(services: GatewayServices): Route[] {
         ],
       },
       async handle({ user, params, query }) {
-        const to = query.to ?? (await deployments.history(user, params))[0]?.revision ?? 0;
+        const to = query.to ?? (await deployments.newestRevision(user, params));
         const from = query.from ?? Math.max(to - 1, 0);
         const [before, after] = await Promise.all(
           [from, to].map((at) => configAt(services, user, params, at)),
