@@ -87,6 +87,6 @@ test('such updates a second, over 1,000 deployments', async () => {
     bare: () => rate(30_000, () => confirmed(channel, '', queue)),
   });
   report("Such updates a second / the broker's confirmed messages a second", [ours, bare], '/s', {
-    atLeast: 1 / 15,
+    atLeast: 1 / 6,
   });
 });

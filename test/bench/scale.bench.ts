@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { Redis } from 'ioredis';
 import { afterAll, test } from 'vitest';
 import {
   editGroups,
@@ -15,9 +13,8 @@ import {
   undeploy,
 } from '../support/documents.ts';
 import { cleanUp } from '../support/processes.ts';
-import { ownRedis } from '../support/servers.ts';
 import { alternating, inParallel, report, timed } from './figures.ts';
-import { rig } from './rig.ts';
+import { privateRedis, residentMb, rig } from './rig.ts';
 
 afterAll(cleanUp);
 
@@ -106,30 +103,19 @@ test('one VIM while another hangs', async () => {
 });
 
 test('memory', async () => {
-  const redis = await ownRedis();
-  const megabytes = (pid?: number) =>
-    Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
-  try {
-    const refit = await rig({}, { REFIT_REDIS_URL: redis.url });
-    const services = refit.services.filter(({ name }) => name !== 'simulator');
-    const idle = services
-      .map(({ name, child }) => ({ name, mb: megabytes(child.pid) }))
-      .sort((a, b) => b.mb - a.mb)[0];
-    report(`The largest idle service (${idle?.name}) / the limit`, [idle?.mb ?? 0, 120], 'MB', { atMost: 1 });
+  const redis = await privateRedis();
+  const refit = await rig({}, { REFIT_REDIS_URL: redis.url });
+  const services = refit.services.filter(({ name }) => name !== 'simulator');
+  const [idle] = services.toSorted((a, b) => residentMb(b) - residentMb(a));
+  report(`The largest idle service (${idle.name}) / the limit`, [residentMb(idle), 120], 'MB', { atMost: 1 });
 
-    await inParallel(100, 4, (at) =>
-      refit.apply(
-        editGroups(`d${at}`, group('a', MONITORED, nics(nic(0, 'mgmt'), nic(1, 'data')), scaling(100))),
-      ),
-    );
-    const client = new Redis(redis.url);
-    const redisMb = Number(/used_memory_rss:(\d+)/.exec(await client.info('memory'))?.[1]) / 2 ** 20;
-    await client.quit();
-    const total = services.reduce((sum, { child }) => sum + megabytes(child.pid), redisMb);
-    report('All services and Redis, just after deploying 10,000 VMs / the limit', [total, 1024], 'MB', {
-      atMost: 1,
-    });
-  } finally {
-    await redis.dispose();
-  }
+  await inParallel(100, 4, (at) =>
+    refit.apply(
+      editGroups(`d${at}`, group('a', MONITORED, nics(nic(0, 'mgmt'), nic(1, 'data')), scaling(100))),
+    ),
+  );
+  const total = services.reduce((sum, service) => sum + residentMb(service), await redis.residentMb());
+  report('All services and Redis, just after deploying 10,000 VMs / the limit', [total, 1024], 'MB', {
+    atMost: 1,
+  });
 });
