@@ -45,7 +45,7 @@ export async function startPlanner({
     }),
   ]);
   const loops = [
-    startLoop('Following up reminders', host.log, () => runDueWork(ledger, scheduler, publisher)),
+    startLoop('Running due work', host.log, () => runDueWork(ledger, scheduler, publisher)),
     startLoop('Dropping old results', host.log, async () =>
       (await ledger.resultRetention.trim()) ? 0 : CLEAN_UP_MS,
     ),

@@ -131,7 +131,7 @@ function bootStages(
   cause: Cause | undefined,
 ): StepSpec[][] {
   let born = proposal.ctx.vms.all().reduce((latest, vm) => Math.max(latest, vm.born), 0);
-  const newcomers = sizings.flatMap(({ group, arriving }) => {
+  const newVms = sizings.flatMap(({ group, arriving }) => {
     const { key, template } = groupTemplate(proposal, group.name);
     return arriving.map((vm) => {
       const nics = (coming.get(vm.name) ?? []).map(({ nic }) => nic);
@@ -139,7 +139,7 @@ function bootStages(
       return { ...vm, creation: creating(definition, template.image, cause) };
     });
   });
-  return inStartupOrder(config, newcomers).flatMap((wave) => [
+  return inStartupOrder(config, newVms).flatMap((wave) => [
     wave.map(({ creation }) => creation),
     wave.map((vm) => awaiting(vm, cause ? { cause } : { recoverable: true })),
   ]);

@@ -33,7 +33,7 @@ export interface VimTaskHandler<T> extends CommonHandler<T> {
   readonly optional?: true;
   /** How long it may take, if that is not `limits.step_seconds`. */
   seconds?(task: T, ctx: DecisionContext): number | undefined;
-  /** How soon to ask again while it is pending, if there is no hurry. */
+  /** How soon to ask again while it is pending, if that can wait longer than usual. */
   readonly pollMs?: number;
   /** Steps whose tasks name the same lane use the VIM in turn. A step keeps the lane from one such task to the next. */
   lane?(task: T, ctx: DecisionContext): string | undefined;
