@@ -149,7 +149,6 @@ describe('problems', () => {
       ['data-missing', `${FW}/interfaces/interface[nicid='2']`],
       ['missing-element', `${FW}/interfaces/interface[nicid='3']/network`],
       ['missing-element', `${FW}/kpi_data/kpi[event_name='UP']/metric_collector`],
-      ['missing-element', `${FW}/image`],
     ]);
   });
 
@@ -173,7 +172,10 @@ describe('problems', () => {
   });
 
   it('are cut short', () => {
-    const vm_group = Array.from({ length: 500 }, (_, index) => ({ name: `g${index}` }));
+    const vm_group = Array.from({ length: 500 }, (_, index) => ({
+      name: `g${index}`,
+      interfaces: { interface: { nicid: 0 } },
+    }));
     expect(problemsOf(current, { deployment: { name: 'edge', vm_group } })).toHaveLength(
       REQUEST_LIMITS.problems + 1,
     );

@@ -77,9 +77,9 @@ it('does not look inside a shared entry', () => {
 });
 
 it.each([
-  ['vm_group/software_version', true],
+  ['vm_group/scaling/min_standby', true],
   ['vm_group/interfaces/interface/port_forwarding/port/protocol', true],
-  ['policies/policy', true],
+  ['policies/policy', false],
   ['policies/startup', false],
   ['vm_group/interfaces/interface', false],
   ['vm_group/unknown/version', false],

@@ -191,16 +191,10 @@ describe('values', () => {
 
 describe('warnings', () => {
   it.each([
-    ['<software_version>2.0</software_version>', 'software_version', { software_version: '2.0' }],
     [
       '<scaling><min_standby>1</min_standby></scaling>',
       'scaling/min_standby',
       { scaling: { min_standby: 1 } },
-    ],
-    [
-      '<policies><policy><name>p</name></policy></policies>',
-      'policies/policy',
-      { policies: { policy: [{ name: 'p' }] } },
     ],
     ['<flavor id="1">small</flavor>', 'flavor', { flavor: 'small' }],
   ])('stores %s, with a warning', (content, path, stored) => {

@@ -87,7 +87,7 @@ describe('yangModule', () => {
   it.each([
     'module esc { namespace "http://www.cisco.com/esc/esc";',
     'list interface { key nicid; leaf nicid { type int64 { range "0..127"; } }',
-    'leaf image { type string { length "1..1024"; } mandatory true; }',
+    'leaf network { type string { length "1..1024"; } mandatory true; }',
     'list ip_address_range { key "start end";',
     'leaf-list val { type string; ordered-by user; }',
     'choice source { leaf file { type string { length "1..1024"; } } leaf data { type string; } leaf encrypted_data { type string; } }',

@@ -46,10 +46,6 @@ describe('what Refit does not do', () => {
     [inGroup('<scaling><static_license_pool/></scaling>'), 'one val for each licence'],
     [nic('<bandwidth><min>100</min></bandwidth>'), 'QoS policy'],
     [edge('<policies><external_dependencies/></policies>'), 'SERVICE_ALIVE'],
-    [
-      inGroup('<volumes><volume><volname>v</volname><size>2</size></volume></volumes>'),
-      'size is not supported',
-    ],
     ...['images', 'flavors', 'networks', 'volumes'].map((name) => [
       `<esc_datamodel><${name}><x/></${name}></esc_datamodel>`,
       'out of scope',

@@ -136,7 +136,12 @@ describe('the addresses of a name', () => {
 
 describe('the configuration', () => {
   test('starts with empty lists, and takes prefixes and CIDRs', () => {
-    expect(parseConfig({}).allow).toEqual({ day0_urls: [], day0_folders: [], callbacks: [] });
+    expect(parseConfig({}).allow).toEqual({
+      day0_urls: [],
+      day0_folders: [],
+      script_folders: [],
+      callbacks: [],
+    });
     const callbacks = [
       'https://hooks.example',
       'http://hooks.example:81/a/',

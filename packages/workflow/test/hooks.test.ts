@@ -211,6 +211,7 @@ describe("ESC's stages", () => {
 
   test.each([
     [hooks({ odd: 'LCS::SOME_DAY' }), /never met. Refit's stages are/],
+    [{ policies: { policy: { name: 'empty' } } }, /needs a condition and an action/],
     [hooks({ early: 'LCS::PRE_DEPLOY' }), /move the policy to the deployment/],
     [hooks({ greet: ALIVE.greet }, '/hooks/../tmp'), /not run.*not covered by allow.script_folders/],
     [
@@ -248,7 +249,12 @@ describe('a new software_version', () => {
   });
 
   test('is only stored if no hook installs it', () => {
-    expect(pair(AROUND, V1).edit(V2)).toMatchObject({ status: 'succeeded', plan: [], done: [] });
+    expect(pair(AROUND, V1).edit(V2)).toMatchObject({
+      status: 'succeeded',
+      plan: [],
+      done: [],
+      warnings: [expect.stringContaining('only stored')],
+    });
   });
 
   test('a retry goes on with the VMs that are left', () => {

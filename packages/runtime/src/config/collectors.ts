@@ -96,10 +96,9 @@ export function collectorNamed(all: Record<string, Collector>, name: string): Co
 
 /** Several sets of collectors as one. Of those with the same name, the last counts. */
 export function allCollectors(...sets: readonly Record<string, Collector>[]): Record<string, Collector> {
-  const byName = new Map(
-    [BUILT_IN, ...sets].flatMap(Object.entries).map((entry) => [entry[0].toLowerCase(), entry]),
-  );
-  return Object.fromEntries(byName.values());
+  const entries = [BUILT_IN, ...sets].flatMap((set) => Object.entries(set));
+  const last = new Map(entries.map((entry) => [entry[0].toLowerCase(), entry]));
+  return Object.fromEntries(entries.filter((entry) => last.get(entry[0].toLowerCase()) === entry));
 }
 
 /** The operator's own collectors, by name. */

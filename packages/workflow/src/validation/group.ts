@@ -5,7 +5,7 @@ import { policiesFor } from '../config/placements.ts';
 import { IP, poolsOf } from '../config/pools.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { checkDay0 } from './day0.ts';
-import { checkPolicies } from './hooks.ts';
+import { checkPolicies, checkSoftwareVersion } from './hooks.ts';
 import { checkMonitoring } from './monitoring.ts';
 import { checkVolumes } from './volumes.ts';
 
@@ -20,6 +20,7 @@ export function checkGroup(proposal: Proposal, config: Deployment, group: VmGrou
   checkMonitoring(proposal, group);
   checkDay0(proposal, group);
   checkVolumes(proposal, config, group);
+  checkSoftwareVersion(proposal, config, group);
   checkPolicies(proposal, groupPath(group.name), groupNamed(proposal.ctx.config.find(), group.name), group);
 }
 

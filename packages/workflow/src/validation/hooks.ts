@@ -1,7 +1,14 @@
 import { withoutOverrides } from '@refit/messages';
-import type { LifecyclePolicy, Path } from '@refit/model';
-import { propertiesOf } from '../config/accessors.ts';
-import { FILLED_PAIRS, isDeploymentStage, readAction, STAGES, stageNamed } from '../config/hooks.ts';
+import type { Deployment, LifecyclePolicy, Path, VmGroup } from '@refit/model';
+import { groupPath, propertiesOf } from '../config/accessors.ts';
+import {
+  FILLED_PAIRS,
+  isDeploymentStage,
+  readAction,
+  STAGES,
+  stageNamed,
+  upgradesInPlace,
+} from '../config/hooks.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { same } from '../util/same.ts';
 
@@ -38,6 +45,17 @@ export function checkPolicies(proposal: Proposal, path: Path, old: Holder | unde
       else warnOfOverrides(proposal, where, FILLED_PAIRS, propertiesOf(action));
     }
   }
+}
+
+export function checkSoftwareVersion(proposal: Proposal, config: Deployment, group: VmGroup): void {
+  const { ctx } = proposal;
+  const old = ctx.group(group.name);
+  if (!old || old.software_version === group.software_version) return;
+  if (upgradesInPlace(ctx.environment, config, group.name)) return;
+  proposal.warn(
+    groupPath(group.name, 'software_version'),
+    `This is only stored, because the group has no action for ${STAGES.upgrade} that would install it.`,
+  );
 }
 
 function whyNever(name: string, onGroup: boolean): string | undefined {
