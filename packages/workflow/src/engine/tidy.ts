@@ -2,8 +2,8 @@ import type { Problem } from '@refit/model';
 import { groupsOf } from '../config/accessors.ts';
 import { markFailed } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { allDevices } from '../state/devices.ts';
 import { DEPLOYMENT } from '../state/hooks.ts';
-import { allParts } from '../state/parts.ts';
 import type { Plan } from '../state/plan.ts';
 import { triesKey } from '../state/tries.ts';
 import { isChanging } from '../state/vm-status.ts';
@@ -39,7 +39,7 @@ export function forgetLeftovers(ctx: DecisionContext): Problem[] {
     `${kind} ${name}${id ? ` (${id})` : ''}`;
   const left = [
     ...ctx.vmsOf().map(({ name, instance, site }) => ({ what: named('VM', name, instance?.id), site })),
-    ...[...allParts(ctx), ...ctx.resources.all()].map(({ kind, name, id, site }) => ({
+    ...[...allDevices(ctx), ...ctx.resources.all()].map(({ kind, name, id, site }) => ({
       what: named(kind === 'placement' ? 'placement group' : kind, name, id),
       site,
     })),

@@ -2,8 +2,8 @@ import { type Owned, type Site, siteKey } from '@refit/messages';
 import { type Dependencies, START } from '../planning/graph.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { allDevices } from '../state/devices.ts';
 import { isReadOnly } from '../state/input.ts';
-import { allParts } from '../state/parts.ts';
 import type { StepSpec } from '../state/plan.ts';
 
 // What Refit made on a VIM and has no record of.
@@ -39,7 +39,7 @@ export function inspect({ lookups, request }: Proposal, sites: readonly Site[]):
 /** Something whose id is not yet recorded is known by its mark alone. */
 export function untracked(ctx: DecisionContext, owned: readonly Located[]): Located[] {
   const ids = new Map<string, string | undefined>([
-    ...[...ctx.resources.all(), ...allParts(ctx)].map(({ mark, id }) => [mark, id] as const),
+    ...[...ctx.resources.all(), ...allDevices(ctx)].map(({ mark, id }) => [mark, id] as const),
     ...ctx.vms.all().map(({ mark, instance }) => [mark, instance?.id] as const),
   ]);
   return owned.filter(({ mark, id }) => !ids.has(mark) || (ids.get(mark) ?? id) !== id);

@@ -127,7 +127,7 @@ function notesOn(state: State, vm: Vm): string[] {
   const kept =
     recordsOf(state, 'spares')
       .get(vm.name)
-      ?.parts.filter(({ kind }) => kind === 'volume') ?? [];
+      ?.devices.filter(({ kind }) => kind === 'volume') ?? [];
   const { software } = vm;
   const group = software && groupNamed(recordsOf(state, 'config').get(ONLY), vm.group);
   return [

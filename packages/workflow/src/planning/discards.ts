@@ -1,6 +1,6 @@
-import { ownVolumes, volumePart } from '../state/parts.ts';
+import { ownVolumes, volumeDevice } from '../state/devices.ts';
 import type { StepSpec } from '../state/plan.ts';
-import { hasBeenAlive, type Part, type Spares } from '../state/records.ts';
+import { type Device, hasBeenAlive, type Spares } from '../state/records.ts';
 import type { Task } from '../state/task.ts';
 import { bootVolumeChange } from '../state/volumes.ts';
 import { discarding } from '../tasks/spares.ts';
@@ -10,8 +10,8 @@ import type { Proposal } from './proposal.ts';
 // every other step has succeeded. Until then a rollback, a revert or a correction can give one back with its data.
 
 /** A volume that will be spare when the plan's other steps have ended. */
-interface Discard extends Omit<Spares, 'parts'> {
-  readonly part: Part;
+interface Discard extends Omit<Spares, 'devices'> {
+  readonly device: Device;
   /** Its VM stays, and has a newer boot volume. */
   readonly superseded?: boolean;
 }
@@ -26,7 +26,7 @@ export function planDiscards(proposal: Proposal): void {
     tasks.flatMap((task) => (task.kind === 'create_vm' || task.kind === 'delete_vm' ? task.vm : [])),
   );
   const discards = [...leftovers(proposal, remade), ...changes.flatMap(({ frees = [] }) => frees)];
-  const steps = discards.filter(({ part }) => !used.has(part.mark)).map(deleting);
+  const steps = discards.filter(({ device }) => !used.has(device.mark)).map(deleting);
   if (steps.length > 0) graph.stage(graph.end(), steps);
 }
 
@@ -37,7 +37,7 @@ function changeOf({ ctx, templates }: Proposal, task: Task): { frees?: Discard[]
   if (!vm?.volumes) return {};
   const owner = { vm: vm.name, group: vm.group, site: vm.site };
   const freeing = (volumes = vm.volumes): Discard[] =>
-    ownVolumes({ volumes }).map((volume) => ({ ...owner, part: volumePart(volume) }));
+    ownVolumes({ volumes }).map((volume) => ({ ...owner, device: volumeDevice(volume) }));
   if (task.kind === 'delete_vm' && !task.keepPorts) return { frees: freeing() };
   if (task.kind === 'detach_volume') return { frees: freeing([task.volume]) };
   if (task.kind !== 'create_vm' || task.template === undefined) return {};
@@ -47,7 +47,7 @@ function changeOf({ ctx, templates }: Proposal, task: Task): { frees?: Discard[]
     proposed?.key === task.template ? proposed.template : ctx.templates.get(task.template),
   );
   return change
-    ? { frees: [{ ...owner, part: volumePart(change.old), superseded: true }], uses: change.fresh.mark }
+    ? { frees: [{ ...owner, device: volumeDevice(change.old), superseded: true }], uses: change.fresh.mark }
     : {};
 }
 
@@ -59,24 +59,24 @@ function leftovers({ ctx, request, completed, config }: Proposal, remade: Readon
   const { intent, options, user } = request;
   const everywhere =
     (config && !config.value) || (options.rollout !== undefined && ['edit', 'resume'].includes(intent.kind));
-  return ctx.spares.all().flatMap(({ parts, ...owner }) => {
+  return ctx.spares.all().flatMap(({ devices, ...owner }) => {
     const vm = ctx.vms.find(owner.vm);
     const proven = !vm || hasBeenAlive(vm) || remade.has(vm.name);
     if (!user || !proven || !(everywhere || completed.has(owner.group))) return [];
-    return parts.filter(({ kind }) => kind === 'volume').map((part) => ({ ...owner, part }));
+    return devices.filter(({ kind }) => kind === 'volume').map((device) => ({ ...owner, device }));
   });
 }
 
-function deleting({ vm, group, site, part, superseded }: Discard): StepSpec {
-  const what = `${superseded ? 'former boot ' : ''}volume ${part.name}`;
+function deleting({ vm, group, site, device, superseded }: Discard): StepSpec {
+  const what = `${superseded ? 'former boot ' : ''}volume ${device.name}`;
   return {
-    tasks: [discarding({ name: vm, site }, part)],
+    tasks: [discarding({ name: vm, site }, device)],
     shown: {
       summary: `Delete the ${what}`,
       vm_group: group,
       impact: 'removes',
       irreversible: true,
-      loses: [`the volume ${part.name}`],
+      loses: [`the volume ${device.name}`],
     },
     // A rollout that is stopped leaves no group short of its configuration.
     completes: superseded ? undefined : group,

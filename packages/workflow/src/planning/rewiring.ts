@@ -1,5 +1,5 @@
 import { IP } from '../config/pools.ts';
-import { portPart, sparesOf } from '../state/parts.ts';
+import { portDevice, sparesOf } from '../state/devices.ts';
 import type { Vm, VmNic } from '../state/records.ts';
 import type { Task } from '../state/task.ts';
 import { nicsAfter } from '../tasks/nic-order.ts';
@@ -65,7 +65,7 @@ function preparing(proposal: Proposal, change: Rewiring): Task[] {
     // The old port still has the MAC address. A port without it shows whether the rest can be had.
     const mark = proposal.uuid('trial', nic.mark);
     const trial = { ...nic, mark, mac: undefined, actual: undefined };
-    return [{ kind: 'create_port', vm, nic: trial }, discarding(change.vm, portPart(trial))];
+    return [{ kind: 'create_port', vm, nic: trial }, discarding(change.vm, portDevice(trial))];
   });
   return [...leftovers, ...ahead];
 }

@@ -80,16 +80,16 @@ export interface VmVolume extends Handle {
 }
 
 /** A port or a volume: something that Refit makes for a VM, and that outlives the VM's instance. */
-export interface Part extends Handle {
+export interface Device extends Handle {
   readonly kind: 'port' | 'volume';
 }
 
-/** The parts that a VM is not using: made ahead of their use, or kept until a plan has succeeded. They may outlive the VM. */
+/** The devices that a VM is not using: made ahead of their use, or kept until a plan has succeeded. They may outlive the VM. */
 export interface Spares {
   readonly vm: string;
   readonly group: string;
   readonly site: Site;
-  readonly parts: readonly Part[];
+  readonly devices: readonly Device[];
 }
 
 /** The stages whose hooks a VM, or the deployment itself, has still to run. */

@@ -1,7 +1,7 @@
 import type { EventVm, Handle, Lookup, Owned, Preflight, Site } from '@refit/messages';
 import type { Hook, Stage } from '../config/hooks.ts';
 import type { Trigger } from './input.ts';
-import type { Part, Resource, VmDefinition, VmNic, VmVolume } from './records.ts';
+import type { Device, Resource, VmDefinition, VmNic, VmVolume } from './records.ts';
 
 /** Why a VM is being worked on, which decides the events that are sent. Without one, a request asked for it. */
 export type Cause =
@@ -45,8 +45,8 @@ interface Tasks {
   create_port: { vm: string; nic: VmNic };
   /** With a `template`, it makes the boot volume that the VM would need for that, if any. */
   create_volume: { vm: string } & ({ volume: VmVolume } | { template: string });
-  /** Does nothing unless the part is a spare by then. */
-  delete_spare: { vm: string; site: Site; part: Part };
+  /** Does nothing unless the device is a spare by then. */
+  delete_spare: { vm: string; site: Site; device: Device };
 
   update_port: { vm: string; nic: VmNic };
   /** Attaches an interface in its place among the VM's others, by the three tasks below. */
@@ -100,7 +100,7 @@ interface Tasks {
     firstBoot?: boolean;
     unlessBack?: boolean;
     /** The boot volume that a try has replaced. It is deleted once the VM is alive. */
-    formerBoot?: Part;
+    formerBoot?: Device;
     error?: TaskError;
   };
   /** Raises a failure again, after the tasks that had to follow it. */

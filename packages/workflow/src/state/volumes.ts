@@ -2,7 +2,7 @@ import type { Volume } from '@refit/model';
 import { boots, byVolid, isMade, sizeGib } from '../config/volumes.ts';
 import { uuidFrom } from '../util/ids.ts';
 import type { DecisionContext } from './context.ts';
-import { keepSpare, ownVolumes, takeSpare, volumePart } from './parts.ts';
+import { keepSpare, ownVolumes, takeSpare, volumeDevice } from './devices.ts';
 import type { VmDefinition, VmTemplate, VmVolume } from './records.ts';
 
 /** Its mark follows from what it is, so a VM that is given such a volume again finds its old one among its spares. */
@@ -32,7 +32,7 @@ export function volumesUnder(vm: VmDefinition, template: VmTemplate): VmDefiniti
 export function setVolumes(ctx: DecisionContext, name: string, wanted: readonly VmVolume[] = []): void {
   const vm = ctx.vms.get(name);
   if (!vm.volumes && wanted.length === 0) return;
-  for (const volume of ownVolumes(vm)) keepSpare(ctx, vm, volumePart(volume));
+  for (const volume of ownVolumes(vm)) keepSpare(ctx, vm, volumeDevice(volume));
   const volumes = wanted
     .map((volume) => ({ ...volume, id: takeSpare(ctx, name, volume.mark)?.id ?? volume.id }))
     .sort((a, b) => byVolid(a.declared, b.declared));

@@ -2,7 +2,7 @@ import type { OperationResult } from '@refit/messages';
 import { describeVm, emit } from '../output/events.ts';
 import { rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
-import { takeSpare } from '../state/parts.ts';
+import { takeSpare } from '../state/devices.ts';
 import { nicOf, type Vm, type VmNic } from '../state/records.ts';
 import type { TaskOf } from '../state/task.ts';
 import {

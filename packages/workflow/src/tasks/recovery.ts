@@ -5,9 +5,9 @@ import { livenessOf, STAND_IN } from '../config/kpis.ts';
 import { about, announceAlive, askForManualRecovery, describeVm, emit } from '../output/events.ts';
 import { markAlive, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { volumeDevice } from '../state/devices.ts';
 import type { Trigger } from '../state/input.ts';
 import { answers, isUp, readingOf } from '../state/liveness.ts';
-import { volumePart } from '../state/parts.ts';
 import type { Vm } from '../state/records.ts';
 import type { Cause, Task, TaskOf } from '../state/task.ts';
 import { healingTemplate } from '../state/templates.ts';
@@ -117,7 +117,7 @@ function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | u
     ];
   const template = healingTemplate(ctx, vm);
   const replaced = means === 'redeploy' ? bootVolumeChange(vm, ctx.templates.get(template))?.old : undefined;
-  const formerBoot = task.formerBoot ?? (replaced && volumePart(replaced));
+  const formerBoot = task.formerBoot ?? (replaced && volumeDevice(replaced));
   const work: Task[] =
     means === 'redeploy'
       ? replacement(ctx, vm, template, cause)

@@ -1,6 +1,6 @@
 import type { DecisionContext } from '../state/context.ts';
-import { findSpare, keepSpare, portPart, takeSpare, volumePart } from '../state/parts.ts';
-import type { Part, VmDefinition, VmVolume } from '../state/records.ts';
+import { findSpare, keepSpare, portDevice, takeSpare, volumeDevice } from '../state/devices.ts';
+import type { Device, VmDefinition, VmVolume } from '../state/records.ts';
 import type { Task, TaskOf } from '../state/task.ts';
 import { bootVolumeChange } from '../state/volumes.ts';
 import { DONE, type VimTaskHandler } from './handler.ts';
@@ -10,15 +10,15 @@ import { volumeSpec } from './specs.ts';
 
 // Making a port or a volume that no VM uses yet, and deleting one that no VM uses any more.
 
-export function discarding({ name: vm, site }: Pick<VmDefinition, 'name' | 'site'>, part: Part): Task {
-  return { kind: 'delete_spare', vm, site, part };
+export function discarding({ name: vm, site }: Pick<VmDefinition, 'name' | 'site'>, device: Device): Task {
+  return { kind: 'delete_spare', vm, site, device };
 }
 
 export const createPort: VimTaskHandler<TaskOf<'create_port'>> = {
   leavesPartialState: true,
-  undo: ({ vm, nic }, ctx) => [discarding(ctx.vms.get(vm), portPart(nic))],
+  undo: ({ vm, nic }, ctx) => [discarding(ctx.vms.get(vm), portDevice(nic))],
   begin({ vm, nic }, ctx) {
-    keepSpare(ctx, ctx.vms.get(vm), portPart({ ...nic, actual: undefined }));
+    keepSpare(ctx, ctx.vms.get(vm), portDevice({ ...nic, actual: undefined }));
     return undefined;
   },
   request: requestPort,
@@ -42,14 +42,14 @@ export const createVolume: VimTaskHandler<TaskOf<'create_volume'>> = {
   undo(task, ctx) {
     const volume = volumeOf(task, ctx);
     return volume && isNewVolume(ctx, task.vm, volume)
-      ? [discarding(ctx.vms.get(task.vm), volumePart(volume))]
+      ? [discarding(ctx.vms.get(task.vm), volumeDevice(volume))]
       : [];
   },
   begin(task, ctx) {
     const [vm, volume] = [ctx.vms.get(task.vm), volumeOf(task, ctx)];
     if (!volume || !isNewVolume(ctx, vm.name, volume) || vm.volumes?.some(({ mark }) => mark === volume.mark))
       return DONE;
-    keepSpare(ctx, vm, volumePart(volume));
+    keepSpare(ctx, vm, volumeDevice(volume));
     return undefined;
   },
   request: (task, ctx) => ({
@@ -58,23 +58,23 @@ export const createVolume: VimTaskHandler<TaskOf<'create_volume'>> = {
     operation: { kind: 'create_volume', volume: volumeSpec(volumeOf(task, ctx) as VmVolume) },
   }),
   done(task, ctx, { id }) {
-    keepSpare(ctx, ctx.vms.get(task.vm), volumePart({ ...(volumeOf(task, ctx) as VmVolume), id }));
+    keepSpare(ctx, ctx.vms.get(task.vm), volumeDevice({ ...(volumeOf(task, ctx) as VmVolume), id }));
   },
   failed: announceFailure,
 };
 
 export const deleteSpare: VimTaskHandler<TaskOf<'delete_spare'>> = {
   leavesPartialState: true,
-  begin({ vm, part }, ctx) {
-    if (!findSpare(ctx, vm, part.mark)) return DONE;
-    if (part.kind === 'volume' && ctx.run.get().phase === 'working') ctx.run.patch({ committed: true });
+  begin({ vm, device }, ctx) {
+    if (!findSpare(ctx, vm, device.mark)) return DONE;
+    if (device.kind === 'volume' && ctx.run.get().phase === 'working') ctx.run.patch({ committed: true });
     return undefined;
   },
-  request({ vm, site, part }, ctx) {
-    const { kind, ...handle } = findSpare(ctx, vm, part.mark) ?? part;
+  request({ vm, site, device }, ctx) {
+    const { kind, ...handle } = findSpare(ctx, vm, device.mark) ?? device;
     return { site, subject: vm, operation: { kind: 'delete', what: kind, handle } };
   },
-  done({ vm, part }, ctx) {
-    takeSpare(ctx, vm, part.mark);
+  done({ vm, device }, ctx) {
+    takeSpare(ctx, vm, device.mark);
   },
 };

@@ -5,8 +5,8 @@ import { boots } from '../config/volumes.ts';
 import { about, emit } from '../output/events.ts';
 import { booting, changeVm, distrustTemplate, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
+import { devicesInUse, ownVolumes, sparesOf, takeSpare, volumeDevice } from '../state/devices.ts';
 import { owe } from '../state/hooks.ts';
-import { ownVolumes, partsInUse, sparesOf, takeSpare, volumePart } from '../state/parts.ts';
 import type { Vm, VmDefinition } from '../state/records.ts';
 import type { Cause, TaskOf } from '../state/task.ts';
 import { bindValues } from '../state/templates.ts';
@@ -94,7 +94,7 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
   undo({ vm, definition, cause }) {
     if (cause?.by === 'recovery') return [];
     const volumes = definition
-      ? ownVolumes(definition).map((one) => discarding(definition, volumePart(one)))
+      ? ownVolumes(definition).map((one) => discarding(definition, volumeDevice(one)))
       : [];
     return [{ kind: 'delete_vm', vm, keepPorts: !definition, cause }, ...volumes];
   },
@@ -192,8 +192,8 @@ export const deleteVm: VimTaskHandler<TaskOf<'delete_vm'>> = {
 
   request({ vm: name, keepPorts }, ctx) {
     const vm = ctx.vms.get(name);
-    const parts = keepPorts ? [] : [...partsInUse(ctx, vm), ...sparesOf(ctx, name)];
-    const ports = parts.flatMap(({ kind, ...handle }) => (kind === 'port' ? handle : []));
+    const devices = keepPorts ? [] : [...devicesInUse(ctx, vm), ...sparesOf(ctx, name)];
+    const ports = devices.flatMap(({ kind, ...handle }) => (kind === 'port' ? handle : []));
     return { site: vm.site, subject: name, operation: { kind: 'delete_vm', vm: vmHandle(ctx, vm), ports } };
   },
 

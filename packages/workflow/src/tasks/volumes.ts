@@ -1,5 +1,5 @@
 import type { DecisionContext } from '../state/context.ts';
-import { volumePart } from '../state/parts.ts';
+import { volumeDevice } from '../state/devices.ts';
 import type { Vm, VmVolume } from '../state/records.ts';
 import type { Task, TaskOf } from '../state/task.ts';
 import { patchVolume, setVolumes } from '../state/volumes.ts';
@@ -30,7 +30,7 @@ export const attachVolume: VimTaskHandler<TaskOf<'attach_volume'>> = {
   undo(task, ctx): Task[] {
     const { vm, volume } = task;
     if (recorded(task, ctx)) return [];
-    const removal = isNewVolume(ctx, vm, volume) ? [discarding(ctx.vms.get(vm), volumePart(volume))] : [];
+    const removal = isNewVolume(ctx, vm, volume) ? [discarding(ctx.vms.get(vm), volumeDevice(volume))] : [];
     return [{ kind: 'detach_volume', vm, volume }, ...removal];
   },
   begin({ vm: name, volume }, ctx) {
