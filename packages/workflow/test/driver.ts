@@ -156,6 +156,8 @@ export class Driver {
   #outcome(): Input | undefined {
     const step = this.#steps.shift();
     if (!step) return undefined;
+    if (this.vim.queues(step.operation))
+      return { kind: 'outcome', outcome: { ...step, status: 'pending', reason: 'Queued.', queued: true } };
     const reason = this.vim.refuses(step.operation);
     if (reason) return { kind: 'outcome', outcome: { ...step, status: 'failed', reason } };
     const product = this.vim.perform(step.operation);

@@ -181,3 +181,11 @@ describe('a VM that stops answering', () => {
     expect(driver.states()).toEqual(['ACTIVE', 'web_0 ALIVE', 'web_1 ALIVE']);
   });
 });
+
+test('a step does not run out of time while it waits for its turn on the VIM', () => {
+  const driver = deployed(PAIR);
+  // At four tries a second, this is longer than limits.step_seconds.
+  let tries = 8000;
+  driver.vim.queues = ({ kind }) => kind === 'create_vm' && tries-- > 0;
+  expect(driver.edit(web(size(3)))).toMatchObject({ status: 'succeeded', problems: [] });
+});

@@ -22,6 +22,8 @@ export class FakeVim {
   readonly volumes = new Map<string, { name: string; vm?: string }>();
   /** Each operation that runs a hook, or makes, changes or deletes a VM or a volume, in a few words. */
   readonly log: string[] = [];
+  /** Whether the operation has to wait for its turn. */
+  queues: (operation: Operation) => boolean = () => false;
   #serial = 0;
 
   perform(operation: Operation): OperationResult {
