@@ -31,7 +31,8 @@ test('OpenStack, against direct calls and Heat', { timeout: 3_600_000 }, async (
   for (let round = 0; round < ROUNDS; round++) {
     const { code, stdout, stderr } = await launch(
       join(ROOT, 'infra/labs/openstack/heat-baseline/bench'),
-      ['1', 'group', 'direct'],
+      // Heat takes longest, and is far from the others.
+      ['1', ...(round === 0 ? ['group'] : []), 'direct'],
       process.env,
     ).ended;
     expect(code, stderr).toBe(0);

@@ -476,3 +476,16 @@ describe('servers', () => {
     expect(await harness.powerOf(id)).toBe('up');
   });
 });
+
+test('ports that are asked for together each get their own mark and address', async () => {
+  const opened = open();
+  const { harness, driver, job } = opened;
+  const { nic } = await networkWith(opened, { v4: '192.0.2.0/24' });
+  const specs = Array.from({ length: 7 }, () => nic());
+  const ports = await Promise.all(specs.map((spec) => driver.ensurePort(job, spec)));
+  expect(new Set(ports.map(({ ip_address }) => ip_address)).size).toBe(7);
+  expect(await Promise.all(specs.map(({ mark }) => harness.ids(job, 'port', mark)))).toEqual(
+    ports.map(({ port_id }) => [port_id]),
+  );
+  expect((await portOf(ports[0])).security_groups).toHaveLength(1);
+});

@@ -14,7 +14,7 @@ export interface VimCall {
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: string | Buffer;
   /** Set on every call that changes the VIM, which is then made only while the job holds its lease. */
-  readonly changesFor?: Job;
+  readonly changesFor?: Pick<Job, 'assertHeld'>;
 }
 
 export interface VimReply {

@@ -76,7 +76,7 @@ export class Api {
   }
 
   /** The request and the reply both hold the resource under `key`. */
-  async create<T>(job: Job, call: Call, key: string, schema: z.ZodType<T>): Promise<T> {
+  async create<T>(job: Pick<Job, 'assertHeld'>, call: Call, key: string, schema: z.ZodType<T>): Promise<T> {
     const reply = await this.#send('POST', call, job);
     return this.#parse(call, reply, z.object({ [key]: schema }))[key] as T;
   }
@@ -115,7 +115,11 @@ export class Api {
     return [...pages.values()].flat();
   }
 
-  async #send(method: 'GET' | 'POST' | 'PUT' | 'DELETE', call: Call, changesFor?: Job): Promise<VimReply> {
+  async #send(
+    method: 'GET' | 'POST' | 'PUT' | 'DELETE',
+    call: Call,
+    changesFor?: Pick<Job, 'assertHeld'>,
+  ): Promise<VimReply> {
     const { microversion } = SERVICES[this.#service];
     const attempt = (token: Token): Promise<VimReply> =>
       this.#http.send({

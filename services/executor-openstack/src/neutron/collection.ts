@@ -15,7 +15,7 @@ const text = z
   .transform((value) => value ?? '');
 
 export const resourceSchema = z.object({ id: z.string(), name: text, description: text, project_id: text });
-type Resource = z.infer<typeof resourceSchema>;
+export type Resource = z.infer<typeof resourceSchema>;
 
 /** Neutron sends `shared` for security groups only since Xena. */
 export const sharableSchema = resourceSchema.extend({
@@ -88,6 +88,21 @@ export class Collection<T extends Resource> {
     const body = { [this.kind]: { ...fields, name, description: ownershipText(job, mark) } };
     const call = { name: `create ${this.kind}`, subject: name, path: [this.#path], body };
     return this.api.create<T>(job, call, this.kind, this.#schema);
+  }
+
+  /** Makes one for each of several jobs, in one call. */
+  createAll(orders: readonly { job: Job; mark: string; name: string }[], fields: object): Promise<T[]> {
+    const key = `${this.kind}s`;
+    const each = orders.map(({ job, mark, name }) => ({
+      ...fields,
+      name,
+      description: ownershipText(job, mark),
+    }));
+    const call = { name: `create ${key}`, path: [this.#path], body: { [key]: each } };
+    const assertHeld = (): void => {
+      for (const { job } of orders) job.assertHeld();
+    };
+    return this.api.create<T[]>({ assertHeld }, call, key, z.array(this.#schema));
   }
 
   async update(job: Job, { id, name }: T, fields: object): Promise<void> {

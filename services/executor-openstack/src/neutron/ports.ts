@@ -8,6 +8,7 @@ import { ApiError } from '../api/errors.ts';
 import { filterById, keepOneDeleteRest, type OwnedResources } from '../ownership.ts';
 import { cidrOf, fixedIpsFor, mainAddress } from './addressing.ts';
 import { withAddressHolders } from './blockers.ts';
+import { BulkPorts } from './bulk-ports.ts';
 import { Collection, resourceSchema } from './collection.ts';
 import type { Networks } from './networks.ts';
 import { type PortSettings, portSettingsSchema, settingsToChange } from './port-settings.ts';
@@ -28,6 +29,7 @@ export type Port = z.infer<typeof portSchema>;
 
 export class Ports implements OwnedResources {
   readonly #all: Collection<Port>;
+  readonly #bulk: BulkPorts<Port>;
   readonly #creations = new Creations();
   readonly #networks: Networks;
   readonly #subnets: Subnets;
@@ -35,6 +37,7 @@ export class Ports implements OwnedResources {
 
   constructor(neutron: Api, networks: Networks, subnets: Subnets, securityGroups: SecurityGroups) {
     this.#all = new Collection(neutron, 'port', portSchema);
+    this.#bulk = new BulkPorts(this.#all);
     this.#networks = networks;
     this.#subnets = subnets;
     this.#securityGroups = securityGroups;
@@ -179,6 +182,9 @@ export class Ports implements OwnedResources {
       port_security_enabled: spec.port_security_enabled,
       'binding:vnic_type': VNIC_TYPES[spec.type ?? 'virtual'],
     };
+    const isPlain = Object.values(fields).filter((value) => value !== undefined).length === 1;
+    const shared = isPlain && (await this.#bulk.create({ job, mark: spec.mark, name: spec.name }, subnets));
+    if (shared) return shared;
     const conflictFilters: Query[] = [
       ...fixedIps.flatMap(({ ip_address }) =>
         ip_address ? { network_id, fixed_ips: `ip_address=${ip_address}` } : [],

@@ -17,6 +17,8 @@ const subnetSchema = resourceSchema.extend({
   cidr: z.string().refine(ipaddr.isValidCIDR, 'is not a CIDR'),
   gateway_ip: z.string().nullable(),
   ipv6_address_mode: z.string().nullish(),
+  segment_id: z.string().nullish(),
+  allocation_pools: z.array(z.object({ start: z.string(), end: z.string() })).default([]),
 });
 export type Subnet = z.infer<typeof subnetSchema>;
 
