@@ -4,7 +4,7 @@ import { ADMIN, admin, open } from './openstack-fixture.ts';
 
 const provider = { type: 'vlan', physicalNetwork: 'physnet1', segmentationId: 1207 };
 const vlan = () => ({ ...named('network'), adminState: true, provider });
-const refusal = (words: RegExp) => ({ transient: false, message: expect.stringMatching(words) });
+const refusal = (words: RegExp, transient = false) => ({ transient, message: expect.stringMatching(words) });
 
 test('an administrator makes a provider network, once for each VLAN', async () => {
   const { driver, job } = open(ADMIN);
@@ -13,7 +13,8 @@ test('an administrator makes a provider network, once for each VLAN', async () =
     'provider:physical_network': 'physnet1',
     'provider:segmentation_id': 1207,
   });
-  await expect(driver.ensureNetwork(job, vlan())).rejects.toMatchObject(refusal(/1207.*in use/));
+  // Like an address, a VLAN may be about to come free.
+  await expect(driver.ensureNetwork(job, vlan())).rejects.toMatchObject(refusal(/1207.*in use/, true));
 });
 
 test("a member gets Neutron's refusal", async () => {

@@ -244,3 +244,56 @@ test('an executor killed after Nova has taken a server is replaced, and the serv
   expect((await refit.ended(id)).status).toBe('succeeded');
   expect((await agreed()).vms.map(({ vm_id }) => vm_id)).toEqual(expect.arrayContaining(taken));
 });
+
+test('volumes outlive a rollout, come and go with an edit, are repaired, and go with the deployment', async () => {
+  const { name, cloud } = await fresh();
+  const change = (content: object, query = {}) =>
+    refit.apply(editGroups(name, { name: 'a', ...content }), query);
+  const volumes = (...volume: object[]) => ({ volumes: { volume } });
+  /** By the last word of their names. Each is attached to the VM, if there is one. */
+  const inCinder = async () => {
+    const servers = (await refit.find(name))?.vms.map(({ vm_id }) => vm_id);
+    const ours = (await cloud.read('volumev3/volumes/detail')).filter((each) => each.name?.startsWith(name));
+    for (const { attachments } of ours)
+      expect(attachments.map(({ server_id }) => server_id)).toEqual(servers);
+    return Object.fromEntries(
+      ours.map((each) => [each.name.split('_').at(-1), [each.id, each.volume_image_metadata?.image_name]]),
+    );
+  };
+  const [root, data] = [
+    { name: 'root', volid: 0, size: 1, boot_index: 0 },
+    { name: 'data', volid: 1, size: 1 },
+  ];
+  await change(group('a', volumes(root, data)));
+  const first = await inCinder();
+  expect(first).toEqual({ root: [expect.any(String), 'cirros'], data: [expect.any(String), undefined] });
+
+  await change({ image: 'cirros-2' }, { rollout: 1 });
+  const second = await inCinder();
+  expect(second).toEqual({
+    root: [expect.not.stringContaining(first.root[0]), 'cirros-2'],
+    data: first.data,
+  });
+
+  const gold = await refit.send(
+    editGroups(name, { name: 'a', ...volumes({ ...data, name: 'x', volid: 2, type: 'gold' }) }),
+  );
+  expect([gold.accepted, gold.problems[0]?.message]).toEqual([
+    false,
+    expect.stringMatching('no volume type gold'),
+  ]);
+  await change(volumes({ name: 'data', ...DELETE }, { ...data, name: 'logs' }));
+  const third = await inCinder();
+  expect(third).toEqual({ root: second.root, logs: [expect.any(String), undefined] });
+
+  const [{ vm_id }] = (await refit.view(name)).vms;
+  await cloud.call('DELETE', `compute/servers/${vm_id}/os-volume_attachments/${third.logs[0]}`);
+  await expect
+    .poll(() => cloud.read(`compute/servers/${vm_id}/os-volume_attachments`), SLOWLY)
+    .toHaveLength(1);
+  const { drift } = await refit.apply({ drift: { tenantName: TENANT, depName: name, repair: true } });
+  expect([drift, await inCinder()]).toMatchObject([[{ finding: 'moved', kind: 'volume' }], third]);
+
+  await refit.apply(doc.undeploy(name));
+  expect(await inCinder()).toEqual({});
+});
