@@ -53,11 +53,11 @@ export const escEventSchema = z.object({
   status_message: z.string(),
   network: z.string().optional(),
   subnet: z.string().optional(),
-  /** A tenant's own events have neither this nor `depid`. */
-  depname: z.string().optional(),
+  /** In a tenant's own events this and `depid` are empty, so that a subscriber can always read them. */
+  depname: z.string(),
   tenant: z.string(),
   tenant_id: z.string().optional(),
-  depid: z.string().optional(),
+  depid: z.string(),
   vm_group: z.string().optional(),
   vm_source: eventVmSchema.optional(),
   vm_target: eventVmSchema.optional(),
@@ -91,8 +91,15 @@ export type NewEvent = Omit<Event, 'id'>;
 /** A tenant's own events are filed as those of a deployment with this name, which none can have. */
 export const NO_DEPLOYMENT = '';
 
-export function deploymentOf({ tenant, depname = NO_DEPLOYMENT }: EscEvent): DeploymentRef {
+export function deploymentOf({ tenant, depname }: EscEvent): DeploymentRef {
   return { tenant, name: depname };
+}
+
+/** The content of the XML notification. There, as in ESC, a tenant's own event has no `depname` or `depid`. */
+export const notificationSchema = escEventSchema.partial({ depname: true, depid: true });
+
+export function notificationOf(event: EscEvent): z.infer<typeof notificationSchema> {
+  return event.depname === NO_DEPLOYMENT ? { ...event, depname: undefined, depid: undefined } : event;
 }
 
 /** What is left out matches all. */
@@ -105,7 +112,7 @@ export interface EventFilter {
 export function passes({ tenant, deployment, types }: EventFilter, { escEvent }: Event): boolean {
   return (
     (tenant ?? escEvent.tenant) === escEvent.tenant &&
-    (deployment === undefined || deployment === deploymentOf(escEvent).name) &&
+    (deployment ?? escEvent.depname) === escEvent.depname &&
     (types?.includes(escEvent.event.type) ?? true)
   );
 }

@@ -1,5 +1,5 @@
 import type { Destination, Message } from '@refit/bus';
-import { type Event, escapeWord, NO_DEPLOYMENT, type Result } from '@refit/messages';
+import { type Event, escapeWord, notificationOf, type Result } from '@refit/messages';
 import { printNotification } from '@refit/model';
 
 export type Publication = readonly [to: Destination, message: Message];
@@ -10,13 +10,14 @@ const RESULT_BYTES = 8 * 2 ** 20;
 const PROBLEMS_KEPT = 100;
 
 export const asJson = (event: Event): string => JSON.stringify(event);
-export const asXml = ({ eventTime, escEvent }: Event): string => printNotification(eventTime, escEvent);
+export const asXml = ({ eventTime, escEvent }: Event): string =>
+  printNotification(eventTime, notificationOf(escEvent));
 
 export function eventPublications(event: Event): Publication[] {
   const {
     status,
     tenant,
-    depname = NO_DEPLOYMENT,
+    depname,
     event: { type },
   } = event.escEvent;
   const key = routingKey(`${type}.${status}`, tenant, depname);

@@ -6,7 +6,7 @@ export function showEvent({ eventTime, escEvent }: Event, withDeployment = false
   const resource = subnet ?? network;
   return [
     styled('dim', withDeployment ? eventTime : eventTime.slice(11, 19)),
-    ...(withDeployment ? [escapeControls(depname === undefined ? tenant : `${tenant}/${depname}`)] : []),
+    ...(withDeployment ? [escapeControls(depname ? `${tenant}/${depname}` : tenant)] : []),
     status === 'SUCCESS' ? styled('green', event.type.padEnd(18)) : styled('red', `${event.type} FAILURE`),
     escapeControls(resource === undefined ? status_message : `${status_message}: ${resource}`),
   ].join('  ');

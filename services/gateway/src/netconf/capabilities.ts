@@ -1,4 +1,4 @@
-import { escEventSchema } from '@refit/messages';
+import { notificationSchema } from '@refit/messages';
 import { excerpt, NETCONF_NAMESPACE, printXml, type XmlElement, YANG_MODULE, yangModule } from '@refit/model';
 import type { Settings } from '@refit/runtime';
 import { protocolError } from './errors.ts';
@@ -83,7 +83,7 @@ export function getSchema(settings: Settings, operation: XmlElement): string {
     revision,
     opdata: opdataSchema,
     systemConfig: systemConfigSchema,
-    escEvent: escEventSchema,
+    escEvent: notificationSchema,
   });
   return printXml('data', module, { namespace: MONITORING_NAMESPACE });
 }

@@ -1,4 +1,4 @@
-import type { Event } from '@refit/messages';
+import { type Event, notificationOf } from '@refit/messages';
 import {
   ESC_NAMESPACE,
   excerpt,
@@ -113,7 +113,7 @@ export class Subscription {
     for (const { position, event } of page) {
       if (this.#session.ended.aborted) return;
       if (event && (await this.#wants(event)))
-        await this.#session.send(printNotification(event.eventTime, event.escEvent));
+        await this.#session.send(printNotification(event.eventTime, notificationOf(event.escEvent)));
       this.#position = position;
     }
   }
@@ -122,7 +122,7 @@ export class Subscription {
     const { filter, start = 0, stop } = this.#options;
     const time = Date.parse(eventTime);
     if (time < start || time > stop || !mayRead(this.#session.user, escEvent.tenant)) return false;
-    return (await filter.apply([dataTree('escEvent', ESC_NAMESPACE, escEvent)])).truth;
+    return (await filter.apply([dataTree('escEvent', ESC_NAMESPACE, notificationOf(escEvent))])).truth;
   }
 
   #announce(what: 'replayComplete' | 'notificationComplete'): Promise<void> {
