@@ -1,3 +1,4 @@
+import { Document, Scalar, visit } from 'yaml';
 import type { Tenant } from './datamodel.ts';
 import { ESC_NAMESPACE, NOTIFICATION_NAMESPACE } from './namespaces.ts';
 import type { Deployment } from './schema.ts';
@@ -68,6 +69,27 @@ function printElements(key: string, value: unknown, margin: string, declaration 
   return content
     ? `${margin}<${name}${declaration}>${content}</${name}>`
     : `${margin}<${name}${declaration}/>`;
+}
+
+/** Whether XML can hold all the text in a JSON-like value. It cannot hold most control characters. */
+export function fitsXml(value: unknown): boolean {
+  if (typeof value === 'string') return !NOT_XML.test(value);
+  return typeof value !== 'object' || value === null || Object.values(value).every(fitsXml);
+}
+
+/** Text that a block of lines would not give back exactly, or that YAML 1.1 reads as several lines. */
+const NEEDS_ESCAPES = /^\s|[ \t]\n*$|[\u0085\u2028\u2029\uFEFF]/;
+
+/** Prints a JSON-like value. Text is quoted wherever YAML 1.1 or 1.2 would take it for something else. */
+export function printYaml(value: unknown): string {
+  const document = new Document(value, { compat: 'yaml-1.1', aliasDuplicateObjects: false });
+  visit(document, {
+    Scalar(_, scalar) {
+      if (typeof scalar.value === 'string' && NEEDS_ESCAPES.test(scalar.value))
+        scalar.type = Scalar.QUOTE_DOUBLE;
+    },
+  });
+  return document.toString({ lineWidth: 0, blockQuote: 'literal', doubleQuotedAsJSON: true });
 }
 
 /** The content of `esc_datamodel` for these deployments and tenants, in the schema's order with keys first. */

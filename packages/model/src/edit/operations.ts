@@ -26,7 +26,9 @@ export function applyItem(node: SchemaNode, current: unknown, item: EditItem, co
     report(
       context,
       'data-missing',
-      `There is no such ${node.name} to delete. Check the path, or use remove, which allows that.`,
+      node.name === 'deployment'
+        ? 'There is no such deployment to delete. Check the tenant and the name.'
+        : `There is no such ${node.name} to delete. Check the path, or use remove, which allows that.`,
     );
   }
   if (isRemoval(operation)) return undefined;

@@ -27,6 +27,11 @@ export function unwrap(root: Element, diagnostics: Diagnostics): Element[] {
   ];
 }
 
+/** Whether `unwrap` takes an element of this name, in lower case, at the top. */
+export function isEnvelope(name: string): boolean {
+  return WRAPPERS.has(name) || name === 'deployment';
+}
+
 function syntheticElement({ line, column }: Element, name: string, children: Element[], text = ''): Element {
   return { name, attributes: [], children, text, line, column };
 }

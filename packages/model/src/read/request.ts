@@ -6,17 +6,18 @@ import { decode } from '../syntax/decode.ts';
 import { type Element, Source } from '../syntax/element.ts';
 import { parseJson } from '../syntax/json.ts';
 import { parseXml } from '../syntax/xml.ts';
+import { parseYaml } from '../syntax/yaml.ts';
 import { describe, type SchemaNode } from '../tree.ts';
 import { type Command, isAction, toAction } from './command.ts';
 import { splitByDeployment } from './deployments.ts';
 import { Diagnostics, inDocumentOrder } from './diagnostics.ts';
 import { readChildren } from './elements.ts';
-import { unwrap } from './envelope.ts';
+import { isEnvelope, unwrap } from './envelope.ts';
 
 export type DefaultOperation = 'merge' | 'replace' | 'none';
 
 export interface ReadOptions {
-  /** Only its charset counts: the content shows whether it is XML or JSON. */
+  /** Its charset counts, and whether it names YAML. Otherwise the content shows the format. */
   contentType?: string;
   /** Applies from each deployment down, unless an `edit-config` in the body has its own. */
   defaultOperation?: DefaultOperation;
@@ -56,7 +57,7 @@ export function readRequest(body: Uint8Array | string, options: ReadOptions = {}
         ? error
         : new UnreadableError(
             'malformed-message',
-            'The request cannot be read. Check that it is well-formed XML or JSON.',
+            'The request cannot be read. Check that it is well-formed XML, JSON or YAML.',
           );
     diagnostics.problems.push(cause.problem);
   }
@@ -79,14 +80,22 @@ export function parse(
   const text = typeof body === 'string' ? body : decode(body, contentType);
   const first = /\S/.exec(text)?.[0];
   if (first === '<') return parseXml(text);
+  if (first && (/yaml/i.test(contentType ?? '') || looksLikeYaml(text))) return parseYaml(text);
   if (first === '{' || first === '[') return parseJson(text);
 
   const source = new Source(text);
   const cause = first ? 'The request is neither XML nor JSON' : 'The request is empty';
   throw source.malformed(
     Math.max(source.text.search(/\S/), 0),
-    `${cause}. Send a document that begins with "<" or "{".`,
+    `${cause}. Send a document that begins with "<" or "{", or YAML that begins with "esc_datamodel:".`,
   );
+}
+
+/** Almost any text is YAML of some kind, so it counts only if it begins as a request does. */
+function looksLikeYaml(text: string): boolean {
+  const line = /^[ \t\uFEFF]*([^\s#].{0,80})/m.exec(text)?.[1] ?? '';
+  const key = /^["']?(?:esc:)?([\w-]+)["']?\s*:/.exec(line)?.[1]?.toLowerCase() ?? '';
+  return /^(---|%YAML)/.test(line) || requestNode.childByName.has(key) || isEnvelope(key);
 }
 
 function toCommand(

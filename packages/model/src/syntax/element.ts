@@ -18,7 +18,7 @@ export interface Attribute extends QualifiedName {
   readonly value: string;
 }
 
-/** XML and JSON both become this tree, so that one reader serves both. */
+/** XML, JSON and YAML all become this tree, so that one reader serves them. */
 export interface Element extends QualifiedName, Position {
   /** Namespace declarations are not among them. */
   readonly attributes: readonly Attribute[];

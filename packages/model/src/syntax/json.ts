@@ -1,10 +1,7 @@
-import { NETCONF_NAMESPACE } from '../namespaces.ts';
 import { excerpt, type UnreadableError } from '../problem.ts';
 import { type Attribute, type Element, type Position, Source } from './element.ts';
+import { attributesOf, elementNameOf, isAttributeKey, TEXT_KEY } from './members.ts';
 
-const OPERATION_KEYS = new Set(['@operation', '@nc:operation', 'nc:operation', '@ietf-netconf:operation']);
-/** RFC 7951 puts the module's name before a member's. */
-const MODULE = /^(?:esc|ietf-netconf):/;
 const LITERAL = /true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const NOT_SPACE = /[^ \t\n]|$/g;
 const NOT_PLAIN = /["\\]|[^\x20-\uFFFF]|$/g;
@@ -57,29 +54,26 @@ class JsonParser {
   }
 
   #member(parent: Content, key: string, at: number, depth: number): void {
-    if (key === '#text') {
+    if (key === TEXT_KEY) {
       parent.text = this.#scalar();
     } else if (key === '$schema' && depth === 1) {
       // It tells an editor where the JSON Schema is.
       this.#scalar();
     } else if (key === '@' && this.#peek() === '{') {
-      this.#members(depth, (annotation) => parent.attributes.push(this.#attribute(`@${annotation}`)));
-    } else if (key.startsWith('@') || OPERATION_KEYS.has(key)) {
-      if (/^@xmlns(:|$)/.test(key)) this.#scalar();
-      else parent.attributes.push(this.#attribute(key));
+      this.#members(depth, (annotation) => parent.attributes.push(...this.#attributes(`@${annotation}`)));
+    } else if (isAttributeKey(key)) {
+      parent.attributes.push(...this.#attributes(key));
     } else if (this.#peek() === '[') {
       this.#sequence(']', () => {
         this.#source.checkLimits(this.#at, depth + 1);
-        parent.children.push(
-          this.#element(key.replace(MODULE, ''), this.#source.position(this.#at), depth + 1),
-        );
+        parent.children.push(this.#element(elementNameOf(key), this.#source.position(this.#at), depth + 1));
       });
     } else {
-      parent.children.push(this.#element(key.replace(MODULE, ''), this.#source.position(at), depth + 1));
+      parent.children.push(this.#element(elementNameOf(key), this.#source.position(at), depth + 1));
     }
   }
 
-  #attribute(key: string): Attribute {
+  #attributes(key: string): Attribute[] {
     if (this.#peek() === '{' || this.#peek() === '[') {
       const example = '{"@operation": "delete", "#text": "value"}';
       throw this.#source.malformed(
@@ -87,9 +81,7 @@ class JsonParser {
         `"${excerpt(key)}" must be text. A leaf takes an operation as ${example}.`,
       );
     }
-    const value = this.#scalar();
-    if (OPERATION_KEYS.has(key)) return { name: 'operation', namespace: NETCONF_NAMESPACE, value };
-    return { name: key.slice(1), value };
+    return attributesOf(key, this.#scalar());
   }
 
   #members(depth: number, readValue: (key: string, at: number) => void): void {
