@@ -199,6 +199,7 @@ test.concurrent('the list of requests has the rolled-back and the rejected, and 
     { rollout: 1, on_failure: 'rollback' },
   );
   await dep.send({ vm_group: { name: 'a', ...scaling(3, 1) } });
+  await dep.send({ vm_group: { name: 'a', ...scaling(3) } }, { dry_run: true });
   expect(await requestsOf(dep)).toMatchObject([
     { status: 'rejected', kind: 'update', reason: expect.stringContaining('min_active'), time: TIME },
     { id: undone.id, status: 'failed', rolled_back: true, deployments: [{ tenant: TENANT, name: dep.name }] },

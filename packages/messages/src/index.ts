@@ -5,6 +5,7 @@ export * from './conditions.ts';
 export * from './esc-rest.ts';
 export * from './events.ts';
 export * from './monitoring.ts';
+export * from './names.ts';
 export * from './preflight.ts';
 export * from './requests.ts';
 export * from './resources.ts';

@@ -55,13 +55,14 @@ export const driftSchema = z.object({
 });
 export type Drift = z.infer<typeof driftSchema>;
 
-/** What a request turned out to be. The last four are work that Refit starts by itself. */
+/** What a request turned out to be. The last five are work that Refit starts by itself. */
 export const requestKindSchema = z.enum([
   'deploy',
   'update',
   'undeploy',
   'revert',
   'retry',
+  'cancel',
   'drift',
   'stop',
   'start',
@@ -140,7 +141,16 @@ export type Result = z.infer<typeof resultSchema>;
 
 /** A line in the list of recent requests. */
 export const requestSummarySchema = resultSchema
-  .pick({ id: true, user: true, status: true, kind: true, rolled_back: true, triggers: true, revision: true })
+  .pick({
+    id: true,
+    user: true,
+    status: true,
+    kind: true,
+    rolled_back: true,
+    triggers: true,
+    tenants: true,
+    revision: true,
+  })
   .extend({
     /** When it arrived. */
     time: z.string(),

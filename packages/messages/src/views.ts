@@ -127,6 +127,8 @@ export const revisionSchema = z.object({
   user: z.string(),
   time: z.string(),
   status: z.enum(['succeeded', 'failed', 'cancelled']),
+  /** The retry that later did what this revision's request had left undone. */
+  finished_by: z.string().optional(),
   changes: z.array(changeSchema),
   /** Absent for an undeploy. */
   config: deploymentSchema.optional(),

@@ -11,5 +11,9 @@ export function messageOf(thrown: unknown): string {
 }
 
 export function describeIssues(error: z.ZodError): string {
-  return error.issues.map(({ path, message }) => `${path.join('.') || '(top level)'}: ${message}`).join('; ');
+  const plain = (message: string): string =>
+    message.replace(/^Invalid discriminator value\. Expected/, 'must be one of');
+  return error.issues
+    .map(({ path, message }) => `${path.join('.') || '(top level)'}: ${plain(message)}`)
+    .join('; ');
 }

@@ -6,5 +6,5 @@ export * from './state/decision.ts';
 export type { Input, Intent, Request } from './state/input.ts';
 export { emptyState, isRetired, type RecordChange, type State, update } from './state/state.ts';
 export { fieldOfRecord, parseRecord, STORED_FORMAT } from './state/stored.ts';
-export { lastGoodRevision, repeatingStepsOf, statusOf } from './status/status.ts';
+export { finishingRetries, lastGoodRevision, repeatingStepsOf, statusOf } from './status/status.ts';
 export { uuidFrom } from './util/ids.ts';

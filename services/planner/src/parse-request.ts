@@ -53,10 +53,12 @@ export async function parseRequest(
     };
   }
 
+  const read = await content();
+  const dryRun = ('context' in read ? read.context.options : options)?.dry_run;
   return {
-    identity: { id, user: user?.name ?? userId ?? '', digest: requestDigest(body, options ?? {}) },
+    identity: { id, user: user?.name ?? userId ?? '', digest: requestDigest(body, options ?? {}), dryRun },
     reply: replyTo && !badReply ? { replyTo, correlationId } : undefined,
-    content: await content(),
+    content: read,
   };
 }
 

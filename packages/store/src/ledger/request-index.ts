@@ -12,7 +12,7 @@ import { slicesOf } from '../paging.ts';
 import { comparePositions, msOf } from '../position.ts';
 import type { Entry, Query, Store, Write } from '../store.ts';
 import { tableOf } from './request-keys.ts';
-import { type Admission, combine, type RequestIdentity } from './result.ts';
+import { type Admission, combine, type RequestIdentity, type TenantsPart } from './result.ts';
 
 /** Each list keeps the ids of at least this many of its newest requests. */
 export const MOST_LISTED_REQUESTS = 500;
@@ -44,7 +44,12 @@ export class RequestIndex {
     this.#limits = limits;
   }
 
-  admissionWrites({ id, user }: RequestIdentity, admission: Admission): Write[] {
+  admissionWrites(
+    { id, user, dryRun }: RequestIdentity,
+    admission: Admission,
+    tenants: readonly string[] = [],
+  ): Write[] {
+    if (dryRun) return [];
     const lists: RequestList[] =
       'status' in admission
         ? [{ of: 'sender', name: user }]
@@ -54,7 +59,9 @@ export class RequestIndex {
           ]);
     return [
       { do: 'append', log: logOf({ of: 'all' }), value: id, keep: MOST_LISTED_REQUESTS },
-      ...[...new Set(lists.map(logOf))].flatMap((log): Write[] => [
+      ...[
+        ...new Set([...lists, ...tenants.map((name) => ({ of: 'tenant', name }) as const)].map(logOf)),
+      ].flatMap((log): Write[] => [
         { do: 'append', log, value: id, keep: MOST_LISTED_REQUESTS },
         // A Result's time counts from its last change, which may come long after this.
         { do: 'expire', key: log, ms: 2 * this.#limits.result_seconds * 1000 },
@@ -102,7 +109,7 @@ export class RequestIndex {
       table: tableOf(id),
       fields,
     });
-    const [[ticket, admitted]] = await this.#store.read([ask(['ticket', 'admission'])]);
+    const [[ticket, admitted, ofTenants]] = await this.#store.read([ask(['ticket', 'admission', 'tenants'])]);
     if (ticket === undefined || admitted === undefined) return undefined;
     const admission = JSON.parse(admitted) as Admission;
     const deployments = 'status' in admission ? [] : [...admission.deployments];
@@ -121,6 +128,7 @@ export class RequestIndex {
       user,
       automatic: user === undefined && deployments.length > 0,
       deployments,
+      tenants: ofTenants === undefined ? undefined : [...(JSON.parse(ofTenants) as TenantsPart).names],
       kind,
       status,
       rolled_back,

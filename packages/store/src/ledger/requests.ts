@@ -195,7 +195,7 @@ export class Requests {
       { do: 'put', table, field: 'admission', value: JSON.stringify(admission) },
       ...(reply ? [replyWrite(identity.id, reply)] : []),
       ...inboxWrites,
-      ...this.index.admissionWrites(identity, admission),
+      ...this.index.admissionWrites(identity, admission, tenants?.part.names),
       ...(tenants
         ? [
             { do: 'put', table, field: 'tenants', value: JSON.stringify(tenants.part) } as const,

@@ -16,6 +16,8 @@ export interface RequestIdentity {
   readonly user: string;
   /** From `requestDigest`. It tells a repeat from another request under the same id. */
   readonly digest: string;
+  /** Lists of requests leave dry runs out, since they would crowd out the changes. */
+  readonly dryRun?: boolean;
 }
 
 /** What the planner made of a request: the deployments that it is for, or an answer that concerns none. */

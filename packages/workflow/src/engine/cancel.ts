@@ -13,7 +13,7 @@ export function cancel(
   { requestId, target, user }: Extract<Input, { kind: 'cancel' }>,
 ): void {
   const denied = denial(user, { to: 'operate', tenant: ctx.ref.tenant, sites: sitesOf(ctx) });
-  if (denied) return reportWithoutPlan(ctx, requestId, 'rejected', [denied]);
+  if (denied) return reportWithoutPlan(ctx, requestId, 'rejected', [denied], 'cancel');
   const reason = `Cancelled by ${user.name}.`;
   if (ctx.queued.find(target)) {
     dequeue(ctx, target);
@@ -26,9 +26,9 @@ export function cancel(
       [],
       `Request ${target} has ended, or is being undone. There is nothing to cancel.`,
     );
-    return reportWithoutPlan(ctx, requestId, 'rejected', [problem]);
+    return reportWithoutPlan(ctx, requestId, 'rejected', [problem], 'cancel');
   }
-  reportWithoutPlan(ctx, requestId, 'succeeded');
+  reportWithoutPlan(ctx, requestId, 'succeeded', [], 'cancel');
 }
 
 /** Otherwise the alarm that started a cancelled recovery or scaling would start the next at once. */

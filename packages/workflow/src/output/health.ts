@@ -6,6 +6,7 @@ import { recordsOf, type State } from '../state/state.ts';
 import { same } from '../util/same.ts';
 
 const MOST_REASON_CHARACTERS = 2000;
+const MOST_FINISHED = 100;
 
 /** Brings the health records up to date at the end of a decision. `before` is the state that it started from. */
 export function updateHealth(ctx: DecisionContext, before: State): void {
@@ -56,7 +57,10 @@ export function noteEnding(
   const { status, problems, rolledBack } = ending;
   const old = ctx.failures.find();
   const { unfinished } = ctx.head;
-  let list = old?.list ?? [];
+  let { list = [], finished } = old ?? {};
+  const retried = list.findLast(({ requestId }) => request.retries?.includes(requestId))?.revision;
+  if (status === 'succeeded' && retried !== undefined)
+    finished = [...(finished ?? []), [retried, request.id] as const].slice(-MOST_FINISHED);
   if (status === 'failed' || status === 'cancelled') {
     const explained = new Set(list.flatMap(({ parts }) => parts));
     const tried = new Set(before && !rolledBack ? scope : []);
@@ -70,6 +74,7 @@ export function noteEnding(
         at: ctx.now,
         reason: reason.slice(0, MOST_REASON_CHARACTERS),
         rolledBack,
+        revision: ctx.out.revisions.find(({ requestId }) => requestId === request.id)?.revision ?? retried,
         parts,
       },
     ];
@@ -81,7 +86,7 @@ export function noteEnding(
 
   const good = ctx.lastGoodConfig.find();
   const goodRevision = good && (good === before?.config?.value ? report.revision : old?.goodRevision);
-  const record = list.length > 0 || goodRevision ? { list, goodRevision } : undefined;
+  const record = list.length > 0 || goodRevision || finished ? { list, goodRevision, finished } : undefined;
   if (!same(old, record)) ctx.failures.set(record);
 }
 

@@ -1,4 +1,4 @@
-import { isFinal, type Status } from '@refit/messages';
+import { isFinal, type RequestKind, type Status } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import type { DecisionContext } from '../state/context.ts';
 import { blankReport } from '../state/decision.ts';
@@ -22,10 +22,11 @@ export function reportWithoutPlan(
   requestId: string,
   status: Status,
   problems: Problem[] = [],
+  kind?: RequestKind,
 ): void {
   ctx.out.progress.set(requestId, {
     requestId,
-    report: { ...blankReport(status), accepted: status === 'succeeded', problems },
+    report: { ...blankReport(status), accepted: status === 'succeeded', problems, kind },
   });
 }
 

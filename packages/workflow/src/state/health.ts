@@ -32,6 +32,8 @@ export interface Failure {
   readonly at: number;
   readonly reason: string;
   readonly rolledBack: boolean;
+  /** The revision that it, or the request that it retried, left behind. */
+  readonly revision?: number;
   /** The groups, and `NETWORKS`, that are still unfinished because of it. */
   readonly parts: readonly string[];
 }
@@ -41,6 +43,8 @@ export interface Failures {
   readonly list: readonly Failure[];
   /** The revision that has `lastGoodConfig`. */
   readonly goodRevision?: number;
+  /** Failed revisions whose work a retry has since finished. */
+  readonly finished?: readonly (readonly [revision: number, retryId: string])[];
 }
 
 /** It has failed, and is not back yet. A VM stays dead throughout its recovery. */

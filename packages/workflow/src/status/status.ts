@@ -21,6 +21,11 @@ export function lastGoodRevision(state: State): number | undefined {
   return pending ? recordsOf(state, 'failures').get(ONLY)?.goodRevision : undefined;
 }
 
+/** By revision, the retry that finished what its request had left undone. */
+export function finishingRetries(state: State): Map<number, string> {
+  return new Map(recordsOf(state, 'failures').get(ONLY)?.finished);
+}
+
 /** A deployment with what is wrong with it, and what this user can do about that. Undefined if it is not deployed. */
 export function statusOf(state: State, question: StatusQuestion): DeploymentStatus | undefined {
   const { user, now, environment, lastGood } = question;

@@ -3,6 +3,7 @@ import { BusUnavailable } from '@refit/bus';
 import {
   FORMAT,
   type Principal,
+  REQUEST_ID,
   type RequestOptions,
   type Result,
   requestQueue,
@@ -37,7 +38,7 @@ export interface Receipt {
 /** The client's own key if it gave one, and otherwise a new id. */
 export function requestId(key?: string): string {
   if (key === undefined) return randomUUID();
-  if (!/^[!-~]([ -~]{0,253}[!-~])?$/.test(key))
+  if (!REQUEST_ID.test(key))
     throw new Refusal(
       'invalid',
       'The Idempotency-Key cannot be used. Give 1 to 255 printable ASCII characters.',
@@ -168,7 +169,7 @@ export class Requests {
     body,
     options,
   }: Submission): Promise<{ identity: RequestIdentity; repeat: boolean }> {
-    const identity = { id, user: user.name, digest: requestDigest(body, options) };
+    const identity = { id, user: user.name, digest: requestDigest(body, options), dryRun: options.dry_run };
     const holder = await this.#deps.ledger.requests.register(identity);
     if (holder.user !== identity.user || holder.digest !== identity.digest)
       throw new Refusal('conflict', `The id "${id}" belongs to another request. Use a new Idempotency-Key.`);

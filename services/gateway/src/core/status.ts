@@ -6,11 +6,12 @@ import type {
   RepeatingStep,
   RequestSummary,
   Result,
+  Revision,
   VmView,
 } from '@refit/messages';
 import { timeText } from '@refit/messages';
 import { KpiValues, type LaterValues, type RequestList } from '@refit/store';
-import { lastGoodRevision, repeatingStepsOf, statusOf } from '@refit/workflow';
+import { finishingRetries, lastGoodRevision, repeatingStepsOf, statusOf } from '@refit/workflow';
 import { mayReadResult, requireAccess } from './access.ts';
 import { noSuchDeployment } from './deployments.ts';
 import type { GatewayDeps } from './deps.ts';
@@ -69,6 +70,16 @@ export class Status {
       repeating.push(...repeatingStepsOf(state, result.id, host.config));
     }
     return repeating.length > 0 ? { ...result, repeating } : result;
+  }
+
+  /** Adds `finished_by` to the revisions that failed, and were then finished by a retry. */
+  async withRetries<One extends Pick<Revision, 'revision' | 'status'>>(
+    ref: DeploymentRef,
+    revisions: readonly One[],
+  ): Promise<readonly One[]> {
+    if (revisions.every(({ status }) => status === 'succeeded')) return revisions;
+    const retries = finishingRetries((await this.#deps.ledger.deployments.load(ref)).state);
+    return revisions.map((one) => ({ ...one, finished_by: retries.get(one.revision) }));
   }
 
   /** Newest first. */

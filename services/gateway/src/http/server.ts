@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import type { Principal } from '@refit/messages';
+import { nameOfSegment } from '@refit/messages';
 import { messageOf, type Service, type Settings, SetupError } from '@refit/runtime';
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { Histogram } from 'prom-client';
@@ -152,7 +153,12 @@ class HttpServer {
     return route.handle({
       user,
       id,
-      params: request.params as Record<string, string>,
+      params: Object.fromEntries(
+        Object.entries(request.params as Record<string, string>).map(([name, segment]) => [
+          name,
+          nameOfSegment(segment),
+        ]),
+      ),
       query: route.open ? {} : readQuery(route.query, request.query as object),
       body: route.body && checked(route.body, readJson(bytes), 'field'),
       bytes,

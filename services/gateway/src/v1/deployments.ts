@@ -56,7 +56,8 @@ export function deploymentRoutes(services: GatewayServices): Route[] {
         200: ['Newest first', json(z.object({ revisions: z.array(revisionSchema.omit({ config: true })) }))],
       },
       async handle({ user, params }) {
-        return { body: { revisions: await deployments.history(user, params) } };
+        const revisions = await services.status.withRetries(params, await deployments.history(user, params));
+        return { body: { revisions } };
       },
     }),
     route({

@@ -9,6 +9,7 @@ import { answerWith, hasEnded, submit, submitSchema, submitting, waitSchema } fr
 export const REQUEST_CONTENT = {
   [XML_TYPE]: 'An esc_datamodel edit, bare or inside config, edit-config or rpc; or an action',
   [JSON_TYPE]: 'The same, as JSON',
+  'application/yaml': 'The same, as YAML',
 };
 
 const LIMIT = `Give a whole number from 1 to ${MOST_LISTED_REQUESTS}`;

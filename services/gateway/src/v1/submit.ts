@@ -1,4 +1,4 @@
-import { isFinal, type Result, requestOptionsSchema, resultSchema } from '@refit/messages';
+import { isFinal, pathSegment, type Result, requestOptionsSchema, resultSchema } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import { z } from 'zod';
 import { initialResult, type Submission } from '../core/requests.ts';
@@ -6,7 +6,7 @@ import type { GatewayServices } from '../core/services.ts';
 import { type Failure, type HttpCall, type HttpResponse, json, type Route } from '../http/route.ts';
 
 export const waitSchema = z.strictObject({
-  wait: z.stringbool().optional().describe('Answer only once the request has ended'),
+  wait: z.stringbool('Give true or false').optional().describe('Answer only once the request has ended'),
 });
 export const submitSchema = waitSchema.extend(requestOptionsSchema.shape);
 type SubmitCall = HttpCall<never, z.infer<typeof submitSchema>>;
@@ -28,7 +28,7 @@ export function httpStatusOf({ status, problems }: Result): number {
 }
 
 export function answerWith(result: Result): HttpResponse {
-  const location = `/v1/requests/${encodeURIComponent(result.id)}`;
+  const location = `/v1/requests/${pathSegment(result.id)}`;
   return { status: httpStatusOf(result), headers: { location }, body: result };
 }
 
