@@ -50,7 +50,7 @@ describe('against the demo, with only the state folder in common', () => {
       expect.stringContaining("~ vm_group[name='router']/image: cirros -> cirros-2  (at the next redeploy"),
     ]);
     expect((await refit('plan', example('scale-in.xml'))).stdout).toMatch(
-      /- Delete VM edge_router_1_\S+ {2}\(cannot be undone\)\n0 VMs to create, 0 to interrupt, 1 to delete.*--if-revision 2/,
+      /- Delete VM edge_router_1_\S+ {2}\(cannot be undone; loses the disk, the address [\d.]+.*\)\nAvailability:\n {2}router: 1 of 2 serving VMs will stay up\n0 VMs to create, 0 to interrupt, 1 to delete.*--if-revision 2/,
     );
     expect((await json('status', 'demo/edge')).revision).toBe(2);
   });

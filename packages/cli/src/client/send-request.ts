@@ -1,18 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import { buffer } from 'node:stream/consumers';
 import { isFinal, type Result } from '@refit/messages';
-import { messageOf, SetupError, sleep } from '@refit/runtime';
 import { showEvent } from '../show/events.ts';
+import { changesNothing, showPlan } from '../show/plans.ts';
 import { ProgressDisplay } from '../show/progress.ts';
-import { showOutcome, showPlan } from '../show/results.ts';
-import { print, printJson } from '../show/text.ts';
-import { type Gateway, GatewayError } from './gateway.ts';
+import { showOutcome } from '../show/results.ts';
+import { print, printJson, printNote } from '../show/text.ts';
+import type { AddressOptions } from './address.ts';
+import type { Body } from './files.ts';
+import { explainInterrupt, refreshProgress, reportDelays, waitForResult } from './follow.ts';
+import type { Gateway } from './gateway.ts';
+import { agrees } from './prompt.ts';
 
 /** A request's options, as the command line names them. */
-export interface SendOptions {
+export interface SendOptions extends AddressOptions {
   readonly json?: boolean;
   readonly dryRun?: boolean;
+  readonly confirm?: boolean;
+  /** Show every step of a long plan. */
+  readonly all?: boolean;
   /** False returns as soon as the request is queued. */
   readonly wait?: boolean;
   readonly onFailure?: string;
@@ -25,32 +30,45 @@ export interface SendOptions {
   readonly id?: string;
 }
 
-/** How long the gateway may be unreachable before the command stops waiting. The request itself keeps running. */
-const MAX_OUTAGE_MS = 120_000;
-const REDRAW_MS = 250;
-
-/** Reads a file, or standard input for `-`. It stays bytes, because the server detects the encoding. */
-export async function readEdit(file: string): Promise<Buffer> {
-  try {
-    return await (file === '-' ? buffer(process.stdin) : readFile(file));
-  } catch (thrown) {
-    throw new SetupError(`${file} cannot be read: ${messageOf(thrown)}`);
-  }
+/** Sends a request, shows its progress and its end, and sets the exit code. */
+export async function sendAndShow(gateway: Gateway, body: Body, options: SendOptions): Promise<Result> {
+  if (options.confirm && !options.dryRun)
+    return confirmAndSend(gateway, body, options, await planOf(gateway, body, options));
+  const shown = new Set<string>();
+  return show(await send(gateway, body, options, shown), options, shown);
 }
 
-/** Sends a request, shows its progress and its end, and sets the exit code. An object is sent as JSON. */
-export async function sendAndShow(
+/** A dry run of the request, under an id of its own. */
+export function planOf(gateway: Gateway, body: Body, options: SendOptions): Promise<Result> {
+  return send(gateway, body, { ...options, dryRun: true, wait: true, id: undefined }, new Set());
+}
+
+/** Shows a dry run's plan and, if the user agrees, applies that plan and no other. */
+export async function confirmAndSend(
   gateway: Gateway,
-  request: Buffer | object,
+  body: Body,
   options: SendOptions,
+  plan: Result,
 ): Promise<Result> {
+  if (plan.status !== 'planned' || changesNothing(plan)) return show(plan, options);
+  (options.json ? printNote : print)(...showPlan(plan, { all: options.all, asking: true }));
+  if (await agrees('Apply this plan?'))
+    return sendAndShow(gateway, body, { ...options, confirm: false, ifPlan: plan.plan_id });
+  printNote('Nothing was changed.');
+  if (options.json) printJson(plan);
+  process.exitCode = 1;
+  return plan;
+}
+
+/** `shown` gains the ids of the events that are printed as they come. */
+async function send(gateway: Gateway, body: Body, options: SendOptions, shown: Set<string>): Promise<Result> {
   const { json, dryRun, wait = true, id = randomUUID() } = options;
   const live = wait && !json && !dryRun;
+  const redraws = live && process.stdout.isTTY;
   const ended = new AbortController();
   // Live progress is optional: the final Result has every event, so a stream that fails to open loses nothing.
   const stream = live ? await gateway.events({}, ended.signal).catch(() => undefined) : undefined;
   const progress = new ProgressDisplay();
-  const shown = new Set<string>();
   const following = (async () => {
     for await (const event of stream ?? []) {
       if (event.requestId !== id || ended.signal.aborted) continue;
@@ -58,11 +76,14 @@ export async function sendAndShow(
       progress.printAbove(showEvent(event));
     }
   })();
+  if (!dryRun) explainInterrupt(gateway, id, ended.signal, () => progress.clear());
+  if (!redraws) void reportDelays(gateway, id, ended.signal);
 
   let result: Result;
   try {
-    const query = {
+    result = await gateway.submit(body, id, {
       dry_run: dryRun || undefined,
+      default_operation: body.replace ? 'replace' : undefined,
       on_failure: options.onFailure,
       rollout: options.rollout,
       settle: options.settle,
@@ -70,78 +91,38 @@ export async function sendAndShow(
       forget: options.forget,
       if_revision: options.ifRevision,
       remove: options.remove,
-    };
-    const body = Buffer.isBuffer(request) ? request : JSON.stringify(request);
-    result = await gateway.call<Result>('/v1/requests', query, {
-      method: 'POST',
-      body,
-      headers: { 'idempotency-key': id },
     });
-    if (live && process.stdout.isTTY) void refreshProgress(gateway, progress, id, ended.signal);
+    if (redraws) void refreshProgress(gateway, progress, id, ended.signal);
     if (wait) result = await waitForResult(gateway, result);
   } finally {
     ended.abort();
     progress.clear();
   }
   await following;
+  return body.generated ? withoutPositions(result) : result;
+}
 
+/** The warnings that have a line have been shown with their files already. */
+function withoutPositions(result: Result): Result {
+  return {
+    ...result,
+    problems: result.problems.map(({ line: _line, column: _column, ...problem }) => problem),
+    warnings: result.warnings.filter(({ line }) => line === undefined),
+  };
+}
+
+function show(result: Result, { json, all }: SendOptions, shown?: ReadonlySet<string>): Result {
   if (json) printJson(result);
-  else if (result.status === 'planned') print(...showPlan(result));
+  else if (result.status === 'planned') print(...showPlan(result, { all }));
   else
     print(
-      ...result.events.filter((event) => !shown.has(event.id)).map((event) => showEvent(event)),
+      ...result.events.filter((event) => !shown?.has(event.id)).map((event) => showEvent(event)),
       ...showOutcome(result),
     );
-  if (isFinal(result.status) && result.status !== 'succeeded' && result.status !== 'planned')
-    process.exitCode = 1;
+  if (hasFailed(result)) process.exitCode = 1;
   return result;
 }
 
-/** Long-polls until the request has ended. It survives an outage of the gateway of up to `MAX_OUTAGE_MS`. */
-export async function waitForResult(gateway: Gateway, first: Result): Promise<Result> {
-  let result = first;
-  let downSince: number | undefined;
-  while (!isFinal(result.status)) {
-    try {
-      result = await gateway.call<Result>(`/v1/requests/${encodeURIComponent(result.id)}`, { wait: true });
-      downSince = undefined;
-    } catch (thrown) {
-      if (!(thrown instanceof GatewayError && thrown.transient)) throw thrown;
-      // The long poll also fails when it hits the HTTP client's own timeout. That is no outage if the gateway still
-      // answers.
-      if (await isReachable(gateway)) downSince = undefined;
-      downSince ??= Date.now();
-      if (Date.now() - downSince > MAX_OUTAGE_MS)
-        throw new GatewayError(`${thrown.message} The request goes on: see "refit result ${result.id}".`);
-      await sleep(500);
-    }
-  }
-  return result;
-}
-
-function isReachable(gateway: Gateway): Promise<boolean> {
-  return gateway.call('/v1/deployments').then(
-    () => true,
-    () => false,
-  );
-}
-
-async function refreshProgress(
-  gateway: Gateway,
-  progress: ProgressDisplay,
-  id: string,
-  ended: AbortSignal,
-): Promise<void> {
-  let deployments: Result['deployments'] = [];
-  while (!ended.aborted) {
-    try {
-      if (deployments.length === 0)
-        ({ deployments } = await gateway.call<Result>(`/v1/requests/${encodeURIComponent(id)}`));
-      const views = await Promise.all(deployments.map((deployment) => gateway.view(deployment)));
-      if (!ended.aborted) progress.show(views, id);
-    } catch {
-      // A deployment has no view before its checks have passed, or once it is undeployed.
-    }
-    await sleep(REDRAW_MS, ended);
-  }
+export function hasFailed({ status }: Result): boolean {
+  return isFinal(status) && status !== 'succeeded' && status !== 'planned';
 }

@@ -1,80 +1,62 @@
 import type { DeploymentRef, Result } from '@refit/messages';
-import { Argument, type Command, Option } from 'commander';
-import { Gateway, GatewayError } from '../client/gateway.ts';
-import { readEdit, type SendOptions, sendAndShow, waitForResult } from '../client/send-request.ts';
+import { type Command, InvalidArgumentError } from 'commander';
+import { documentOf, jsonBody } from '../client/files.ts';
+import { explainInterrupt, waitForResult } from '../client/follow.ts';
+import { connect, type Gateway, GatewayError, requestRoute } from '../client/gateway.ts';
+import { type SendOptions, sendAndShow } from '../client/send-request.ts';
+import { resolveVms } from '../client/vm-names.ts';
 import { showOutcome } from '../show/results.ts';
 import { print, printJson } from '../show/text.ts';
-import { clientCommand, deploymentArgument, wholeNumber } from './arguments.ts';
+import {
+  deploymentArgument,
+  gatewayCommand,
+  parseDeployment,
+  wholeNumber,
+  withBatchOptions,
+  withPlanOptions,
+  withRunOptions,
+} from './arguments.ts';
 
-const ACTIONS = {
-  stop: ['STOP', 'power off'],
-  start: ['START', 'power on'],
-  reboot: ['REBOOT', 'reboot'],
-  recover: ['RECOVER', 'recover'],
-} as const;
-
-function withBatchOptions(command: Command, rollout: string): Command {
-  return command
-    .option('--rollout <n>', rollout)
-    .option('--settle <seconds>', 'how long each batch of VMs must stay alive before the next starts');
+interface Size {
+  readonly min_active: number;
+  readonly max_active: number;
 }
 
-function withPlanOptions(command: Command): Command {
-  return withBatchOptions(command, 'replace out-of-date VMs, this many of each group at a time')
-    .option('--remove <vms>', 'the VMs that a scale-in removes: names or ids, separated by commas')
-    .option('--if-revision <n>', 'refuse unless the deployment is at this revision')
-    .addOption(new Option('--on-failure <what>', 'what to do if a step fails').choices(['stop', 'rollback']));
+/** A deployment, as ESC's RPCs name it. */
+export function escNamesOf({ tenant, name }: DeploymentRef): object {
+  return { tenantName: tenant, depName: name };
 }
 
-function withRunOptions(command: Command): Command {
-  return command
-    .option('--dry-run', 'only show the plan')
-    .option('--if-plan <id>', 'refuse unless the plan is still the one that a dry run showed')
-    .option('--no-wait', 'return once the request is queued')
-    .option('--id <id>', "the request's id; sending it again does nothing twice");
-}
-
-async function send(request: Buffer | object, options: SendOptions): Promise<Result> {
-  return sendAndShow(new Gateway(process.env), request, options);
+/** Sends a request about one deployment. */
+export async function sendTo(
+  deployment: DeploymentRef,
+  content: object,
+  options: SendOptions,
+): Promise<Result> {
+  const gateway = connect(options);
+  const remove = options.remove && (await resolveVms(gateway, [deployment], options.remove));
+  return sendAndShow(gateway, jsonBody(content), { ...options, remove });
 }
 
 export function addChangeCommands(program: Command): void {
   program.commandsGroup('Change deployments:');
-  const command = (usage: string, description: string): Command => clientCommand(program, usage, description);
   const onDeployment = (name: string, description: string): Command =>
-    withRunOptions(command(name, description)).argument(
-      '<tenant/name>',
-      'the deployment',
-      deploymentArgument,
-    );
-  const deploymentFields = ({ tenant, name }: DeploymentRef): object => ({
-    tenantName: tenant,
-    depName: name,
-  });
+    withRunOptions(gatewayCommand(program, name, description)).addArgument(deploymentArgument());
 
-  withPlanOptions(command('plan <file>', 'show what an edit would change; "-" reads standard input')).action(
-    async (file: string, options: SendOptions) => {
-      await send(await readEdit(file), { ...options, dryRun: true });
-    },
-  );
-  withRunOptions(
-    withPlanOptions(command('apply <file>', 'deploy, update or undeploy, with live progress')),
-  ).action(async (file: string, options: SendOptions) => {
-    await send(await readEdit(file), options);
-  });
+  withPlanOptions(onDeployment('scale', "set a group's min_active and max_active"))
+    .argument('<group>', 'the VM group')
+    .argument('<size>', 'a number of VMs, or a range such as 2-6 within which KPIs may scale it', size)
+    .action(scale);
   onDeployment('undeploy', 'delete a deployment and all that it has on the VIM')
     .option('--forget', 'for an administrator: drop the records of what the VIM can no longer delete')
-    .action(async ({ tenant, name }: DeploymentRef, options: SendOptions) => {
-      const deployment = { '@operation': 'delete', name };
-      await send(
-        { esc_datamodel: { tenants: { tenant: { name: tenant, deployments: { deployment } } } } },
-        options,
-      );
+    .action(async (deployment: DeploymentRef, options: SendOptions) => {
+      const { tenant, name } = deployment;
+      await sendTo(deployment, documentOf([{ tenant, content: { '@operation': 'delete', name } }]), options);
     });
-  withPlanOptions(onDeployment('revert', "plan and apply an earlier revision's configuration"))
+  withPlanOptions(onDeployment('revert', "apply an earlier revision's configuration"))
     .argument('<revision>', 'from "refit history"', wholeNumber)
     .action(async (deployment: DeploymentRef, revision: number, options: SendOptions) => {
-      await send({ revert: { ...deploymentFields(deployment), revision } }, options);
+      await sendTo(deployment, { revert: { ...escNamesOf(deployment), revision } }, options);
     });
   withBatchOptions(
     onDeployment('drift', 'compare the VIM with the record; exits with 2 if they differ'),
@@ -86,70 +68,86 @@ export function addChangeCommands(program: Command): void {
         deployment: DeploymentRef,
         { repair = false, ...options }: SendOptions & { repair?: boolean },
       ) => {
-        const { drift = [] } = await send({ drift: { ...deploymentFields(deployment), repair } }, options);
+        const { drift = [] } = await sendTo(
+          deployment,
+          { drift: { ...escNamesOf(deployment), repair } },
+          options,
+        );
         if (!repair && drift.length > 0) process.exitCode ??= 2;
       },
     );
   withRunOptions(
-    withPlanOptions(command('retry <request>', 'take up a failed or cancelled request where it stopped')),
-  ).action(async (requestId: string, options: SendOptions) => {
-    await send({ retry: { requestId } }, options);
-  });
-  command('cancel <request>', 'cancel a queued or running request').action(
-    async (id: string, { json }: SendOptions) => {
-      const gateway = new Gateway(process.env);
-      const result = await waitForResult(
-        gateway,
-        await gateway.call<Result>(`/v1/requests/${encodeURIComponent(id)}/cancel`, {}, { method: 'POST' }),
-      );
-      if (json) printJson(result);
-      else print(...showOutcome(result));
-      if (result.status !== 'cancelled') process.exitCode = 1;
-    },
-  );
-
-  program.commandsGroup('Act on a deployment, or on one of its VMs:');
-  const act = async (
-    actionType: string,
-    deployment: DeploymentRef,
-    vm: string | undefined,
-    options: SendOptions & { force?: boolean },
-  ): Promise<void> => {
-    if (vm === undefined)
-      await send({ serviceAction: { actionType, ...deploymentFields(deployment) } }, options);
-    else
-      await send(
-        { vmAction: { actionType, vmName: await resolveVmName(deployment, vm), force: options.force } },
-        options,
-      );
-  };
-  const VM = ['[vm]', "one VM's name or id"] as const;
-  for (const [name, [actionType, description]] of Object.entries(ACTIONS)) {
-    const action = onDeployment(name, description).argument(...VM);
-    if (name === 'stop' || name === 'reboot')
-      action.option('--force', 'even if the group falls below min_active');
-    if (name === 'reboot' || name === 'recover')
-      withBatchOptions(action, 'take this many VMs of each group out of service at a time');
-    action.action((deployment: DeploymentRef, vm: string | undefined, options: SendOptions) =>
-      act(actionType, deployment, vm, options),
-    );
-  }
-  withRunOptions(command('monitor', 'turn monitoring off or on'))
-    .addArgument(new Argument('<state>').choices(['off', 'on']))
-    .argument('<tenant/name>', 'the deployment', deploymentArgument)
-    .argument(...VM)
-    .action((state: string, deployment: DeploymentRef, vm: string | undefined, options: SendOptions) =>
-      act(state === 'on' ? 'ENABLE_MONITOR' : 'DISABLE_MONITOR', deployment, vm, options),
-    );
+    withPlanOptions(
+      gatewayCommand(program, 'retry', 'take up a failed or cancelled request where it stopped'),
+    ),
+  )
+    .argument('<request>', "its id, or TENANT/NAME for that deployment's last failure")
+    .action(retry);
+  gatewayCommand(program, 'cancel', 'cancel a queued or running request')
+    .argument('<request>', 'its id, or TENANT/NAME for the one that is running on that deployment')
+    .action(cancel);
 }
 
-/** A vmAction names only the VM, so this checks that the VM is in the deployment that the user named. */
-async function resolveVmName(deployment: DeploymentRef, nameOrId: string): Promise<string> {
-  const { vms } = await new Gateway(process.env).view(deployment);
-  const vm = vms.find(({ name, vm_id }) => name === nameOrId || vm_id === nameOrId);
-  if (!vm)
-    throw new GatewayError(
-      `${deployment.tenant}/${deployment.name} has no VM ${nameOrId}. "refit status" with its name lists them.`,
-    );
-  return vm.name;
+function size(text: string): Size {
+  const [, min, max = min] = /^(\d+)(?:-(\d+))?$/.exec(text) ?? [];
+  if (min === undefined) throw new InvalidArgumentError('Give a number such as 4, or a range such as 2-6.');
+  return { min_active: Number(min), max_active: Number(max) };
+}
+
+async function scale(
+  deployment: DeploymentRef,
+  group: string,
+  scaling: Size,
+  options: SendOptions,
+): Promise<void> {
+  const { tenant, name } = deployment;
+  const groups = (await connect(options).view(deployment)).config.vm_group?.map((one) => one.name) ?? [];
+  if (!groups.includes(group))
+    throw new GatewayError(`${tenant}/${name} has no group ${group}. It has ${groups.join(', ') || 'none'}.`);
+  await sendTo(
+    deployment,
+    documentOf([{ tenant, content: { name, vm_group: { name: group, scaling } } }]),
+    options,
+  );
+}
+
+/** A request's id may itself hold a slash, so the text means a deployment only if no request has it. */
+async function deploymentMeant(gateway: Gateway, text: string): Promise<DeploymentRef | undefined> {
+  const deployment = parseDeployment(text);
+  return deployment && !(await gateway.orAbsent(gateway.result(text))) ? deployment : undefined;
+}
+
+async function retry(target: string, options: SendOptions): Promise<void> {
+  const gateway = connect(options);
+  const deployment = await deploymentMeant(gateway, target);
+  if (!deployment)
+    return void (await sendAndShow(gateway, jsonBody({ retry: { requestId: target } }), options));
+  const { retryable } = await gateway.view(deployment);
+  if (retryable === undefined)
+    throw new GatewayError(`${target} has no failed or cancelled request to retry.`);
+  await sendTo(deployment, { retry: { requestId: retryable } }, options);
+}
+
+async function runningOn(gateway: Gateway, deployment: DeploymentRef): Promise<string> {
+  // A first deploy has no status until its checks have passed.
+  const id =
+    (await gateway.find(deployment))?.running ??
+    (await gateway.requests(deployment)).find(({ status, kind }) => status === 'running' && kind === 'deploy')
+      ?.id;
+  if (id !== undefined) return id;
+  throw new GatewayError(`No request is running on ${deployment.tenant}/${deployment.name}.`);
+}
+
+async function cancel(target: string, options: SendOptions): Promise<void> {
+  const gateway = connect(options);
+  const deployment = await deploymentMeant(gateway, target);
+  const id = deployment ? await runningOn(gateway, deployment) : target;
+  const ended = new AbortController();
+  explainInterrupt(gateway, id, ended.signal);
+  const cancelling = await gateway.call<Result>(`${requestRoute(id)}/cancel`, {}, { method: 'POST' });
+  const result = await waitForResult(gateway, cancelling);
+  ended.abort();
+  if (options.json) printJson(result);
+  else print(...showOutcome(result));
+  if (result.status !== 'cancelled') process.exitCode = 1;
 }

@@ -1,17 +1,17 @@
-import type { Change, DeploymentRef, DeploymentSummary, Event, Result, Revision } from '@refit/messages';
-import { sleep } from '@refit/runtime';
+import type { Change, DeploymentRef, DeploymentSummary, Revision } from '@refit/messages';
 import type { Command } from 'commander';
-import { Gateway, GatewayError, type Query, routeOf } from '../client/gateway.ts';
-import { waitForResult } from '../client/send-request.ts';
-import { showDeployment, showDeployments, showHistory } from '../show/deployments.ts';
+import { explainInterrupt, reportDelays, waitForResult } from '../client/follow.ts';
+import { connect, routeOf } from '../client/gateway.ts';
+import { hasFailed } from '../client/send-request.ts';
+import { showChanges } from '../show/changes.ts';
+import { showDeployments, showHistory } from '../show/deployments.ts';
 import { showEvent } from '../show/events.ts';
-import { showChanges, showOutcome } from '../show/results.ts';
+import { showRequests } from '../show/requests.ts';
+import { showOutcome } from '../show/results.ts';
+import { showStatus } from '../show/status.ts';
 import { print, printJson } from '../show/text.ts';
-import { clientCommand, deploymentArgument, wholeNumber } from './arguments.ts';
-
-interface OutputOptions {
-  readonly json?: boolean;
-}
+import { deploymentArgument, gatewayCommand, type OutputOptions, wholeNumber } from './arguments.ts';
+import { showEvents } from './events.ts';
 
 function output<T>({ json }: OutputOptions, value: T, show: (value: T) => string[]): void {
   if (json) printJson(value);
@@ -20,56 +20,63 @@ function output<T>({ json }: OutputOptions, value: T, show: (value: T) => string
 
 export function addReadCommands(program: Command): void {
   program.commandsGroup('Read:');
-  const gateway = (): Gateway => new Gateway(process.env);
 
-  clientCommand(program, 'status', 'list the deployments, or show one with its VMs')
-    .argument('[tenant/name]', 'the deployment', deploymentArgument)
-    .action(async (deployment: DeploymentRef | undefined, options: OutputOptions) => {
-      if (deployment) return output(options, await gateway().view(deployment), showDeployment);
-      const list = await gateway().call<{ deployments: DeploymentSummary[] }>('/v1/deployments');
+  gatewayCommand(
+    program,
+    'status',
+    'list the deployments, or show one: its VMs, what is wrong, and what to do',
+  )
+    .alias('show')
+    .addArgument(deploymentArgument('[tenant/name]'))
+    .option('--wide', "show the VMs' whole names on a terminal too")
+    .action(async (deployment: DeploymentRef | undefined, options: OutputOptions & { wide?: boolean }) => {
+      const gateway = connect(options);
+      const how = { short: process.stdout.isTTY && !options.wide, flags: gateway.flags };
+      if (deployment)
+        return output(options, await gateway.view(deployment), (status) => showStatus(status, how));
+      const list = await gateway.call<{ deployments: DeploymentSummary[] }>('/v1/deployments');
       output(options, list, ({ deployments }) => showDeployments(deployments));
     });
 
-  clientCommand(program, 'events', 'show the event log')
-    .argument('[tenant/name]', "only this deployment's", deploymentArgument)
-    .option('--after <id>', "start after this event's id or, for one deployment, this seq")
-    .option('-f, --follow', 'go on showing events as they come; JSON is then one event to a line')
-    .action(
-      async (
-        deployment: DeploymentRef | undefined,
-        options: OutputOptions & { after?: string; follow?: boolean },
-      ) => {
-        const query = { tenant: deployment?.tenant, deployment: deployment?.name, after: options.after };
-        if (options.follow)
-          return follow(gateway(), query, (event) =>
-            options.json ? JSON.stringify(event) : showEvent(event, true),
-          );
-        output(options, { events: await allEvents(gateway(), query) }, ({ events }) =>
-          events.map((event) => showEvent(event, true)),
-        );
-      },
-    );
+  gatewayCommand(
+    program,
+    'requests',
+    'list recent requests, the rejected, rolled-back and automatic ones included',
+  )
+    .addArgument(deploymentArgument('[tenant/name]', "only this deployment's"))
+    .option('--limit <n>', 'how many to list', wholeNumber, 50)
+    .action(async (deployment: DeploymentRef | undefined, options: OutputOptions & { limit: number }) => {
+      const gateway = connect(options);
+      const requests = await gateway.requests(deployment, options.limit);
+      // This refuses a mistyped name.
+      if (deployment && requests.length === 0) await gateway.call(`${routeOf(deployment)}/revisions`);
+      output(options, { requests }, () => showRequests(requests));
+    });
 
-  clientCommand(program, 'result <request>', "show a request's Result")
+  gatewayCommand(program, 'result', "show a request's Result")
+    .argument('<request>', 'its id')
     .option('--wait', 'wait for it to end')
-    .action(async (id: string, options: OutputOptions & { wait?: boolean }) => {
-      const now = await gateway().call<Result>(`/v1/requests/${encodeURIComponent(id)}`);
-      output(options, options.wait ? await waitForResult(gateway(), now) : now, (result) => [
-        ...showChanges(result.changes),
-        ...result.events.map((event) => showEvent(event)),
-        ...showOutcome(result),
-      ]);
-    });
+    .option('--exit-code', 'exit with 1 if it failed, or was rejected or cancelled')
+    .action(showResult);
 
-  clientCommand(program, 'history', 'list who changed a deployment, and when')
-    .argument('<tenant/name>', 'the deployment', deploymentArgument)
+  gatewayCommand(program, 'events', 'show the event log')
+    .addArgument(deploymentArgument('[tenant/name]', "only this deployment's"))
+    .option('--after <id>', "start after this event's id or, for one deployment, this seq")
+    .option('--tail <n>', 'only the last so many', wholeNumber)
+    .option('-f, --follow', 'go on showing events as they come; JSON is then one event to a line')
+    .action(showEvents);
+
+  gatewayCommand(program, 'history', 'list who changed a deployment, and when')
+    .addArgument(deploymentArgument())
     .action(async (deployment: DeploymentRef, options: OutputOptions) => {
-      const history = await gateway().call<{ revisions: Revision[] }>(`${routeOf(deployment)}/revisions`);
-      output(options, history, ({ revisions }) => showHistory(revisions));
+      const gateway = connect(options);
+      const history = await gateway.call<{ revisions: Revision[] }>(`${routeOf(deployment)}/revisions`);
+      const requests = options.json ? [] : await gateway.orAbsent(gateway.requests(deployment, 200));
+      output(options, history, ({ revisions }) => showHistory(revisions, requests ?? []));
     });
 
-  clientCommand(program, 'diff', 'compare two revisions')
-    .argument('<tenant/name>', 'the deployment', deploymentArgument)
+  gatewayCommand(program, 'diff', 'compare two revisions')
+    .addArgument(deploymentArgument())
     .argument('[from]', 'by default, the one before the newest', wholeNumber)
     .argument('[to]', 'by default, the newest', wholeNumber)
     .action(
@@ -79,7 +86,7 @@ export function addReadCommands(program: Command): void {
         to: number | undefined,
         options: OutputOptions,
       ) => {
-        const diff = await gateway().call<{ from: number; to: number; changes: Change[] }>(
+        const diff = await connect(options).call<{ from: number; to: number; changes: Change[] }>(
           `${routeOf(deployment)}/diff`,
           { from, to },
         );
@@ -91,35 +98,22 @@ export function addReadCommands(program: Command): void {
     );
 }
 
-async function allEvents(gateway: Gateway, query: Query): Promise<Event[]> {
-  const pages: Event[][] = [];
-  for (let after = query.after; ; ) {
-    const { events, next } = await gateway.call<{ events: Event[]; next?: string }>('/v1/events', {
-      ...query,
-      after,
-    });
-    pages.push(events);
-    if (next === undefined || next === after) return pages.flat();
-    after = next;
+async function showResult(
+  id: string,
+  options: OutputOptions & { wait?: boolean; exitCode?: boolean },
+): Promise<void> {
+  const gateway = connect(options);
+  let result = await gateway.result(id);
+  if (options.wait) {
+    const ended = new AbortController();
+    explainInterrupt(gateway, id, ended.signal);
+    void reportDelays(gateway, id, ended.signal);
+    result = await waitForResult(gateway, result).finally(() => ended.abort());
   }
-}
-
-/**
- * Streams events. After the first successful connection it survives a gateway's restart, and resumes after the last
- * event.
- */
-async function follow(gateway: Gateway, query: Query, show: (event: Event) => string): Promise<void> {
-  let { after } = query;
-  for (let connected = false; ; await sleep(1000)) {
-    try {
-      const events = await gateway.events({ ...query, after });
-      connected = true;
-      for await (const event of events) {
-        print(show(event));
-        after = event.id;
-      }
-    } catch (thrown) {
-      if (!(connected && thrown instanceof GatewayError && thrown.transient)) throw thrown;
-    }
-  }
+  output(options, result, () => [
+    ...showChanges(result.changes, result.deployments.length > 1),
+    ...result.events.map((event) => showEvent(event)),
+    ...showOutcome(result),
+  ]);
+  if (options.exitCode && hasFailed(result)) process.exitCode = 1;
 }

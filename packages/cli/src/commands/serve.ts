@@ -22,7 +22,7 @@ export function addServeCommands(program: Command): void {
   program
     .command('serve')
     .description('run one service')
-    .addArgument(new Argument('<name>').choices([...Object.keys(SERVICES), 'simulator']))
+    .addArgument(new Argument('<name>', 'the service').choices([...Object.keys(SERVICES), 'simulator']))
     .action(async (name: ServiceName | 'simulator') => {
       await runProcess(name);
     });

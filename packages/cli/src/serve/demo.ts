@@ -1,8 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { readSettings } from '@refit/runtime';
-import { Gateway } from '../client/gateway.ts';
-import { readEdit, sendAndShow } from '../client/send-request.ts';
-import { showDeployment } from '../show/deployments.ts';
+import { readFiles } from '../client/files.ts';
+import { connect } from '../client/gateway.ts';
+import { sendAndShow } from '../client/send-request.ts';
+import { showStatus } from '../show/status.ts';
 import { print, styled } from '../show/text.ts';
 import { runProcess } from './process.ts';
 
@@ -24,7 +25,7 @@ export async function demo(given: NodeJS.ProcessEnv): Promise<void> {
   const started = await runProcess('all', env);
   const url = started?.gateway?.url;
   if (!url) return;
-  const gateway = new Gateway({ ...env, REFIT_URL: url });
+  const gateway = connect({}, { ...env, REFIT_URL: url });
   const refit = given.npm_lifecycle_event === 'start' ? 'node dist/refit.js' : 'refit';
   const shown = (file: string): string =>
     given.npm_lifecycle_event === 'start' ? `${EXAMPLES}/${file}` : pathOf(file);
@@ -36,12 +37,12 @@ export async function demo(given: NodeJS.ProcessEnv): Promise<void> {
     ['apply', 'add-group.xml'],
   ] as const) {
     print('', styled('bold', `$ refit ${verb} ${shown(file)}`));
-    await sendAndShow(gateway, await readEdit(pathOf(file)), { dryRun: verb === 'plan' });
+    await sendAndShow(gateway, await readFiles([pathOf(file)]), { dryRun: verb === 'plan' });
   }
   print(
     '',
     styled('bold', '$ refit status demo/edge'),
-    ...showDeployment(await gateway.view({ tenant: 'demo', name: 'edge' })),
+    ...showStatus(await gateway.view({ tenant: 'demo', name: 'edge' }), { short: process.stdout.isTTY }),
   );
 
   const { REFIT_STATE_DIR, REFIT_ADMIN_PASSWORD } = readSettings(env);

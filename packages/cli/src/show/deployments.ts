@@ -1,84 +1,53 @@
-import type { DeploymentSummary, DeploymentView, Revision, ServiceState, VmState } from '@refit/messages';
-import { count, escapeControls, styled, table } from './text.ts';
+import type { DeploymentSummary, Health, RequestSummary, Revision } from '@refit/messages';
+import { escapeControls, type Style, styled, table } from './text.ts';
 
-export function showState(state: ServiceState | VmState): string {
-  if (state.includes('ERROR')) return styled('red', state);
-  return styled(state === 'VM_ALIVE_STATE' || state === 'SERVICE_ACTIVE_STATE' ? 'green' : 'yellow', state);
-}
+export const HEALTH_STYLES: Readonly<Record<Health, Style>> = {
+  healthy: 'green',
+  changing: 'cyan',
+  stopped: 'yellow',
+  degraded: 'yellow',
+  error: 'red',
+};
 
 export function showDeployments(deployments: readonly DeploymentSummary[]): string[] {
   if (deployments.length === 0) return ['Nothing is deployed. "refit apply FILE" deploys something.'];
   return table(
-    ['DEPLOYMENT', 'STATE', 'REVISION', 'RUNNING'],
-    deployments.map(({ tenant, name, state, revision, running = '' }) => [
+    ['DEPLOYMENT', 'STATE', 'REVISION', 'ALIVE', 'HEALTH', 'RUNNING'],
+    deployments.map(({ tenant, name, state, revision, health, vms_alive, vms_wanted, running = '' }) => [
       escapeControls(`${tenant}/${name}`),
-      showState(state),
+      styled(HEALTH_STYLES[health], state),
       String(revision),
+      `${vms_alive}/${vms_wanted}`,
+      styled(HEALTH_STYLES[health], String(health)),
       escapeControls(running),
     ]),
   );
 }
 
-export function showDeployment({
-  tenant,
-  name,
-  state,
-  revision,
-  vms,
-  plan,
-  queued,
-  retryable,
-}: DeploymentView): string[] {
-  const done = plan?.steps.filter(({ status }) => status === 'done').length;
-  return [
-    `${styled('bold', `${tenant}/${name}`)}  ${showState(state)}  revision ${revision}`,
-    ...(plan
-      ? [
-          escapeControls(
-            `Request ${plan.requestId} is ${plan.phase}: ${done} of ${count(plan.steps.length, 'step')} done.`,
-          ),
-        ]
-      : []),
-    ...(queued.length > 0 ? [escapeControls(`Waiting: ${queued.join(', ')}`)] : []),
-    ...(retryable
-      ? [escapeControls(`Request ${retryable} did not finish. "refit retry" with that id takes it up again.`)]
-      : []),
-    ...table(
-      [
-        'VM',
-        'GROUP',
-        'STATE',
-        'IMAGE',
-        'INTERFACES',
-        vms.some((vm) => vm.out_of_date.length > 0) ? 'OUT OF DATE' : '',
-      ],
-      vms.map((vm) => [
-        escapeControls(vm.name),
-        escapeControls(vm.vm_group),
-        showState(vm.state),
-        escapeControls(vm.image),
-        escapeControls(
-          vm.interfaces
-            .map(({ network, ip_address }) => (ip_address ? `${network}=${ip_address}` : network))
-            .join(' '),
-        ),
-        styled('yellow', vm.out_of_date.join(', ')),
-      ]),
-    ),
-    ...vms.flatMap(({ name, notes = [] }) => notes.map((note) => styled('yellow', `${name}: ${note}`))),
-  ];
-}
-
-export function showHistory(revisions: readonly Revision[]): string[] {
-  return table(
-    ['REVISION', 'TIME', 'USER', 'STATUS', 'CHANGES', 'REQUEST'],
-    revisions.map(({ revision, time, user, status, changes, requestId }) => [
-      String(revision),
+/** A request that was rolled back left no revision, but it may have replaced VMs, so it has a line too. */
+export function showHistory(revisions: readonly Revision[], requests: readonly RequestSummary[]): string[] {
+  const made = revisions.map(({ revision, time, user, status, changes, requestId, finished_by }) => [
+    String(revision),
+    time,
+    escapeControls(user),
+    finished_by
+      ? styled('green', 'succeeded on retry')
+      : styled(status === 'succeeded' ? 'green' : 'red', status),
+    String(changes.length),
+    escapeControls(requestId),
+  ]);
+  const undone = requests
+    .filter(({ rolled_back, automatic }) => rolled_back && !automatic)
+    .map(({ time, user = '', id }) => [
+      '-',
       time,
       escapeControls(user),
-      styled(status === 'succeeded' ? 'green' : 'red', status),
-      String(changes.length),
-      escapeControls(requestId),
-    ]),
+      styled('red', 'rolled back'),
+      '-',
+      escapeControls(id),
+    ]);
+  return table(
+    ['REVISION', 'TIME', 'USER', 'STATUS', 'CHANGES', 'REQUEST'],
+    [...made, ...undone].sort(([, a = ''], [, b = '']) => Date.parse(b) - Date.parse(a)),
   );
 }

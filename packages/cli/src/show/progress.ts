@@ -1,6 +1,6 @@
 import { clearScreenDown, moveCursor } from 'node:readline';
-import type { DeploymentView, StepStatus } from '@refit/messages';
-import { print, type Style, styled } from './text.ts';
+import type { DeploymentView, RepeatingStep, StepStatus } from '@refit/messages';
+import { count, escapeControls, print, type Style, styled } from './text.ts';
 
 type Step = NonNullable<DeploymentView['plan']>['steps'][number];
 
@@ -17,7 +17,7 @@ const DISPLAY_ORDER = Object.keys(STATUS_STYLES);
 export class ProgressDisplay {
   #lines: string[] = [];
 
-  show(views: readonly DeploymentView[], requestId: string): void {
+  show(views: readonly DeploymentView[], requestId: string, repeating: readonly RepeatingStep[]): void {
     const steps = views.flatMap(({ plan }) => (plan?.requestId === requestId ? plan.steps : []));
     const ahead = views.find(({ queued }) => queued.includes(requestId))?.running;
     const subjects = new Map<string, Step>();
@@ -27,19 +27,26 @@ export class ProgressDisplay {
         subjects.set(step.vm ?? step.id, step);
     }
     const { rows = 24, columns = 80 } = process.stdout;
-    const room = Math.max(1, rows - 4);
+    const room = Math.max(1, rows - 6);
     const all = [...subjects.values()];
     const fitting =
       all.length <= room ? all : all.sort((a, b) => displayRank(a) - displayRank(b)).slice(0, room);
     const done = steps.filter(({ status }) => status === 'done').length;
     const footer = ahead ? `Waiting for request ${ahead} to end` : `${done} of ${steps.length} steps done`;
     // A line that wrapped would throw off the count of lines to clear.
-    const fit = (style: Style, text: string): string => styled(style, text.slice(0, (columns || 80) - 1));
+    const fit = (style: Style, text: string): string =>
+      styled(style, escapeControls(text).slice(0, (columns || 80) - 1));
     this.clear();
     this.#lines = [
       ...fitting.map(({ status, summary }) =>
         fit(STATUS_STYLES[status][1], `  ${STATUS_STYLES[status][0]} ${summary}`),
       ),
+      ...repeating
+        .slice(0, 1)
+        .flatMap(({ tries, summary, last_error }) => [
+          fit('yellow', `  Failed ${count(tries, 'time')} so far: ${summary}`),
+          fit('yellow', `    ${last_error}`),
+        ]),
       fit('dim', `  ${footer}`),
     ];
     print(...this.#lines);
