@@ -92,6 +92,7 @@ it.each([
   [yaml('vm_grop: []', 'vm_grup: {name: a}'), 4, 'Did you mean "vm_group"'],
   ['deployment:\n\tname: edge', 2, 'Indent with spaces'],
   [`${yaml()}\n---\n${yaml()}`, 4, 'second YAML document'],
+  [yaml('version:\u00a01', 'vm_group: []'), 3, 'no-break space'],
   ['---\n- a', 2, 'must be a mapping'],
   ['deployment: &self {vm_group: *self}', 1, 'nested more than'],
   ['deployment: &self {<<: *self}', 1, 'nested more than'],

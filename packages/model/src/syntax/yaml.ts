@@ -61,7 +61,7 @@ class YamlReader {
     const documents = [...parseAllDocuments(this.#source.text, { ...options, lineCounter: this.#lines })];
     const [error] = documents.flatMap(({ errors }) => errors);
     if (error) {
-      const message = `The YAML is broken. ${excerpt(error.message, 200)}. ${HINTS[error.code] ?? ''}`;
+      const message = `The YAML is broken. ${excerpt(error.message, 200)}. ${this.#hint(error)}`;
       throw this.#source.malformed(error.pos[0], message.trim());
     }
     const [document, another] = documents.filter(({ contents }) => !isScalar(contents) || contents.source);
@@ -73,6 +73,15 @@ class YamlReader {
       throw this.#malformed(document?.contents, 'The YAML must be a mapping, such as "esc_datamodel: …".');
     this.#findAnchors(document);
     return this.#element('config', document.contents, document.contents, 1, false);
+  }
+
+  #hint({ code, pos: [start, end] }: YAMLError): string {
+    const { text } = this.#source;
+    const lineEnd = text.indexOf('\n', end);
+    const lines = text.slice(text.lastIndexOf('\n', start) + 1, lineEnd < 0 ? undefined : lineEnd);
+    // Text that is copied from a web page often has these, and they cannot be seen.
+    if (lines.includes('\u00A0')) return 'There is a no-break space (U+00A0) here. Use a plain one.';
+    return HINTS[code] ?? '';
   }
 
   #findAnchors(document: Document): void {
