@@ -47,9 +47,14 @@ const STARTS: Record<LastingFault['kind'], Start> = {
   },
 };
 
+const KINDS = ['quota', 'quota', 'taken address', 'missing image', 'cut-off monitor'] as const;
+
 /** Gives undefined if the deployment has nothing that the chosen fault could strike. */
-export function startLastingFault(user: User, random: SeededRandom): LastingFault | undefined {
-  const kind = random.pick(['quota', 'quota', 'taken address', 'missing image', 'cut-off monitor'] as const);
+export function startLastingFault(
+  user: User,
+  random: SeededRandom,
+  kind = random.pick(KINDS),
+): LastingFault | undefined {
   const started = STARTS[kind](user, random);
   if (!started) return undefined;
   user.world.log(`a lasting fault begins: ${kind}, ${started.details}`);

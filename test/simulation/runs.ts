@@ -2,7 +2,7 @@ import type { DeploymentView } from '@refit/messages';
 import { sleep } from '@refit/runtime';
 import { expect } from 'vitest';
 import { expectRecordsToMatchConfig, expectRecordsToMatchVim, hasKpis } from '../support/agreement.ts';
-import { editGroups, serviceAction, TENANT } from '../support/documents.ts';
+import { editGroups, serviceAction } from '../support/documents.ts';
 import { RandomRequests } from '../support/random-requests.ts';
 import type { SeededRandom } from '../support/seeded-random.ts';
 import { AddressCheck } from './checks/addresses.ts';
@@ -10,8 +10,8 @@ import { BudgetCheck } from './checks/budget.ts';
 import { DeletionCheck } from './checks/deletions.ts';
 import { comesToRest } from './checks/rest.ts';
 import { findsWayOut } from './checks/way-out.ts';
-import { startLastingFault } from './lasting-faults.ts';
 import { Observer } from './observer.ts';
+import { REPAIR, randomScript, type Script } from './script.ts';
 import { NAME, User } from './user.ts';
 import { Violations } from './violations.ts';
 import { NO_FAULTS, type World } from './world.ts';
@@ -20,29 +20,20 @@ import { NO_FAULTS, type World } from './world.ts';
 const SETTLE_MS = 3000;
 
 /**
- * Random requests, and drift, amid random faults, with no harm done. Once the passing faults end, Refit must come to
+ * Plays a script, with no harm done. Once the passing faults end, Refit must come to
  * rest, and there must be a way out of any error.
  */
-export async function runWithFaults(world: World, random: SeededRandom, requests = random.between(2, 3)) {
+export async function runWithFaults(world: World, random: SeededRandom, script: Script = randomScript) {
   const user = new User(world);
   const observer = new Observer(user);
   const violations = new Violations((line) => world.log(line));
   for (const Check of [DeletionCheck, BudgetCheck, AddressCheck])
     observer.checks.push(new Check(observer, violations));
 
-  const rate = (most: number) => (random.chance(0.7) ? random.fraction() * most : 0);
-  const refusal = random.chance(0.3) ? 0.05 : 0;
-  world.faultRates = {
-    crash: rate(0.004),
-    pause: rate(0.003),
-    error: rate(0.02),
-    repeat: rate(0.2),
-    refusal,
-  };
-
   await violations.during(async () => {
-    await sendRandomRequests(observer, random, requests);
+    await script(observer, random);
     await Promise.all(user.sent.map(({ id }) => user.ended(id)));
+    const { refusal } = world.faultRates;
     world.faultRates = NO_FAULTS;
     await sleep(Math.max(0, world.quietAt - Date.now()) + SETTLE_MS);
     if (!(await comesToRest(observer, violations))) return;
@@ -50,10 +41,17 @@ export async function runWithFaults(world: World, random: SeededRandom, requests
     const rested = await user.view();
     const inError = rested?.state === 'SERVICE_ERROR_STATE';
     // Where the VIM refused, something may be left in error, on record and ready to be retried.
-    if (rested && (refusal === 0 || !inError)) expectRecordsToMatchVim(rested, user.vim());
+    if (rested && (refusal === 0 || !inError) && lastRepair(user) !== 'rejected')
+      expectRecordsToMatchVim(rested, user.vim());
     if (inError && needsOnlyRecovery(observer, rested)) await expectRecovery(observer, rested, violations);
     if (!(await findsWayOut(observer, violations, random))) return;
 
+    if ((lastRepair(user) ?? 'succeeded') !== 'succeeded' && (await user.view())) {
+      observer.lasting?.lift();
+      observer.lasting = undefined;
+      expect((await user.send(REPAIR)).problems, 'of a repair').toEqual([]);
+      if (!(await comesToRest(observer, violations))) return;
+    }
     const view = await user.view();
     if (view) await expectInOrder(world, view, user.vim());
     observer.lasting?.lift();
@@ -61,31 +59,9 @@ export async function runWithFaults(world: World, random: SeededRandom, requests
   });
 }
 
-async function sendRandomRequests(observer: Observer, random: SeededRandom, count: number) {
-  const { user } = observer;
-  const { world } = user;
-  const requests = new RandomRequests(random, NAME, true);
-  for (let left = count; left > 0; left--) {
-    const now = await observer.look();
-    if (now && !observer.lasting && random.chance(0.25)) observer.lasting = startLastingFault(user, random);
-    const victim = random.pick(user.vim().vms);
-    if (victim && random.chance(0.2)) {
-      world.cloud.fail(victim.id, { forEver: random.chance(0.5) });
-      observer.noteBroken(victim, 'breaks');
-    } else if (victim && random.chance(0.1)) {
-      const port = random.chance(0.5) && victim.interfaces[0]?.port_id;
-      if (port) world.cloud.deletePort(port);
-      else world.cloud.deleteVm(victim.id);
-      observer.noteBroken(victim, port ? 'deletes a port of' : 'deletes');
-      observer.stripped.add(victim.id);
-      await user.send({ drift: { tenantName: TENANT, depName: NAME, repair: true } });
-      continue;
-    }
-    const { body, options } = requests.any(now, user.sent.at(-1)?.id ?? 'none');
-    const id = await user.submit(body, options);
-    await (random.chance(0.7) ? user.ended(id) : sleep(random.between(0, 1500)));
-    if (random.chance(0.1)) await world.send(id, body, options);
-  }
+/** How the repair ended that the run asked for when it last deleted something on the VIM. */
+function lastRepair(user: User) {
+  return user.resultOf(user.sent.findLast(({ body }) => body === REPAIR)?.id ?? '')?.status;
 }
 
 /** Nothing is wrong but an image, and no request was cancelled, which a recovery would leave unfinished. */

@@ -61,12 +61,16 @@ export class Driver {
 
   /** Sends the content of a `deployment` element, in its JSON form. */
   edit(content: object, options: RequestOptions = {}) {
+    return this.request({ kind: 'edit', edit: this.read(content) }, options);
+  }
+
+  read(content: object) {
     const deployment = { name: REF.name, ...content };
     const tenant = { name: REF.tenant, deployments: { deployment } };
     const read = readRequest(JSON.stringify({ esc_datamodel: { tenants: { tenant } } }));
     const edit = read.ok && read.command.kind === 'edit' && read.command.edits[0];
     if (!edit) throw new Error(`The test's edit cannot be read: ${JSON.stringify(read)}`);
-    return this.request({ kind: 'edit', edit }, options);
+    return edit;
   }
 
   /** Runs a request until nothing more happens, and gives all that it caused as lines of text. */

@@ -75,9 +75,12 @@ export class BudgetCheck implements Check {
     const budgets = [own, ...observer.rolloutsOf(running)].map((rollout) => budgetOf(size, rollout));
     const least = size - Math.max(...budgets);
 
-    // A change in place is not meant to interrupt a VM, so only the VMs that it has itself cut off count against it.
+    // A change in place is not meant to interrupt a VM, and behind a monitor that is cut off a VM that hangs looks like
+    // one that serves. In both cases only the VMs that the request has itself cut off count against it.
+    const looksAlike = (name: string) =>
+      observer.user.world.monitorCutOff && vms.some((other) => other.name === name);
     const isExcused = (name: string) =>
-      (call.call === 'update_port' && this.#disruptedBy.get(name) !== running.id) ||
+      ((call.call === 'update_port' || looksAlike(name)) && this.#disruptedBy.get(name) !== running.id) ||
       this.#brokeUnnoticed(name, moment);
     const serving = new Set([
       ...vms
@@ -104,9 +107,6 @@ export class BudgetCheck implements Check {
     const isDouble = vms.some((other) => other !== vm && other.name === name);
     if (late || isDouble || this.#stopped.has(name) || !observer.isMember(name, running)) return true;
     if (call.call === 'delete_vm' && observer.mayBeRemoved(name, view)) return true;
-    // Behind a monitor that is cut off, an instance can run without ever having been announced as alive.
-    const inError = view?.vms.some(({ vm_id, state }) => vm_id === vm.id && state === 'VM_ERROR_STATE');
-    if (inError && !observer.proven.has(vm.id)) return true;
     if (action?.vmName !== undefined) return true;
     if (action?.actionType === 'REBOOT' && running.chain.at(-1)?.options.rollout === undefined) return true;
     // A VM that Refit has reason to think down costs nothing to take out. The check of deletions limits these.

@@ -39,7 +39,7 @@ export class DeletionCheck implements Check {
     const { observer } = this;
     // A double that a paused executor makes can use up the room that was checked for.
     if (late && call.call === 'create_vm') this.#atRisk.clear();
-    if (this.#atRisk.get(name) !== running.id || call.call === 'delete_vm') this.#atRisk.delete(name);
+    if (this.#atRisk.get(name) !== running.id) this.#atRisk.delete(name);
 
     const group = configOf(view, name);
     if (late || !vm?.alive || !group || !observer.proven.has(vm.id)) return;

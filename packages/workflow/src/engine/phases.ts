@@ -55,7 +55,11 @@ function leftUnfinished(ctx: DecisionContext, { completes, status, outage }: Ste
 }
 
 export function noteUnfinished(ctx: DecisionContext, phase: Step['phase']): void {
-  const short = ctx.steps.all().filter((step) => step.phase === phase && step.status !== 'done');
+  // An undeploy that stops keeps its configuration, so all that it has deleted is missing.
+  const undeploying = phase === 'working' && ctx.plan.get().undeploys;
+  const short = ctx.steps
+    .all()
+    .filter((step) => step.phase === phase && (step.status !== 'done' || undeploying));
   const names = short.flatMap((step) => leftUnfinished(ctx, step) ?? []);
   if (names.length === 0) return;
   const { unfinished, cancelled = [] } = ctx.head;

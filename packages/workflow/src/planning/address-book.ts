@@ -3,7 +3,7 @@ import { FAMILIES, type Family, IP } from '../config/pools.ts';
 import type { Vm, VmNic } from '../state/records.ts';
 
 export function addressOf(nic: VmNic, family: Family): string | undefined {
-  return nic[family.field] ?? nic.actual?.[family.leaf];
+  return nic[family.field] ?? (nic.actual ?? nic.previous)?.[family.leaf];
 }
 
 export interface Place {

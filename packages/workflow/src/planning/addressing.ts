@@ -109,9 +109,9 @@ function keepFormer(config: Deployment, book: AddressBook, need: NicNeed): void 
     if (holder && (holder.vm !== vm.name || !holder.yielding)) continue;
     reserve(book, need, family, address);
     // An address that the VIM chose is only asked for again, since the project may lack the right to insist on it.
+    const port = old.actual ?? old.previous;
     const previous =
-      need.nic.actual ??
-      (old.actual && { ...old.actual, port_id: '', ip_address: undefined, mac_address: undefined });
+      need.nic.actual ?? (port && { ...port, port_id: '', ip_address: undefined, mac_address: undefined });
     const kept =
       old[family.field] !== undefined || !previous
         ? { [family.field]: address }

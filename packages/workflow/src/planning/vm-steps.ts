@@ -122,12 +122,16 @@ export function rollingOut(
   };
 }
 
-/** For an instance that has never been alive, and so serves nobody. */
+/**
+ * For an instance that has never been found alive. If an earlier one was, others rely on its addresses, and it may be
+ * serving behind a monitor that is cut off. So it keeps to its group's budget.
+ */
 export function replacingFailed(ctx: DecisionContext, vm: Vm, template: string, why: string): StepSpec {
+  const isNew = vm.lastAlive === undefined;
   return {
-    tasks: outage(vm.name, 'none', replacement(ctx, vm, template), true),
+    tasks: outage(vm.name, isNew ? 'none' : 'batch', replacement(ctx, vm, template), true),
     shown: shownReplacing(vm, why, diskOf(vm)),
-    always: true,
+    always: isNew,
   };
 }
 

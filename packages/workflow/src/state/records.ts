@@ -62,6 +62,8 @@ export interface VmNic {
   readonly networkIds: readonly (readonly [name: string, id: string])[];
   /** As the VIM last reported it. */
   readonly actual?: Nic;
+  /** While it has no port: the one whose addresses it is to get. They outlast an attachment that fails. */
+  readonly previous?: Nic;
   /** Its port has been detached, to be attached again after another. */
   readonly unplugged?: boolean;
 }

@@ -28,13 +28,14 @@ export function differences(old: VmTemplate, current: VmTemplate): VmView['out_o
   ].filter((part) => part !== false);
 }
 
-/** The template to heal a VM from: its group's, unless that has only ever failed. Then the VM comes back as it was. */
+/** The template to heal a VM from: its group's, unless that has only ever failed and the VM's own has not. */
 export function healingTemplate(
   ctx: DecisionContext,
   vm: Vm,
   groupTemplate = ctx.groups.get(vm.group),
 ): string {
-  return ctx.templates.find(groupTemplate)?.boots === false ? vm.template : groupTemplate;
+  const hasOnlyFailed = (key: string): boolean => ctx.templates.find(key)?.boots === false;
+  return hasOnlyFailed(groupTemplate) && !hasOnlyFailed(vm.template) ? vm.template : groupTemplate;
 }
 
 const variableKey = (dst: string, name: string): string => JSON.stringify([dst, name]);

@@ -51,7 +51,12 @@ export function recordNic(
   rewatch(
     ctx,
     vm,
-    nicsWith(ctx.vms.get(vm), nic.declared.nicid, { ...nic, actual: result.nic, unplugged: undefined }),
+    nicsWith(ctx.vms.get(vm), nic.declared.nicid, {
+      ...nic,
+      actual: result.nic,
+      previous: undefined,
+      unplugged: undefined,
+    }),
   );
 }
 
@@ -61,7 +66,8 @@ export const attachNic: VimTaskHandler<TaskOf<'attach_nic'>> = {
   begin(task, ctx) {
     const { vm: name, nic } = task;
     takeSpare(ctx, name, nic.mark);
-    ctx.vms.patch(name, nicsWith(ctx.vms.get(name), nic.declared.nicid, { ...nic, actual: undefined }));
+    const pending = { ...nic, actual: undefined, previous: nic.actual ?? nic.previous };
+    ctx.vms.patch(name, nicsWith(ctx.vms.get(name), nic.declared.nicid, pending));
     return noteIfAbsent(task, ctx);
   },
   request: requestNic,

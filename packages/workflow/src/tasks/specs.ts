@@ -63,7 +63,7 @@ export function nicSpec(
     pairedNetworkIds: declared.allowed_address_pairs?.network?.map(({ name }) => idOf(name)),
     netmask: pool?.netmask,
     gateway: pool?.gateway,
-    previous: nic.actual,
+    previous: nic.actual ?? nic.previous,
   };
 }
 

@@ -141,6 +141,7 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
     const nics = planned.nics.map((nic) => ({
       ...nic,
       unplugged: undefined,
+      previous: undefined,
       actual: actual.find(({ nicid }) => nicid === nic.declared.nicid),
     }));
     const volumes = planned.volumes?.map((volume, at) => ({
