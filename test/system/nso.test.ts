@@ -40,7 +40,7 @@ test('a tenant by itself is created, returned, kept through an undeploy, and del
   expect(texts(session.notifications[0], 'tenant')).toEqual([name]);
   expect(session.notifications[0]).not.toContain('depname');
   await expect.poll(() => heard.map(({ key }) => key.split('.')[0]), WAIT).toEqual(['CREATE_TENANT']);
-  expect(JSON.parse(heard[0].body).escEvent).toMatchObject({ depname: '', depid: '' });
+  expect(JSON.parse(heard[0].text).escEvent).toMatchObject({ depname: '', depid: '' });
 
   await refit.apply(edit('edge', { vm_group: group('g') }, name));
   expect(texts(await session.send(GET_CONFIG), 'description')).toEqual(['R&D']);
