@@ -88,6 +88,9 @@ test('a request is pasted, refused with its place, planned, applied and watched;
   await eventually(() => markedLines(page), ['  <nmae/>']);
   expect(await page.locator('.cm-lineNumbers > :visible').allTextContents()).toEqual(['1', '2', '3', '4']);
 
+  await write(page, 'deployment:\n  name: x\n  nmae: y\n');
+  await eventually(() => markedLines(page), ['  nmae: y']);
+
   // Only the VIM knows of this one, and the planner gives it no line.
   await plan(page, editGroups(name, group('a'), group('b', { image: 'missing' })));
   await eventually(() => markedLines(page), [expect.stringContaining('"image": "missing"')]);
@@ -298,7 +301,7 @@ test('odd names and a narrow screen hide nothing', async () => {
   const long = `\u202e${'x'.repeat(255)}`;
   for (const name of [long, '..']) await scene.refit.send(editGroups(name, group('a')));
   const { page, strays } = await open('..');
-  await shows(page, 'A browser cannot ask for a name');
+  await shows(page, '1 of 1 VMs alive');
   await page.getByRole('link', { name: 'Deployments' }).click();
   const link = page.getByRole('table').getByRole('link', { name: '\\u202exxx' });
   await link.waitFor();

@@ -1,4 +1,4 @@
-import type { DeploymentRef, Event } from '@refit/messages';
+import { type DeploymentRef, type Event, pathSegment } from '@refit/messages';
 import type { Problem } from '@refit/model';
 
 export type Query = Readonly<Record<string, string | number | boolean | undefined>>;
@@ -14,7 +14,15 @@ export class ApiError extends Error {
 }
 
 export function apiPathOf({ tenant, name }: DeploymentRef): string {
-  return `v1/deployments/${encodeURIComponent(tenant)}/${encodeURIComponent(name)}`;
+  return `v1/deployments/${pathSegment(tenant)}/${pathSegment(name)}`;
+}
+
+export function vmPathOf(deployment: DeploymentRef, vm: string): string {
+  return `${apiPathOf(deployment)}/vms/${pathSegment(vm)}`;
+}
+
+export function requestPathOf(id: string): string {
+  return `v1/requests/${pathSegment(id)}`;
 }
 
 export function basic(user: string, password: string): string {
@@ -64,12 +72,6 @@ export class Api {
   }
 
   async #fetch(path: string, query: Query, init: RequestInit): Promise<Response> {
-    // A browser would resolve these, and so ask for something else.
-    if (/\/\.\.?(\/|$)/.test(path))
-      throw new ApiError(
-        400,
-        'A browser cannot ask for a name that is only "." or "..". Use the refit command.',
-      );
     const given = Object.entries(query).flatMap(([name, value]) =>
       value === undefined ? [] : [[name, String(value)]],
     );

@@ -1,6 +1,6 @@
 import type { DeploymentStatus, DeploymentView, VmView, WayOut } from '@refit/messages';
 import { type Action, removalEdit } from '@refit/model';
-import { apiPathOf } from './api.ts';
+import { apiPathOf, requestPathOf, vmPathOf } from './api.ts';
 import type { DraftRequest } from './parts/plan-preview.tsx';
 
 // The requests that the console's buttons stand for. Each is shown as a plan before it is sent.
@@ -29,7 +29,7 @@ export function serviceDrafts(view: DeploymentStatus, isOperator: boolean): Draf
     running && !view.vms.every(isMuted) && action('Turn monitoring off', 'DISABLE_MONITOR'),
     view.retryable !== undefined && {
       title: 'Retry the failed request',
-      path: `v1/requests/${encodeURIComponent(view.retryable)}/retry`,
+      path: `${requestPathOf(view.retryable)}/retry`,
       body: '',
     },
     drift,
@@ -38,7 +38,7 @@ export function serviceDrafts(view: DeploymentStatus, isOperator: boolean): Draf
 }
 
 export function vmDrafts(view: DeploymentView, vm: VmView): DraftRequest[] {
-  const path = `${apiPathOf(view)}/vms/${encodeURIComponent(vm.name)}/actions`;
+  const path = `${vmPathOf(view, vm.name)}/actions`;
   const action = (title: string, name: Action): DraftRequest => ({ title, path, body: { action: name } });
   const forcible = (title: string, name: Action): DraftRequest => ({
     ...action(title, name),

@@ -2,7 +2,7 @@ import type { Availability, PlannedStep, Result } from '@refit/messages';
 import type { Problem } from '@refit/model';
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { Api, Query } from '../api.ts';
+import { type Api, type Query, requestPathOf } from '../api.ts';
 import { pause, useAction } from '../hooks.ts';
 import { goTo } from '../routes.ts';
 import { Diff } from './diff.tsx';
@@ -62,7 +62,7 @@ export function PlanPreview({ api, draft, isOperator, onAccepted, onClose, onSho
     // The page is left only once the request is accepted, so that a refusal does not cost the user their text.
     while (!result.accepted && (result.status === 'queued' || result.status === 'running')) {
       await pause(150);
-      result = await api.get<Result>(`v1/requests/${encodeURIComponent(result.id)}`);
+      result = await api.get<Result>(requestPathOf(result.id));
     }
     if (!result.accepted || !deployment) return show(result);
     onAccepted();

@@ -1,7 +1,7 @@
 import type { DeploymentStatus, RepeatingStep, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Api, ApiError } from '../api.ts';
+import { type Api, type ApiError, requestPathOf } from '../api.ts';
 import { useAction } from '../hooks.ts';
 import { ErrorNotice, Problems } from './problems.tsx';
 import { ShortNames } from './short-names.tsx';
@@ -31,10 +31,7 @@ export function Progress({ api, view, isOperator }: Props): JSX.Element | null {
   const { queued } = view;
   const done = steps.filter(({ status }) => status !== 'waiting' && status !== 'running').length;
   const cancel = async (): Promise<void> => {
-    const { status, problems } = await api.post<Result>(
-      `v1/requests/${encodeURIComponent(requestId)}/cancel`,
-      '',
-    );
+    const { status, problems } = await api.post<Result>(`${requestPathOf(requestId)}/cancel`, '');
     if (status === 'rejected') throw new Error(problems[0]?.message);
   };
   return (
@@ -89,7 +86,7 @@ export function Outcome({ api, id, onEnd }: { api: Api; id: string; onEnd(): voi
     const stop = new AbortController();
     const wait = async (): Promise<void> => {
       const found = await api
-        .get<Result>(`v1/requests/${encodeURIComponent(id)}`, { wait: true }, stop.signal)
+        .get<Result>(requestPathOf(id), { wait: true }, stop.signal)
         .catch((thrown: ApiError) => thrown);
       if (stop.signal.aborted || found.status === 404) return;
       if (found instanceof Error || found.status === 'queued' || found.status === 'running')

@@ -1,7 +1,7 @@
 import type { DeploymentRef, RequestSummary, Result } from '@refit/messages';
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Api } from '../api.ts';
+import { type Api, requestPathOf } from '../api.ts';
 import { usePolled } from '../hooks.ts';
 import { linkTo } from '../routes.ts';
 import { Diff } from './diff.tsx';
@@ -45,8 +45,7 @@ export function RequestList({ api, deployment, version }: Props): JSX.Element {
       Automatic: ({ automatic }) => automatic,
     },
   });
-  // The console plans before every change, and those dry runs would double the list.
-  const listed = value?.requests.filter((request) => request.status !== 'planned' && filter.keeps(request));
+  const listed = value?.requests.filter(filter.keeps);
   return (
     <section class="card" aria-label="Requests">
       <div class="heading">
@@ -112,7 +111,7 @@ function Deployments({
 }
 
 function useResult(api: Api, id: string): { value?: Result; error?: Error } {
-  return usePolled<Result>(api, `v1/requests/${encodeURIComponent(id)}`, (result) =>
+  return usePolled<Result>(api, requestPathOf(id), (result) =>
     result?.status === 'queued' || result?.status === 'running' ? 1000 : 60_000,
   );
 }
