@@ -132,7 +132,7 @@ function checkMembership(proposal: Proposal, { before, after }: Edited): void {
       if (!is && withGroups) continue;
       proposal.reject(
         (is ?? was)?.path ?? [],
-        `The placement of the running group "${group.name}" cannot be updated. A policy's members follow the groups: add or delete it together with them.`,
+        `The placement of the running group "${group.name}" cannot be updated. A placement policy can gain or lose a group only in the request that adds or deletes that group.`,
         'operation-not-supported',
       );
     }
