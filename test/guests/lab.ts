@@ -50,8 +50,18 @@ export async function socketTo(address: string) {
   return path;
 }
 
-export function fetchFromGuest(address: string, path: string, method = 'GET') {
-  return lab('exec', 'curl', '-qfsS', '--noproxy', '*', '-m', '10', '-X', method, `http://${address}${path}`);
+export function fetchFromGuest(address: string, path: string, method = 'GET', body?: string) {
+  const options = [
+    '-qfsS',
+    '--noproxy',
+    '*',
+    '-m',
+    '10',
+    '-X',
+    method,
+    ...(body ? ['--data-raw', body] : []),
+  ];
+  return lab('exec', 'curl', ...options, `http://${address}${path}`);
 }
 
 export interface Guest {

@@ -148,6 +148,14 @@ test('an interface is deleted while the group answers', async () => {
   );
 });
 
+test('a volume is added to running guests', async () => {
+  const before = await bootIds();
+  await refit.apply(change({ volumes: { volume: { name: 'data', volid: 1, size: 1 } } }));
+  for (const { address } of await routers())
+    await patiently(() => fetchFromGuest(address, '/cgi-bin/volume?0', 'POST', `written by ${address}`));
+  expect(await bootIds()).toEqual(before);
+});
+
 test('a hung guest is recovered, and the other is left alone', async () => {
   const [[hung, other], [first]] = [await bootIds(), await routers()];
   await whileServing(await addressesOn(MGMT, DATA), () =>
@@ -174,7 +182,7 @@ test('a rollout to an image that never boots leaves the group serving', async ()
   expect(guests.filter(({ boot_id }) => before.includes(boot_id))).toHaveLength(1);
 });
 
-test('a VM whose host dies returns on the other, with its addresses', async () => {
+test('a VM whose host dies returns on the other, with its addresses and its volume', async () => {
   const admin = await logIn('admin');
   const hosts = async () =>
     Promise.all(
@@ -189,6 +197,16 @@ test('a VM whose host dies returns on the other, with its addresses', async () =
   await whileServing(await addressesOn(MGMT, DATA), () => recoveryFrom(() => killHost('host-2')));
   await guestsAgree();
   expect([await hosts(), await addressesOn(MGMT, INNER, DATA)]).toEqual([['compute-1', 'compute-1'], before]);
+  for (const { address } of await routers())
+    expect(await fetchFromGuest(address, '/cgi-bin/volume')).toBe(`written by ${address}`);
+});
+
+test('a volume is taken from running guests', async () => {
+  const before = await bootIds();
+  await refit.apply(change({ volumes: { volume: { name: 'data', ...DELETE } } }));
+  expect((await guestsAgree()).map(({ boot_id, disks }) => [boot_id, disks.length])).toEqual(
+    before.map((id) => [id, 1]),
+  );
 });
 
 test("a guest that will not release a NIC is asked once, and the request fails with Nova's reason", async () => {
