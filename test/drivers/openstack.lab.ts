@@ -232,6 +232,14 @@ describe('ports', () => {
       transient: false,
       message: expect.stringContaining(`for DHCP or metadata, in its port ${dhcp.id}`),
     });
+    const objectionsTo = (ip_address: string) => {
+      const ports = [{ group: 'a', nic: nic({ ip_address }), adds: 1, inPlace: false }];
+      return driver.checkPlan(job, { vms: [], ports, networks: 0, subnets: 0, placements: 0 });
+    };
+    expect([await objectionsTo('192.0.2.2'), await objectionsTo('192.0.2.6')]).toMatchObject([
+      [],
+      [{ element: 'interfaces', reason: expect.stringContaining(dhcp.id) }],
+    ]);
   });
 
   test('are freed from a server that is gone, and from no other device', async () => {

@@ -1,6 +1,7 @@
 import type { Job, PlanBuild } from '@refit/executor';
 import type { NicSpec, Objection } from '@refit/messages';
 import type { Api } from '../api/api.ts';
+import { whyReserved } from '../neutron/blockers.ts';
 import { whyUnusable } from '../neutron/networks.ts';
 import type { Port } from '../neutron/ports.ts';
 import type { Project } from '../project.ts';
@@ -41,7 +42,10 @@ async function objectionsTo(
 ): Promise<Objection[]> {
   const network = nic.networkId === '' ? undefined : await resources.network.read(nic.networkId);
   if (!network) return [];
-  const problem = !inPlace && whyUnusable(job, network);
+  const problem =
+    !inPlace &&
+    (whyUnusable(job, network) ??
+      (nic.ip_address && (await whyReserved(neutron, network.id, nic.ip_address))));
   if (problem) return [{ reason: problem }];
   if (network.project_id === (await neutron.projectId()) || (await neutron.isAdmin())) return [];
 

@@ -35,10 +35,23 @@ export async function withAddressHolders<T>(
     const holders = await holdersOf(neutron, filters, thrown);
     const own = holders.find(isNeutronsOwn);
     if (!own) throw thrown.withAdvice(inTheWay(holders));
-    throw new VimError(
-      `${thrown.message} Neutron keeps it for DHCP or metadata, in its port ${own.id}. Choose another address, best one outside the subnet's allocation pools.`,
-    );
+    throw new VimError(`${thrown.message} ${keptBy(own)}`);
   }
+}
+
+/** Why no port can ever have the address, if that is so. Any other holder may let it go in time. */
+export async function whyReserved(
+  neutron: Api,
+  network_id: string,
+  address: string,
+): Promise<string | undefined> {
+  const ports = new Collection(neutron, 'port', holderSchema);
+  const own = (await ports.list({ network_id, fixed_ips: `ip_address=${address}` })).find(isNeutronsOwn);
+  return own && `The address ${address} is taken. ${keptBy(own)}`;
+}
+
+function keptBy({ id }: Holder): string {
+  return `Neutron keeps it for DHCP or metadata, in its port ${id}. Choose another address, best one outside the subnet's allocation pools.`;
 }
 
 function isConflict(thrown: unknown): thrown is ApiError {
