@@ -3,7 +3,7 @@ import { parseConfig } from '@refit/runtime';
 import { Ledger, MemoryStore, type Store } from '@refit/store';
 import { combine, type RecordChange } from '@refit/workflow';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 
 const ref = { tenant: 't', name: 'd' };
 const PARTS = 'deployment:t.d:parts';
@@ -138,4 +138,25 @@ test('a deployment that is read in pages is seen as it stood at one moment', asy
   await commit(all(0));
   const reader = interrupted(ledger.store, 5, (turn) => commit(all(turn)));
   expect(await reader.records()).toEqual(all(5));
+});
+
+test('thousands of new records are written in small calls, and are seen only with their commit', async () => {
+  const { ledger, commit, records } = ledgerWith();
+  const { deployments, store } = ledger;
+  const many = (stem: string) => Object.fromEntries(Array.from({ length: 2000 }, (_, at) => [stem + at, at]));
+  await commit({ first: 1 });
+  const follower = await deployments.load(ref);
+  const write = vi.spyOn(store, 'write');
+
+  // This planner dies before its commit.
+  const state = Object.entries(many('lost')).map(
+    ([key, value]) => ({ table: 'lookups', key, value }) as RecordChange,
+  );
+  await deployments.prepare(await deployments.load(ref), { ...combine([]), state });
+  expect(await records()).toEqual({ first: 1 });
+
+  await commit(many('kept'));
+  expect(await records()).toEqual({ first: 1, ...many('kept') });
+  expect((await deployments.load(ref, follower)).state.tables.get('lookups')?.size).toBe(2001);
+  expect(Math.max(...write.mock.calls.map(([writes]) => writes.length))).toBeLessThanOrEqual(200);
 });

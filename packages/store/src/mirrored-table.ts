@@ -1,6 +1,6 @@
 import { readTable, slicesOf } from './paging.ts';
 import { ORIGIN } from './position.ts';
-import type { Entry, Store, Write } from './store.ts';
+import type { Entry, Guard, Store, Write } from './store.ts';
 
 /** The changes that bring a reader's copy of a table up to date. */
 export interface TableChanges {
@@ -10,13 +10,21 @@ export interface TableChanges {
   readonly whole: boolean;
   /** An absent value means that the field is gone. */
   readonly fields: ReadonlyMap<string, string | undefined>;
+  /** With `whole`: the fields that were written ahead and are not committed. `fields` leaves them out. */
+  readonly uncommitted?: readonly string[];
 }
 
-type Snapshot = Omit<TableChanges, 'whole'>;
+interface Snapshot {
+  readonly position: string;
+  readonly fields: Map<string, string | undefined>;
+}
 
 const FIELDS_AT_ONCE = 500;
 const ROUNDS = 50;
-const SCANS = 3;
+const SCANS = 5;
+const WRITTEN_AT_ONCE = 200;
+/** Lists the fields that have been written ahead. When it changes, readers read the whole table again. */
+const UNCOMMITTED = 'uncommitted';
 
 /** A table with a short log of which fields changed, so that keeping a copy costs only what changes. */
 export class MirroredTable {
@@ -41,10 +49,41 @@ export class MirroredTable {
     ];
   }
 
+  /**
+   * Stores many new fields in small calls, ahead of their commit, and removes those that an earlier writer left
+   * uncommitted. Readers see none of this until the commit holds the change that this returns.
+   */
+  async writeAhead(
+    added: ReadonlyMap<string, string | undefined>,
+    left: readonly string[],
+    guards: readonly Guard[],
+  ): Promise<[field: string, value: undefined]> {
+    const put = async (fields: readonly (readonly [string, string | undefined])[]): Promise<void> => {
+      for (const slice of slicesOf(fields, WRITTEN_AT_ONCE))
+        await this.#store.write(
+          slice.map(([field, value]) => ({ do: 'put', table: this.table, field, value })),
+          ...guards,
+        );
+    };
+    // If a guard fails here, it fails the commit too.
+    await put(left.map((field) => [field, undefined]));
+    await this.#store.write(
+      this.writes(new Map([[UNCOMMITTED, JSON.stringify([...added.keys()])]])),
+      ...guards,
+    );
+    await put([...added]);
+    return [UNCOMMITTED, undefined];
+  }
+
   /** What it gives is the table as it stood at one moment, although a large one is read in many calls. */
   async since(position: string | undefined): Promise<TableChanges> {
     const changes = position === undefined ? undefined : await this.#catchUp(position, new Map());
-    return changes ? { ...changes, whole: false } : { ...(await this.#whole()), whole: true };
+    if (changes) return { ...changes, whole: false };
+    const snapshot = await this.#whole();
+    const listed = snapshot.fields.get(UNCOMMITTED);
+    const uncommitted = listed === undefined ? undefined : (JSON.parse(listed) as string[]);
+    for (const field of [UNCOMMITTED, ...(uncommitted ?? [])]) snapshot.fields.delete(field);
+    return { ...snapshot, whole: true, uncommitted };
   }
 
   async #whole(): Promise<Snapshot> {
@@ -85,6 +124,7 @@ export class MirroredTable {
       if (known?.position !== position) return undefined;
       if (later.length === 0) return { position, fields };
       changed = [...new Set(later.flatMap(({ value }) => JSON.parse(value) as string[]))];
+      if (changed.includes(UNCOMMITTED)) return undefined;
       position = later.at(-1)?.position ?? position;
     }
     return undefined;

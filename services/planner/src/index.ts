@@ -41,7 +41,9 @@ export async function startPlanner({
           ? ({ kind: 'outcome', outcome: feedback } as const)
           : ({ kind: 'verdict', verdict: feedback } as const);
       await ledger.inbox.add(feedback.deployment, input);
-      await scheduler.schedule(feedback.deployment);
+      const decided = scheduler.schedule(feedback.deployment);
+      // Waiting slows a flood down. But a large deployment may take seconds, and its messages would fill the prefetch.
+      if (!runner.isLarge(feedback.deployment)) await decided;
     }),
   ]);
   const loops = [

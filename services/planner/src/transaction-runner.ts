@@ -63,6 +63,10 @@ export class TransactionRunner {
     return result;
   }
 
+  isLarge(deployment: DeploymentRef): boolean {
+    return this.#large.has(deploymentKey(deployment));
+  }
+
   async stop(): Promise<void> {
     this.#broker.stop();
     await this.#threads?.stop();

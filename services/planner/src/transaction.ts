@@ -102,7 +102,7 @@ export class Transactions {
     const wasRetired = isRetired(state);
     const toPark: Committed['toPark'][number][] = [];
     const decision = combine(inputs.map((input) => this.#decide(state, input, toPark)));
-    const { writes: recordWrites, steps } = await deployments.prepare(cached, decision);
+    const { writes: recordWrites, steps } = await deployments.prepare(cached, decision, guard);
     const writes = [...recordWrites, ...writesFor(this.#ledger, ref, { ...decision, steps }, messages)];
     if (wasRetired || isRetired(state))
       writes.push(...deployments.retirementWrites(ref, isRetired(state), [inboxKey(ref)]));

@@ -12,11 +12,17 @@ export class CachedState {
   characters = 0;
   /** The id of each network that the deployment has made, by its record's key. */
   readonly networks = new Map<string, string>();
+  /** The fields that a planner wrote ahead of a commit which it has not made. */
+  uncommitted?: readonly string[];
   readonly #sizes = new Map<string, number>();
   readonly #references = new Map<string, readonly string[]>();
 
   constructor(ref: DeploymentRef) {
     this.state = emptyState(ref);
+  }
+
+  has(field: string): boolean {
+    return this.#sizes.has(field);
   }
 
   referencesOf(field: string): readonly string[] {

@@ -23,7 +23,7 @@ import { PartChanges } from '../parts/part-changes.ts';
 import { againIfPartGone } from '../parts/part-table.ts';
 import { type Outline, outlineOf } from '../parts/reference.ts';
 import { withoutTexts, withTexts } from '../parts/step-texts.ts';
-import type { Store, Write } from '../store.ts';
+import type { Guard, Store, Write } from '../store.ts';
 import { CachedState } from './cached-state.ts';
 import { historyKey, partsOf, recordsKey } from './deployment-keys.ts';
 import type { History } from './history.ts';
@@ -34,6 +34,8 @@ const SUMMARIES = 'deployments';
 const VM_NAMES = 'vms';
 const CHANGES_KEPT = 100;
 const RECORDS_IN_TURN = 1000;
+/** More new records than this are written ahead, so that their commit does not keep Redis from others. */
+const MOST_ADDED_AT_ONCE = 500;
 /** What is left of an undeployed deployment (its history and its count of events) stays this long. */
 const RETIRED_MS = 30 * 24 * 3600 * 1000;
 const GONE: Outline = { value: undefined, references: [] };
@@ -85,7 +87,7 @@ export class Deployments {
    */
   load(ref: DeploymentRef, cached?: CachedState): Promise<CachedState> {
     return againIfPartGone(async () => {
-      const { position, whole, fields } = await this.#records(ref).since(cached?.position);
+      const { position, whole, fields, uncommitted } = await this.#records(ref).since(cached?.position);
       const loaded = cached && !whole ? cached : new CachedState(ref);
       const outlines: Outline[] = [];
       for (const [field, json] of fields) {
@@ -98,6 +100,7 @@ export class Deployments {
       update(loaded.state, changes);
       noteNetworks(loaded, changes);
       loaded.position = position;
+      if (whole) loaded.uncommitted = uncommitted;
       return loaded;
     });
   }
@@ -106,7 +109,11 @@ export class Deployments {
    * The writes that store a decision, and its steps as they are to be sent. It needs the deployment's lease. `cached` is
    * changed as if they were made. If a record changes, the first write appends, and gives the position for `cached`.
    */
-  async prepare(cached: CachedState, decision: Decision): Promise<{ writes: Write[]; steps: StepMessage[] }> {
+  async prepare(
+    cached: CachedState,
+    decision: Decision,
+    ...guards: Guard[]
+  ): Promise<{ writes: Write[]; steps: StepMessage[] }> {
     const { ref } = cached.state;
     const records = [...new Map(decision.state.map((change) => [fieldOfRecord(change), change.value]))].map(
       ([field, value]) => ({ field, packed: value === undefined ? undefined : pack(value) }),
@@ -119,9 +126,10 @@ export class Deployments {
     const trimmed = newest === undefined ? [] : await this.#history.trimWrites(ref, newest, changes);
     const steps = await withoutTexts(decision.steps, changes);
 
+    const fields = new Map(records.map(({ field, packed }) => [field, packed?.json]));
+    await this.#writeAhead(cached, fields, guards);
     for (const { field, packed } of records)
       cached.noteStored(field, packed?.json, packed ? referencesOf(packed) : []);
-    const fields = new Map(records.map(({ field, packed }) => [field, packed?.json]));
     const writes = this.#records(ref).writes(fields);
     return {
       writes: [
@@ -157,6 +165,24 @@ export class Deployments {
       ...others,
     ];
     return keys.map((key) => ({ do: 'expire', key, ms: retired ? RETIRED_MS : undefined }));
+  }
+
+  /** Takes what it has written out of `fields`. */
+  async #writeAhead(
+    cached: CachedState,
+    fields: Map<string, string | undefined>,
+    guards: readonly Guard[],
+  ): Promise<void> {
+    const added = [...fields].filter(([field, json]) => json !== undefined && !cached.has(field));
+    if (added.length <= MOST_ADDED_AT_ONCE && !cached.uncommitted) return;
+    const commit = await this.#records(cached.state.ref).writeAhead(
+      new Map(added),
+      cached.uncommitted ?? [],
+      guards,
+    );
+    for (const [field] of added) fields.delete(field);
+    fields.set(...commit);
+    cached.uncommitted = undefined;
   }
 
   #records(ref: DeploymentRef): MirroredTable {
