@@ -252,6 +252,19 @@ test('a failure shows its tries, its cause and a way out, and stays in the list 
   await picture(page, 'requests');
 });
 
+test('a failed revision opens to its reason, and says when a retry has finished it', async () => {
+  const dep = await scene.deploy({ vm_group: group('a') });
+  const lift = dep.fault({ call: 'create_vm', effect: 'refuse', message: 'No valid host.' });
+  await dep.send({ vm_group: { name: 'a', ...scaling(2) } });
+  lift();
+  const { page } = await open(dep.name);
+  await press(page, 'Revision 2');
+  await region(page, 'History').getByText('No valid host.').waitFor();
+  await press(page, 'Retry');
+  await press(page, 'Apply');
+  await region(page, 'History').getByText('finished by a retry').waitFor();
+});
+
 test('a KPI shows its value, a scaling says why it began, and VMs and the service are acted on', async () => {
   const busy = {
     ...doc.kpis(doc.kpi('BUSY', 'Push', { metric_value: '80' })),

@@ -20,13 +20,13 @@ export function History({ api, view, onRevert }: Props): JSX.Element {
     () => 60_000,
   );
   const [open, setOpen] = useState<number>();
-  useEffect(reload, [view.revision]);
+  useEffect(reload, [view.revision, view.retryable]);
   return (
     <section class="card" aria-label="History">
       <h2>History</h2>
       {!value?.revisions.length && <p class="quiet">A revision is recorded when a request ends.</p>}
       <ol class="history scrolls">
-        {value?.revisions.map(({ revision, requestId, time, user, status, changes }) => (
+        {value?.revisions.map(({ revision, requestId, time, user, status, finished_by, changes }) => (
           <li key={revision}>
             <div class="heading">
               <button
@@ -37,7 +37,11 @@ export function History({ api, view, onRevert }: Props): JSX.Element {
               >
                 Revision {revision}
               </button>
-              {status !== 'succeeded' && <span class="badge bad">{status}</span>}
+              {status !== 'succeeded' && (
+                <span class={`badge ${finished_by ? 'off' : 'bad'}`}>
+                  {finished_by ? 'finished by a retry' : status}
+                </span>
+              )}
               <span class="quiet">
                 {user}, <Time at={time} />
               </span>
