@@ -177,6 +177,15 @@ test("the editor keeps a draft, notices someone else's change, and merges it", a
   ]);
 });
 
+test('the editor gives back day-0 text that XML cannot hold', async () => {
+  const dep = await scene.deploy({ vm_group: group('a', doc.day0('banner', 'motd \u0003hello\u0003')) });
+  const { page } = await open(dep.name);
+  await page.getByRole('link', { name: 'Edit' }).click();
+  await editor(page).getByText(dep.name).waitFor();
+  await press(page, 'Show the plan');
+  await shows(page, 'Nothing would change.');
+});
+
 test("another client's request shows its steps live and is cancelled, and a VM that is down is recovered", async () => {
   const dep = await scene.deploy({
     vm_group: group('a', doc.HEALING, { recovery_policy: { recovery_type: 'MANUAL' } }),

@@ -1,5 +1,5 @@
 import type { DeploymentRef, DeploymentView, Result } from '@refit/messages';
-import { type Problem, printDeployments, readRequest } from '@refit/model';
+import { datamodelOf, fitsXml, type Problem, printDeployments, readRequest } from '@refit/model';
 import type { JSX } from 'preact';
 import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { type Api, apiPathOf } from '../api.ts';
@@ -24,7 +24,7 @@ export function EditorPage({ api, route, unsaved, isOperator }: Props): JSX.Elem
   const { deployment, example } = route;
   const polled = usePolled<DeploymentView>(api, deployment && apiPathOf(deployment), () => 2000);
   const view = polled.value;
-  const configuration = useMemo(() => view && `${printDeployments([view])}\n`, [view]);
+  const configuration = useMemo(() => view && textOf(view), [view]);
   const document = useDocument(unsaved, linkTo(route), deployment ? configuration : example ? STARTER : '');
   const { text, stale } = document;
 
@@ -132,6 +132,12 @@ export function EditorPage({ api, route, unsaved, isOperator }: Props): JSX.Elem
       </div>
     </>
   );
+}
+
+/** XML cannot hold the control characters that day-0 text may have, and applying it would then change that text. */
+function textOf(view: DeploymentView): string {
+  if (fitsXml(view.config)) return `${printDeployments([view])}\n`;
+  return `${JSON.stringify({ esc_datamodel: datamodelOf([view]) }, undefined, 2)}\n`;
 }
 
 function StaleNotice({ document }: { document: OpenDocument }): JSX.Element {
