@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll } from 'vitest';
+import { afterAll, vi } from 'vitest';
 import { PASSWORD } from '../support/api.ts';
 import { cleanUp, type Env, launchRefit, runRefit, scratchFolder } from '../support/processes.ts';
 import { sharedRefit } from '../support/scene.ts';
@@ -9,6 +9,8 @@ import { sharedRefit } from '../support/scene.ts';
 export function commandScene(options?: Parameters<typeof sharedRefit>[0]) {
   const scene = sharedRefit(options);
   afterAll(cleanUp);
+  // Tests run side by side, and each starts several processes, which is slow on a busy machine.
+  vi.setConfig({ testTimeout: 180_000 });
   const env = (more: Env = {}) => ({
     REFIT_URL: scene.refit.url,
     REFIT_PASSWORD: PASSWORD,
