@@ -25,11 +25,14 @@ export function decide(state: State, input: Input, now: number, environment: Env
   const summarize = (): DeploymentSummary | undefined =>
     summaryOf(ctx.ref, ctx.head, ctx.plan.find(), ctx.health.find());
   const listed = summarize();
+  // Stored format 1 has no health record, and so gives no summary although the deployment is listed.
+  const outdated = ctx.head.state !== undefined && !listed;
   take(ctx, input);
   advance(ctx);
   updateHealth(ctx, state);
   const summary = summarize();
-  return { ...ctx.out, state: ctx.changes(), listing: same(listed, summary) ? undefined : { summary } };
+  const listing = outdated || !same(listed, summary) ? { summary } : undefined;
+  return { ...ctx.out, state: ctx.changes(), listing };
 }
 
 function take(ctx: DecisionContext, input: Input): void {

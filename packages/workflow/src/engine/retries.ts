@@ -38,7 +38,7 @@ export function recordSuccess(ctx: DecisionContext, { request, repairs, before }
 
 function remainder(
   ctx: DecisionContext,
-  { request: { intent }, scope = [], before, finalEvent }: Plan,
+  { request: { intent }, scope, before, finalEvent }: Plan,
 ): Intent {
   const vmsOf = (wanted: (step: Step) => boolean): string[] => [
     ...new Set(
@@ -49,7 +49,8 @@ function remainder(
     const vms = vmsOf(({ status }) => status !== 'done');
     // A rollout has no group in its scope, but its failure on a live VM leaves that VM's group unfinished.
     const failed = ctx.head.unfinished.filter((name) => !before?.unfinished.includes(name));
-    const groups = [...new Set([...scope, ...failed])];
+    // A plan of stored format 1 has no scope.
+    const groups = [...new Set([...(scope ?? ctx.head.unfinished), ...failed])];
     return { kind: 'resume', deploying: finalEvent?.type === 'SERVICE_ALIVE', groups, vms };
   }
   if (intent.kind !== 'action' || intent.vm !== undefined) return intent;

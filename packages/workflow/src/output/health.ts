@@ -1,6 +1,6 @@
 import type { Problem } from '@refit/model';
 import type { DecisionContext } from '../state/context.ts';
-import { countVms, type Failure, isDead, judgeHealth, type VmCounts } from '../state/health.ts';
+import { countByGroup, countVms, type Failure, isDead, judgeHealth, type VmCounts } from '../state/health.ts';
 import type { Plan } from '../state/plan.ts';
 import { recordsOf, type State } from '../state/state.ts';
 import { same } from '../util/same.ts';
@@ -14,6 +14,8 @@ export function updateHealth(ctx: DecisionContext, before: State): void {
   const config = ctx.config.find();
   if (!config) return ctx.health.set(undefined);
   const old = ctx.health.find();
+  // Stored format 1 has neither this record nor the groups' sizes.
+  if (!old) for (const [group, size] of countByGroup(ctx.vms.values())) ctx.sizes.set(group, size);
   const judged = judgeHealth(
     { head: ctx.head, config, plan: ctx.plan.find(), sizeOfGroup: (name) => ctx.sizes.find(name) },
     old ? recount(ctx, before, old) : countVms(ctx.vms.values()),

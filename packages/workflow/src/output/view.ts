@@ -9,7 +9,7 @@ import { type VmGroup, withheld } from '@refit/model';
 import { groupNamed } from '../config/accessors.ts';
 import { STAGES } from '../config/hooks.ts';
 import { sizeGib } from '../config/volumes.ts';
-import { countVms, type HealthRecord, judgeHealth } from '../state/health.ts';
+import { countByGroup, countVms, type HealthInputs, type HealthRecord, judgeHealth } from '../state/health.ts';
 import type { Plan } from '../state/plan.ts';
 import type { Head, Vm } from '../state/records.ts';
 import { ONLY, type Records, recordsOf, type State, type TableName } from '../state/state.ts';
@@ -48,9 +48,8 @@ export function viewOf(state: State): DeploymentView | undefined {
   const all = <Name extends TableName>(table: Name): Records[Name][] => [...recordsOf(state, table).values()];
   const [head, config, plan, run] = [only('head'), only('config'), only('plan'), only('run')];
   if (!head || !config) return undefined;
-  const sizeOfGroup = (name: string): number | undefined => recordsOf(state, 'sizes').get(name);
   // Stored format 1 has no such record until the deployment's next decision.
-  const health = only('health') ?? judgeHealth({ head, config, plan, sizeOfGroup }, countVms(all('vms')));
+  const health = only('health') ?? healthOf({ head, config, plan }, all('vms'));
   const summary = summaryOf(state.ref, head, plan, health);
   if (!summary) return undefined;
 
@@ -86,6 +85,11 @@ export function viewOf(state: State): DeploymentView | undefined {
     queued: [...head.queue],
     retryable: only('lastFailure')?.ids.at(-1),
   };
+}
+
+function healthOf(inputs: Omit<HealthInputs, 'sizeOfGroup'>, vms: readonly Vm[]): HealthRecord {
+  const sizes = countByGroup(vms);
+  return judgeHealth({ ...inputs, sizeOfGroup: (name) => sizes.get(name) }, countVms(vms));
 }
 
 function vmView(state: State, vm: Vm, group: VmGroup | undefined): VmView {

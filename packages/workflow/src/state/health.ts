@@ -62,6 +62,12 @@ export function countVms(vms: Iterable<Vm | undefined>): VmCounts {
   return { alive, dead };
 }
 
+export function countByGroup(vms: Iterable<Vm>): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const { group } of vms) counts.set(group, (counts.get(group) ?? 0) + 1);
+  return counts;
+}
+
 export interface HealthInputs {
   readonly head: Head;
   readonly config: Deployment;

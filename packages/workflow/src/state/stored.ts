@@ -39,8 +39,9 @@ type Stored = Record<string, unknown>;
 const UPGRADES: Partial<Record<TableName, (record: Stored) => Stored>> = {
   plan: (plan) => renamed(plan, { closing: 'finalEvent' }),
   run: (run) => ({ inFlight: 0, lanes: [], ...renamed(run, { hurry: 'abortWaits', left: 'notUndone' }) }),
-  steps: (step) => ({
-    ...renamed(step, { errand: 'inFlight', litter: 'needsCleanup', retraction: 'undoNotification' }),
+  steps: ({ retraction, ...step }) => ({
+    ...renamed(step, { errand: 'inFlight', litter: 'needsCleanup' }),
+    ...(retraction ? { undoNotification: upgradeTask(retraction as Stored) } : {}),
     tasks: (step.tasks as Stored[]).map(upgradeTask),
     undo: (step.undo as Stored[]).map(upgradeTask),
   }),
