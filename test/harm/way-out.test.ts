@@ -97,7 +97,7 @@ describe('a cancellation', () => {
       expect([(await dep.ended(id)).status, made, dep.vms()]).toEqual(['cancelled', 0, before]);
     }));
 
-  test('of an undeploy that overtook a creation leaves a way back to an active service', () =>
+  test('of an undeploy that interrupted a creation leaves a way back to an active service', () =>
     inScenario(
       async (dep) => {
         const [, kept] = await dep.deploy(watched('a', 2));

@@ -29,7 +29,7 @@ export const bad = (message: string) => new ApiError(400, 'BAD_REQUEST', message
 export const forbidden = (id?: string) =>
   new ApiError(403, 'ACCESS_TO_RESOURCE_IS_FORBIDDEN', `No access to entity "${id}".`);
 
-export const escaped = (text: string) =>
+const escaped = (text: string) =>
   text.replace(/[&<>"\t\n\r]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 type Markup = string | false | undefined | Markup[];

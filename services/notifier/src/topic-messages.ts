@@ -46,7 +46,7 @@ export function resultTopic({ status, deployments: [only, another] }: Result): D
  * AMQP limits a key's length. If the names are too long, each is cut to no less than half the room, so that bindings
  * still find all the key's words.
  */
-export function routingKey(head: string, tenant: string, name: string): string {
+function routingKey(head: string, tenant: string, name: string): string {
   const room = KEY_BYTES - head.length - 2;
   const first = fit(tenant, Math.max(room >> 1, room - Buffer.byteLength(escapeWord(name))));
   return `${head}.${first}.${fit(name, room - Buffer.byteLength(first))}`;

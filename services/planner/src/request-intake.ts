@@ -4,7 +4,7 @@ import { isFinal } from '@refit/messages';
 import { BodyReader, type Host } from '@refit/runtime';
 import type { Admission, Ledger } from '@refit/store';
 import type { DeploymentScheduler } from './deployment-scheduler.ts';
-import { Overtaking } from './overtaking.ts';
+import { AdmissionOrder } from './admission-order.ts';
 import { type ParsedRequest, parseRequest, refused, senderOf } from './parse-request.ts';
 import { needsLedger, type Routing, route } from './routing.ts';
 
@@ -22,7 +22,7 @@ export class RequestIntake {
   readonly #scheduler: DeploymentScheduler;
   /** So that a message without an id keeps the one that it was given, if it has to be handled again. */
   readonly #parsed = new WeakMap<Message, ParsedRequest>();
-  readonly #overtaking = new Overtaking(
+  readonly #order = new AdmissionOrder(
     (message) => this.#parse(message),
     (message) => senderOf(this.#host.config, this.#bus.account, message),
   );
@@ -40,7 +40,7 @@ export class RequestIntake {
   }
 
   hold(message: Message): Promise<void> | undefined {
-    return this.#overtaking.hold(message);
+    return this.#order.hold(message);
   }
 
   /**

@@ -18,7 +18,7 @@ type Remedy = (
   observer: Observer,
 ) => Promise<RandomRequest | undefined> | RandomRequest | undefined;
 
-export const isInOrder = ({ state, vms }: DeploymentView) =>
+const isInOrder = ({ state, vms }: DeploymentView) =>
   /ACTIVE|STOPPED/.test(state) && vms.every((vm) => /ALIVE|SHUTOFF|MONITOR_DISABLED/.test(vm.state));
 
 function editEach(view: DeploymentView, change: (group: VmGroup) => object | false | undefined) {

@@ -12,7 +12,7 @@ import { isLate } from './start-by.ts';
 import { halt, isOpen, skipStep } from './steps.ts';
 
 // A new request waits its turn, with two exceptions. An undeploy cancels all other work, and a request that means
-// "leave these VMs alone" overtakes automatic work on them.
+// "leave these VMs alone" interrupts automatic work on them.
 
 export function receive(ctx: DecisionContext, request: Request): void {
   const { queued_requests } = ctx.environment.limits;
@@ -24,7 +24,7 @@ export function receive(ctx: DecisionContext, request: Request): void {
   } else if (ctx.head.queue.length >= queued_requests) {
     const message = `${queued_requests} requests already wait for this deployment (limits.queued_requests). Send this one again later.`;
     reportWithoutPlan(ctx, request.id, 'rejected', [ctx.problem([], message, 'resource-denied')]);
-  } else enqueueOrOvertake(ctx, request);
+  } else enqueueOrInterrupt(ctx, request);
 }
 
 /** Only an undeploy that is sure to be accepted cancels anything. */
@@ -60,7 +60,7 @@ function cancelOthers(ctx: DecisionContext, undeploy: Request): boolean {
   return true;
 }
 
-function enqueueOrOvertake(ctx: DecisionContext, request: Request): void {
+function enqueueOrInterrupt(ctx: DecisionContext, request: Request): void {
   const running = ctx.plan.find()?.request;
   const busy = running !== undefined || !ctx.alarms.isEmpty();
   const concerns = busy && !isReadOnly(request) ? concernOf(ctx, request, running) : undefined;
@@ -69,9 +69,9 @@ function enqueueOrOvertake(ctx: DecisionContext, request: Request): void {
   if (propose(ctx, request, false).rejected) return enqueue(ctx, request);
 
   const automatic = running?.intent.kind === 'heal' || running?.intent.kind === 'scale';
-  const overtakes = automatic && ctx.run.get().phase !== 'undoing' && worksOn(ctx, running, concerns);
-  if (overtakes) halt(ctx, 'cancelled', `Overtaken by the request ${request.id}.`);
-  enqueue(ctx, overtakes ? { ...request, overtook: true } : request, 0);
+  const interrupts = automatic && ctx.run.get().phase !== 'undoing' && worksOn(ctx, running, concerns);
+  if (interrupts) halt(ctx, 'cancelled', `Interrupted by the request ${request.id}.`);
+  enqueue(ctx, interrupts ? { ...request, interruptedAutomatic: true } : request, 0);
 }
 
 type Concern = (target: { vm?: string; group?: string }) => boolean;

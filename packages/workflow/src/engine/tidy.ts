@@ -25,7 +25,7 @@ export function tidyRecords(ctx: DecisionContext, { before }: Plan): void {
   if (ctx.run.get().made === 0 && before?.groups.length === 0 && config) return;
 
   const vms = ctx.vms.all();
-  // An undeploy that overtakes a plan does not wait for its operations, so nobody knows how those VMs are.
+  // An undeploy that interrupts a plan does not wait for its operations, so nobody knows how those VMs are.
   for (const { name } of vms.filter(isChanging)) markFailed(ctx, name);
   const members = gather(vms.map((vm) => [vm.group, vm]));
   for (const name of groups) ctx.sizes.set(name, members.get(name)?.length ?? 0);

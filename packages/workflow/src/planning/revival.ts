@@ -75,7 +75,7 @@ function stepFor(
   return probing(vm, by === 'retry');
 }
 
-export function probing(vm: Vm, required: boolean): StepSpec {
+function probing(vm: Vm, required: boolean): StepSpec {
   return {
     tasks: [{ kind: 'probe', vm: vm.name, within: 'poll', required }],
     shown: shownFor(vm, `See whether VM ${vm.name} answers`),

@@ -50,7 +50,7 @@ export interface Request {
   /** For a retry, the ids of the failed requests that it takes up. */
   readonly retries?: readonly string[];
   /** It has stopped automatic work to get its turn. */
-  readonly overtook?: boolean;
+  readonly interruptedAutomatic?: boolean;
   /** From parsing it. */
   readonly warnings: readonly Problem[];
 }

@@ -54,7 +54,7 @@ function cancel(ctx: DecisionContext, name: string, why: string): void {
   emit(ctx, 'VM_RECOVERY_CANCELLED', `Recovery: VM [${name}] ${why}.`, { vm: rewatch(ctx, name) });
 }
 
-const STOPPED_EARLY = 'is left as it is, because the request was cancelled or overtaken';
+const STOPPED_EARLY = 'is left as it is, because the request was cancelled or interrupted';
 
 export const recoveryWait: LocalTaskHandler<TaskOf<'recovery_wait'>> = {
   watches: ({ trigger }) => trigger.vm,

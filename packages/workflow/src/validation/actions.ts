@@ -14,7 +14,7 @@ export function checkServiceAction(proposal: Proposal, action: Action): void {
   const { ctx, request } = proposal;
   checkNotStopped(proposal, action);
   // The error may come from this very action's first try, or from the recovery that it has interrupted.
-  const excused = request.retries || request.overtook;
+  const excused = request.retries || request.interruptedAutomatic;
   if (ctx.head.state === 'SERVICE_ERROR_STATE' && POWER.includes(action) && !excused) {
     const cure = 'Recover it, retry or revert the failed request, or act on single VMs.';
     proposal.reject([], `${action} is not allowed while the service is in error state. ${cure}`);

@@ -90,7 +90,7 @@ function resolve(name: string): [namespace: string | undefined, local: string] {
   return local === undefined ? [undefined, name] : [NAMESPACES[prefix], local];
 }
 
-export function mediaType(type: string): string {
+function mediaType(type: string): string {
   return `application/vnd.vmware.vcloud.${type}+xml`;
 }
 

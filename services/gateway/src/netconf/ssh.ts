@@ -8,7 +8,7 @@ import type { GatewayServices } from '../core/services.ts';
 import { authorizedKeys, keptHostKey } from './keys.ts';
 
 /** From connecting to having logged in. */
-export const LOGIN_MS = 30_000;
+const LOGIN_MS = 30_000;
 /** Keys that are only offered count too, and an agent may hold many. */
 const ATTEMPTS_PER_CONNECTION = 20;
 const CHANNELS_PER_CONNECTION = 10;

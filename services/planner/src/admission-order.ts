@@ -23,7 +23,7 @@ interface Held {
  * Lets requests pass one that takes long to read, if they cannot be for the same deployment. It goes by the tenants
  * that the sender may use, and by those whose names the body holds.
  */
-export class Overtaking {
+export class AdmissionOrder {
   readonly #parse: (message: Message) => Promise<ParsedRequest>;
   readonly #senderOf: (message: Message) => Principal | undefined;
   readonly #held = new Set<Held>();
