@@ -1,42 +1,19 @@
 import { type DeploymentRef, escDeployment, requestOptionsSchema } from '@refit/messages';
 import { removesDeployment } from '@refit/model';
 import { z } from 'zod';
-import { noSuchVm } from '../core/access.ts';
 import { Refusal } from '../core/refusal.ts';
 import { jsonBody, type Submission } from '../core/requests.ts';
 import type { GatewayServices } from '../core/services.ts';
-import {
-  type HttpCall,
-  type HttpResponse,
-  JSON_TYPE,
-  json,
-  type Route,
-  route,
-  XML_TYPE,
-} from '../http/route.ts';
-import { escNamesOf } from '../v1/actions.ts';
-import {
-  document,
-  escFailure,
-  formatOf,
-  readOperation,
-  serviceOperationSchema,
-  vmOperationSchema,
-} from './bodies.ts';
+import { type HttpCall, type Route, route } from '../http/route.ts';
+import { document, escFailure, formatOf } from './bodies.ts';
 import type { InternalIds } from './internal-ids.ts';
-import { CALLBACK_HEADERS, type Transaction, transact } from './transaction.ts';
+import { operationRoutes } from './operations.ts';
+import { asynchronous, BASE, both, deployment, failure } from './route-parts.ts';
+import { type Transaction, transact } from './transaction.ts';
 
-export const BASE = '/ESCManager/v0';
 const DEPLOYMENT = `${BASE}/deployments/{internal_deployment_id}` as const;
-const OPERATIONS = `${BASE}/{internal_tenant_id}/deployments` as const;
 const ID_LENGTH = 256;
 
-export const both = (what: string): Record<string, string> => ({
-  [XML_TYPE]: what,
-  [JSON_TYPE]: 'The same, as JSON',
-});
-export const failure = ['Refused', both('An error element, with error_code and error_message')] as const;
-const deployment = both('A deployment element');
 const whichTenant = z.strictObject({
   tenant: z.string().optional().describe('Needed only if several of your tenants use this internal id'),
 });
@@ -48,12 +25,6 @@ const editOptions = requestOptionsSchema.pick({
   if_revision: true,
   remove: true,
 });
-const operationOptions = editOptions.pick({ rollout: true, settle: true, if_plan: true });
-const asynchronous = {
-  headers: CALLBACK_HEADERS,
-  answers: { 200: ['Accepted. ESC-Transaction-Id names the request', deployment], default: failure },
-  fail: escFailure,
-} as const;
 
 export function escRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
   return [
@@ -187,61 +158,6 @@ async function readEdit(
   if (!only || another || removesDeployment(only.edit))
     throw new Refusal('invalid', 'The body must describe exactly one deployment. To undeploy, use DELETE.');
   return { body, contentType, reading, ref: { tenant: only.tenant, name: only.name } };
-}
-
-function operationRoutes(services: GatewayServices, internalIds: InternalIds): Route[] {
-  async function onVm(
-    call: HttpCall<'internal_tenant_id' | 'vm_name'>,
-    action: object,
-  ): Promise<HttpResponse> {
-    const { internal_tenant_id: tenantId, vm_name: vmName } = call.params;
-    const owner = await services.deployments.ownerOfVm(call.user, vmName);
-    if (!(await internalIds.belongs(owner, tenantId))) throw new Refusal('absent', noSuchVm(vmName));
-    const target = await internalIds.entryOf(call.user, owner);
-    return transact(services, internalIds, call, {
-      ...jsonBody({ vmAction: { ...action, vmName } }),
-      target,
-    });
-  }
-
-  return [
-    route({
-      ...asynchronous,
-      method: 'POST',
-      path: `${OPERATIONS}/service/{internal_deployment_id}`,
-      summary: 'Operate on a service',
-      query: operationOptions,
-      takes: { [XML_TYPE]: 'A service_operation element', ...json(serviceOperationSchema) },
-      async handle(call) {
-        const { operation } = readOperation(call, 'service_operation', serviceOperationSchema);
-        const target = await internalIds.find(
-          call.user,
-          call.params.internal_deployment_id,
-          call.params.internal_tenant_id,
-        );
-        const content = jsonBody({ serviceAction: { actionType: operation, ...escNamesOf(target) } });
-        return transact(services, internalIds, call, { ...content, target, options: call.query });
-      },
-    }),
-    route({
-      ...asynchronous,
-      method: 'POST',
-      path: `${OPERATIONS}/vm/{vm_name}`,
-      summary: 'Operate on a VM',
-      takes: { [XML_TYPE]: 'A vm_operation element', ...json(vmOperationSchema) },
-      handle(call) {
-        const { operation, force } = readOperation(call, 'vm_operation', vmOperationSchema);
-        return onVm(call, { actionType: operation, force });
-      },
-    }),
-    route({
-      ...asynchronous,
-      method: 'POST',
-      path: `${OPERATIONS}/recovery-vm/{vm_name}`,
-      summary: 'Recover a VM',
-      handle: (call) => onVm(call, { actionType: 'RECOVER' }),
-    }),
-  ];
 }
 
 /** ESC's routes for what lies outside a deployment. They only refuse, so OpenAPI leaves them out. */

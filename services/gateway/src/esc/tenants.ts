@@ -6,7 +6,7 @@ import type { GatewayServices } from '../core/services.ts';
 import { type HttpCall, type HttpResponse, json, type Route, route, XML_TYPE } from '../http/route.ts';
 import { document, escFailure, formatOf, readOperation } from './bodies.ts';
 import type { InternalIds } from './internal-ids.ts';
-import { BASE, both, failure } from './routes.ts';
+import { BASE, both, failure } from './route-parts.ts';
 import { CALLBACK_HEADERS, transact } from './transaction.ts';
 
 const TENANT = `${BASE}/tenants/{internal_tenant_id}` as const;
