@@ -38,6 +38,7 @@ describe('day-0 files', () => {
   });
 
   test.each([
+    ['auto', 1, 'hostname edge'],
     ['both', 1, 'hostname edge'],
     ['cdrom', 1, undefined],
     ['guestinfo', 0, 'hostname edge'],
@@ -119,7 +120,7 @@ describe('day-0 files', () => {
   });
 
   test('are refused before the clone if no drive can take them', async () => {
-    const { stub, boot } = await start();
+    const { stub, boot } = await start({ day0_files: 'both' });
     stub.template.props['config.hardware.device'] = devicesOf(FULL);
     await expect(boot(CONFIG)).rejects.toMatchObject(permanentError('Add a drive to the template'));
     expect(stub.vms()).toEqual([]);
@@ -129,10 +130,25 @@ describe('day-0 files', () => {
     [403, permanentError('Datastore.FileManagement')],
     [503, transientError('HTTP 503')],
   ])('keep the VM from starting if their upload gets a %i', async (status, fault) => {
-    const { stub, boot } = await start();
+    const { stub, boot } = await start(status === 403 ? { day0_files: 'both' } : {});
     stub.onRequest = (method) => (method === 'upload' ? status : undefined);
     await expect(boot(CONFIG)).rejects.toMatchObject(fault);
     expect(stub.sent('PowerOnVM_Task')).toEqual([]);
+  });
+
+  test.each<[string, (stub: VcenterStub) => unknown]>([
+    ['no drive can take a CD', (stub) => (stub.template.props['config.hardware.device'] = devicesOf(FULL))],
+    ['uploads are refused', (stub) => (stub.onRequest = (method) => (method === 'upload' ? 403 : undefined))],
+    [
+      'the user lacks the privilege',
+      (stub) => stub.denied.push(['Datastore.FileManagement', stub.datastore]),
+    ],
+  ])('by default still reach guestinfo if %s', async (_, hinder) => {
+    const { stub, boot } = await start();
+    hinder(stub);
+    await boot(CONFIG);
+    expect(optionsIn(stub)['guestinfo.iosxe_config.txt']).toBe('hostname edge');
+    expect(stub.sent('PowerOnVM_Task')).toHaveLength(1);
   });
 
   test('of another VM are left alone, and a locked image does not keep its VM', async () => {

@@ -70,7 +70,10 @@ describe('configuring a VM', () => {
     [{}, { day0: day0({ '../a': '1' }) }, 'cannot go on a CD'],
     [{}, { day0: day0({ 'ovfProperty:key': '\0' }) }, 'no control characters'],
   ])('refuses bad input before it clones (%#)', async (nic, more, words) => {
-    const { stub, bootWith } = await start({ flavors: { small: { vcpus: 1, memory_mb: 64 } } });
+    const { stub, bootWith } = await start({
+      day0_files: 'both',
+      flavors: { small: { vcpus: 1, memory_mb: 64 } },
+    });
     await expect(bootWith(nic, more)).rejects.toMatchObject(permanentError(words));
     expect(stub.sent('CloneVM_Task')).toEqual([]);
   });

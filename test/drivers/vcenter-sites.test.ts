@@ -207,6 +207,7 @@ describe('a plan', () => {
     const { check } = await startPlanning({
       folder: 'router',
       flavors: { small: { vcpus: 1, memory_mb: 64 } },
+      day0_files: 'both',
     });
     expect(await check({ flavorId: 'big', datastore: 'slow', day0: day0({ 'a/': '' }) })).toEqual([
       objection('flavor', 'no flavor "big"'),
@@ -220,8 +221,14 @@ describe('a plan', () => {
     expect(await withPool.check()).toEqual([objection('placement', 'no resource pool "gold"')]);
   });
 
+  test('warns by default that there will be no day-0 CD', async () => {
+    const { stub, check } = await startPlanning();
+    stub.denied.push(['Datastore.FileManagement', stub.datastore]);
+    expect(await check({ day0: day0({ a: '' }) })).toEqual([objection(undefined, 'no day-0 CD', true)]);
+  });
+
   test('hears of missing privileges', async () => {
-    const { stub, check, bootWith } = await startPlanning();
+    const { stub, check, bootWith } = await startPlanning({ day0_files: 'both' });
     const [pool] = listed(stub.cluster, 'resourcePool');
     const start = 'VirtualMachine.Interact.PowerOn';
     stub.denied.push(['Datastore.FileManagement', stub.datastore], [start, stub.vmFolder]);

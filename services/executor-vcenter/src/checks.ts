@@ -12,7 +12,7 @@ import { insertChange } from './cdrom.ts';
 import { readTemplate } from './clones.ts';
 import { drsOf } from './clusters.ts';
 import { customizationOf } from './customization.ts';
-import { day0Of } from './day0.ts';
+import { attemptCd, day0Of, WITHOUT_CD } from './day0.ts';
 import { type Compute, computeOf, folderOf } from './destination.ts';
 import { sizeOf } from './flavors.ts';
 import { allowedHosts, hasHostConstraint, isPinned } from './hosts.ts';
@@ -104,12 +104,14 @@ async function examine(
 
   await objections.attempt('flavor', () => sizeOf(connector, vm.flavorId));
   const template = await objections.attempt('image', () => readTemplate(vcenter, vm));
-  const day0 = await objections.attempt('config_data', () => {
+  const day0 = await objections.attempt('config_data', async () => {
     const day0 = day0Of(connector, vm.day0);
+    const warn = (reason: string): void => objections.warn('config_data', reason);
+    const image = await attemptCd(connector, warn, () => day0.cd?.());
     if (!template) return day0;
     const { warnings, needsDrive } = ovfChanges(template.get('config.vAppConfig'), day0);
-    for (const warning of warnings) objections.warn('config_data', warning);
-    if (day0.cd) insertChange(template.get(DEVICES), '', needsDrive);
+    for (const warning of warnings) warn(warning);
+    if (image) await attemptCd(connector, warn, () => insertChange(template.get(DEVICES), '', needsDrive));
     return day0;
   });
   const ports = vm.nics.map(({ port }) => port);
@@ -126,8 +128,10 @@ async function examine(
   need(['Resource.AssignVMToPool'], compute?.pool, 'the resource pool');
   const storage = compute && (await objections.attempt('volumes', () => storageOf(vcenter, compute, vm)));
   if (storage) {
-    const privileges = ['Datastore.AllocateSpace', ...(day0?.cd ? ['Datastore.FileManagement'] : [])];
-    needs.push({ privileges, on: storage.datastores, where: `the datastore "${nameOf(storage.named)}"` });
+    const place = { on: storage.datastores, where: `the datastore "${nameOf(storage.named)}"` };
+    needs.push({ ...place, privileges: ['Datastore.AllocateSpace'] });
+    const otherwise = connector.day0_files === 'auto' ? WITHOUT_CD : undefined;
+    if (day0?.cd) needs.push({ ...place, privileges: ['Datastore.FileManagement'], otherwise });
   }
   const constrained = hasHostConstraint(vm) || (vm.placements ?? []).length > 0;
   const hosts =

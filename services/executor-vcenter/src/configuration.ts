@@ -2,7 +2,7 @@ import { type Job, VimError, type VmBuild } from '@refit/executor';
 import type { Nic } from '@refit/messages';
 import { CD_PATH, cdPathFor, insertChange, recordedCdPath, uploadCd } from './cdrom.ts';
 import { customizationOf, customize } from './customization.ts';
-import { addressGuestinfo, day0Of } from './day0.ts';
+import { addressGuestinfo, attemptCd, day0Of } from './day0.ts';
 import { type Size, sizeOf } from './flavors.ts';
 import type { Datacenter } from './inventory.ts';
 import { manualMacChange, nicDeviceChanges, type WantedNic } from './nic-devices.ts';
@@ -84,10 +84,16 @@ export async function prepareGuest(
   const day0 = day0Of(vcenter.connector, await build.day0With(nics));
   const ovf = ovfChanges(vm.get('config.vAppConfig'), day0);
   const path = recordedCdPath(vm, build.mark) ?? cdPathFor(vm, build.mark);
-  const deviceChange = day0.cd && insertChange(vm.get(DEVICES), path, ovf.needsDrive);
-  if (day0.cd) await uploadCd(vcenter, job, datacenter, path, day0.cd);
+  const warn = (reason: string): void => job.log.warn({ reason }, 'a VM gets no day-0 CD');
+  const deviceChange = await attemptCd(vcenter.connector, warn, async () => {
+    const image = day0.cd?.();
+    if (!image) return undefined;
+    const change = insertChange(vm.get(DEVICES), path, ovf.needsDrive);
+    await uploadCd(vcenter, job, datacenter, path, image);
+    return change;
+  });
   const options = new Map(day0.guestinfo).set(PREPARED, build.mark);
-  if (day0.cd) options.set(CD_PATH, path);
+  if (deviceChange) options.set(CD_PATH, path);
   if (customized) options.set(CUSTOMIZED, build.mark);
   const extraConfig = [...options].map(([key, value]) => option(key, value));
   return reconfigureVm(vcenter, job, build, vm, { deviceChange, extraConfig, ...ovf.spec });

@@ -3,6 +3,7 @@ import type { Nic } from '@refit/messages';
 import type { VcenterConnector } from '@refit/runtime';
 
 const GUESTINFO = 'guestinfo.';
+export const WITHOUT_CD = 'Until then VMs get no day-0 CD, and find their files only in guestinfo.';
 
 /** The data passed to the guest. */
 export interface Day0 {
@@ -10,7 +11,8 @@ export interface Day0 {
   readonly ovfProperties: ReadonlyMap<string, string>;
   /** In base64. */
   readonly userData?: string;
-  readonly cd?: Buffer;
+  /** Writes the CD's image, and throws if a file's name cannot be on one. Absent if there is to be no CD. */
+  readonly cd?: () => Buffer | undefined;
 }
 
 export function day0Of({ day0_files: delivery }: VcenterConnector, day0: VmBuild['day0']): Day0 {
@@ -46,8 +48,26 @@ export function day0Of({ day0_files: delivery }: VcenterConnector, day0: VmBuild
     // A file that is on the CD too can do without a key that something else has.
     if (delivery === 'guestinfo' || !entries.some(([key]) => isTaken(key))) publish(path, entries);
   }
-  const cd = delivery === 'guestinfo' ? undefined : day0Cd(files);
+  const cd = delivery === 'guestinfo' || files.length === 0 ? undefined : () => day0Cd(files);
   return { guestinfo, ovfProperties, userData: given.userData?.toString('base64'), cd };
+}
+
+/**
+ * Does work that only the CD needs. With `day0_files: auto` a refusal is only a warning, because a site whose guests read
+ * `guestinfo` need not allow uploads or have room for a drive.
+ */
+export async function attemptCd<T>(
+  { day0_files }: VcenterConnector,
+  warn: (reason: string) => void,
+  work: () => T | Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (thrown) {
+    if (day0_files !== 'auto' || !(thrown instanceof VimError) || thrown.transient) throw thrown;
+    warn(`${thrown.message} ${WITHOUT_CD}`);
+    return undefined;
+  }
 }
 
 /** The fixed addresses, for a guest that would rather read them itself. */

@@ -11,6 +11,8 @@ export interface Need {
   readonly where: string;
   /** It is needed on a VM that does not exist yet, and a permission may reach that in ways that cannot be asked about. */
   readonly inherited?: boolean;
+  /** What happens without it, if the work can go on. */
+  readonly otherwise?: string;
 }
 
 /** Notes each privilege that vCenter says the connector's user lacks. */
@@ -44,10 +46,12 @@ export async function checkPrivileges(
         .map((answer) => `${answer.get('privId').text} ${each.get('entity').text}`),
     ),
   );
-  for (const { privileges, on, where, inherited } of needs) {
+  for (const { privileges, on, where, inherited, otherwise } of needs) {
     const lacking = privileges.filter((id) => on.every((ref) => denied.has(`${id} ${ref.id}`)));
     if (lacking.length === 0) continue;
     const reason = `The connector's user lacks ${lacking.join(', ')} on ${where}. Grant that in vCenter.`;
-    objections.all.push({ reason, warning: inherited });
+    objections.all.push(
+      otherwise ? { reason: `${reason} ${otherwise}`, warning: true } : { reason, warning: inherited },
+    );
   }
 }

@@ -3,8 +3,8 @@ import type { Bus, Message } from '@refit/bus';
 import { isFinal } from '@refit/messages';
 import { BodyReader, type Host } from '@refit/runtime';
 import type { Admission, Ledger } from '@refit/store';
-import type { DeploymentScheduler } from './deployment-scheduler.ts';
 import { AdmissionOrder } from './admission-order.ts';
+import type { DeploymentScheduler } from './deployment-scheduler.ts';
 import { type ParsedRequest, parseRequest, refused, senderOf } from './parse-request.ts';
 import { needsLedger, type Routing, route } from './routing.ts';
 

@@ -46,7 +46,7 @@ const vcenterConnector = z.strictObject({
   /** For guest customisation. */
   dns_servers: z.array(z.union([z.ipv4(), z.ipv6()])).default([]),
   /** Where a guest finds its day-0 files. */
-  day0_files: z.enum(['both', 'cdrom', 'guestinfo']).default('both'),
+  day0_files: z.enum(['auto', 'both', 'cdrom', 'guestinfo']).default('auto'),
   /** vCenter has no flavors of its own. */
   flavors: z.record(z.string(), flavor).default({}),
 });

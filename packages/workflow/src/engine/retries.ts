@@ -36,10 +36,7 @@ export function recordSuccess(ctx: DecisionContext, { request, repairs, before }
   if (repairs || request.retries || superseded) ctx.lastFailure.set(undefined);
 }
 
-function remainder(
-  ctx: DecisionContext,
-  { request: { intent }, scope, before, finalEvent }: Plan,
-): Intent {
+function remainder(ctx: DecisionContext, { request: { intent }, scope, before, finalEvent }: Plan): Intent {
   const vmsOf = (wanted: (step: Step) => boolean): string[] => [
     ...new Set(
       ctx.steps.all().flatMap((step) => (step.phase === 'working' && wanted(step) && step.shown?.vm) || []),

@@ -9,7 +9,13 @@ import { type VmGroup, withheld } from '@refit/model';
 import { groupNamed } from '../config/accessors.ts';
 import { STAGES } from '../config/hooks.ts';
 import { sizeGib } from '../config/volumes.ts';
-import { countByGroup, countVms, type HealthInputs, type HealthRecord, judgeHealth } from '../state/health.ts';
+import {
+  countByGroup,
+  countVms,
+  type HealthInputs,
+  type HealthRecord,
+  judgeHealth,
+} from '../state/health.ts';
 import type { Plan } from '../state/plan.ts';
 import type { Head, Vm } from '../state/records.ts';
 import { ONLY, type Records, recordsOf, type State, type TableName } from '../state/state.ts';
