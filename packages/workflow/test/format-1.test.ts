@@ -13,6 +13,8 @@ function asFormat1(state: State) {
   state.tables.delete('sizes');
   const plan = recordsOf(state, 'plan').get(ONLY);
   update(state, [{ table: 'plan', key: ONLY, value: plan && { ...plan, scope: undefined } }]);
+  for (const [key, vm] of recordsOf(state, 'vms'))
+    update(state, [{ table: 'vms', key, value: { ...vm, statusBefore: undefined } }]);
 }
 
 test("every task of a step is upgraded, its undo's notification too", () => {
@@ -52,4 +54,22 @@ test('a group above its min_active wants the VMs that it has', () => {
   expect(viewOf(driver.state)).toMatchObject({ vms_alive: 3, vms_wanted: 3 });
   driver.edit(web({ image: 'v2' }), { dry_run: true });
   expect(viewOf(driver.state)).toMatchObject({ vms_alive: 3, vms_wanted: 3 });
+});
+
+test('a VM that boots with its monitoring off waits for no verdict', () => {
+  const stored = { state: 'VM_INERT_STATE', bootingUntil: 5 };
+  expect(parseRecord('vms/web_0', stored).value).toMatchObject({ status: 'booting', proveBy: 5 });
+  const { value } = parseRecord('vms/web_0', { ...stored, muted: true });
+  expect(value).toMatchObject({ status: 'booting', proveBy: undefined });
+});
+
+test('a start that is refused after the upgrade leaves its VM stopped', () => {
+  const driver = deployed(groups(group('web', 1)));
+  driver.request({ kind: 'action', action: 'STOP' });
+  driver.vim.refuses = ({ kind }) => {
+    asFormat1(driver.state);
+    return kind === 'power' && 'Refused.';
+  };
+  expect(driver.request({ kind: 'action', action: 'START' }).status).toBe('failed');
+  expect(driver.states()).toEqual(['STOPPED', 'web_0 SHUTOFF']);
 });

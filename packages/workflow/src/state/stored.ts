@@ -79,6 +79,8 @@ function upgradeVm(stored: Stored): Stored {
     VM_UNDEPLOYING_STATE: 'deleting',
     VM_ERROR_STATE: vm.instance ? 'failed' : 'absent',
   };
+  // Format 1 never watched a VM whose monitoring is off, so no verdict would come by its deadline.
+  const proveBy = vm.muted ? undefined : vm.proveBy;
   // Format 1 does not say whether an instance was ever alive. Assuming so is the choice that spares its disk.
-  return { ...vm, status: statuses[String(state)], lastAlive: vm.instance ? vm.mark : undefined };
+  return { ...vm, proveBy, status: statuses[String(state)], lastAlive: vm.instance ? vm.mark : undefined };
 }

@@ -96,6 +96,9 @@ function statusAfterFailure(
   if (state === undefined || state === 'gone' || state === 'unknown' || statusBefore === 'absent')
     return undefined;
   if (status === 'starting' && state === 'up') return 'booting';
+  // Stored format 1 did not record how the VM was, so one that runs has to prove itself.
+  if (!statusBefore && state === 'up') return 'booting';
+  if (!statusBefore && state === 'down' && (status === 'starting' || status === 'stopping')) return 'stopped';
   if (statusBefore !== 'alive' || state !== 'down') return statusBefore;
   return status === 'stopping' ? 'stopped' : 'down';
 }
