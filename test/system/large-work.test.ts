@@ -64,3 +64,8 @@ test('a large deployment lives its life on a thread, and comes back when it has 
   await refit.apply(editGroups('texts', { name: 'b', ...scaling(2) }));
   expect((await refit.view('texts')).vms.map(({ vm_group }) => vm_group)).toEqual(['b', 'b']);
 });
+
+test('a plan with too many steps for one call to Redis runs to its end', async () => {
+  await refit.apply(editGroups('many', group('a', scaling(320))));
+  expect((await refit.view('many')).vms).toHaveLength(320);
+});
