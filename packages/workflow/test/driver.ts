@@ -96,6 +96,11 @@ export class Driver {
     };
   }
 
+  /** Cancels the last request. Call it from one of the VIM's callbacks, while that request runs. */
+  cancel() {
+    this.#take({ kind: 'cancel', requestId: 'cancel', target: `request-${this.#requests}`, user: USER });
+  }
+
   /** Lets all that is due happen, and gives the events since the last call. */
   run() {
     for (let input = this.#next(); input; input = this.#next()) this.#take(input);

@@ -24,6 +24,8 @@ export class FakeVim {
   readonly log: string[] = [];
   /** Whether the operation has to wait for its turn. */
   queues: (operation: Operation) => boolean = () => false;
+  /** The id that a name stands for. */
+  idOf: (name: string) => string = (name) => name;
   #serial = 0;
 
   perform(operation: Operation): OperationResult {
@@ -33,7 +35,7 @@ export class FakeVim {
         return {
           matches: operation.lookups.map((lookup) => ({
             ...lookup,
-            ids: lookup.name.includes('missing') ? [] : [lookup.name],
+            ids: lookup.name.includes('missing') ? [] : [this.idOf(lookup.name)],
           })),
           power: Object.fromEntries((operation.vmIds ?? []).map((id) => [id, this.#powerOf(id)])),
         };

@@ -102,6 +102,45 @@ describe('a plan names each volume that it deletes, and deletes it last', () => 
   });
 });
 
+describe('a volume that the VIM will not delete', () => {
+  test.each([
+    ['a recovery', (driver: Driver) => driver.request({ kind: 'action', action: 'RECOVER' })],
+    ['taking the edit back', (driver: Driver) => driver.edit(web(size(2)))],
+  ])('does not stop %s, and is deleted later', (_, mend) => {
+    const driver = pair(DATA);
+    driver.vim.refuses = refusing('delete');
+    const { id } = driver.edit(web(size(1)));
+    expect(driver.request({ kind: 'retry', requestId: id }).status).toBe('failed');
+    expect(mend(driver)).toMatchObject({
+      status: 'succeeded',
+      warnings: [expect.stringContaining('web_1_data could not be deleted')],
+    });
+    expect(driver.states()?.[0]).toBe('ACTIVE');
+    driver.vim.refuses = () => undefined;
+    expect(driver.request({ kind: 'action', action: 'RECOVER' }).done).toEqual(['delete_volume web_1_data']);
+  });
+
+  test('is not forgotten with its group', () => {
+    const driver = deployed(groups(group('db', 1), group('web', 1, volumes(DATA))));
+    driver.vim.refuses = refusing('delete');
+    driver.edit(web(DELETE));
+    expect(driver.request({ kind: 'action', action: 'RECOVER' }).status).toBe('succeeded');
+    expect(driver.edit(DELETE).status).toBe('failed');
+    driver.vim.refuses = () => undefined;
+    expect([driver.edit(DELETE).status, held(driver)]).toEqual(['succeeded', []]);
+  });
+});
+
+test("another group's rollout keeps the volumes that a failed deletion has detached", () => {
+  const driver = deployed(groups(group('db', 1), group('web', 2, volumes(DATA))));
+  const before = held(driver);
+  driver.vim.refuses = refusing('detach_volume', 'web_1');
+  driver.edit(web(volumes({ name: 'data', ...DELETE })));
+  expect(driver.edit(groups({ name: 'db', image: 'v2' }), { rollout: 1 }).status).toBe('succeeded');
+  driver.edit(web(volumes(DATA)));
+  expect(held(driver)).toEqual(before);
+});
+
 describe('a new volume', () => {
   test('is attached to each running VM, and interrupts none', () => {
     expect(pair(DATA).edit(web(volumes({ name: 'logs', volid: 2, size: 1 })))).toMatchObject({
@@ -171,6 +210,44 @@ describe('a boot volume', () => {
     expect([held(driver), driver.states()?.[0]]).toEqual([before, 'ACTIVE']);
   });
 
+  test.each([
+    [
+      'an image that was uploaded again',
+      (driver: Driver) => {
+        driver.vim.idOf = (name) => (name === 'v1' ? 'v1-again' : name);
+        return driver.request({ kind: 'action', action: 'RECOVER', vm: driver.vm('web_0').name });
+      },
+    ],
+    [
+      'a reboot that ends in a redeploy',
+      (driver: Driver) => {
+        driver.edit(web({ image: 'v2' }));
+        return driver.request({ kind: 'action', action: 'REBOOT', vm: driver.vm('web_0').name, force: true });
+      },
+    ],
+  ])('is deleted only by a plan that names it, after %s', (_, send) => {
+    const driver = pair(ROOT);
+    driver.vim.refuses = ({ kind }) => {
+      if (kind === 'power') driver.vm('web_0').answers = false;
+      return undefined;
+    };
+    const { done, loses } = send(driver);
+    expect(done).toContain('create_volume web_0_root');
+    expect(done.includes('delete_volume web_0_root')).toBe(loses.join().includes('web_0_root'));
+    driver.request({ kind: 'action', action: 'RECOVER' });
+    expect(driver.vim.volumes.size).toBe(2);
+  });
+
+  test('cannot be changed by bringing back a group whose deletion failed', () => {
+    const driver = deployed(groups(group('db', 1), group('web', 1, volumes(ROOT))));
+    driver.vim.refuses = refusing('delete_vm');
+    driver.edit(web(DELETE));
+    expect(driver.edit(groups(group('web', 1, volumes({ ...ROOT, size: 9 }))))).toMatchObject({
+      status: 'rejected',
+      problems: [expect.stringContaining('cannot change the volume that it boots from')],
+    });
+  });
+
   test('is replaced by the first redeploy after its image has changed', () => {
     const driver = pair({ ...ROOT, image: 'v1' });
     expect(driver.edit(web(volumes({ name: 'root', image: 'v2' }))).done).toEqual([]);
@@ -198,6 +275,17 @@ describe('a volume that exists already', () => {
   test('is freed before another VM is given it', () => {
     const edit = groups({ name: 'web', ...DELETE }, group('next', 1, volumes({ name: 'golden' })));
     expect(single().edit(edit).done).toEqual(['delete_vm web_0', 'create_vm next_0']);
+  });
+
+  test('cannot be one that Refit made for another VM', () => {
+    const driver = deployed(groups(group('web', 1, volumes(DATA))));
+    const [name] = driver.vim.volumes.keys();
+    expect(
+      driver.edit(groups({ name: 'web', ...DELETE }, group('next', 1, volumes({ name })))),
+    ).toMatchObject({
+      status: 'rejected',
+      problems: [expect.stringContaining('Refit made this volume')],
+    });
   });
 
   test('must be found before anything changes', () => {

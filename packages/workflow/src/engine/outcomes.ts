@@ -103,10 +103,17 @@ function isAborted(ctx: DecisionContext, step: Step): boolean {
   const { abortWaits, phase } = ctx.run.get();
   return (
     abortWaits === true &&
+    !runsHookMidway(step) &&
     phase === 'working' &&
     !step.ending &&
     !step.tasks.some(({ kind }) => kind === 'fail')
   );
+}
+
+/** Giving up on a hook kills its script, which could leave a VM with half of its new software. */
+function runsHookMidway({ tasks: [task], outage, inFlight }: Step): boolean {
+  const executorHasAnswered = inFlight?.reason !== undefined;
+  return task?.kind === 'run_hook' && outage?.stage === 'begun' && executorHasAnswered;
 }
 
 function retryMs(ctx: DecisionContext, step: Step): number {

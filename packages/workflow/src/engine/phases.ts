@@ -116,7 +116,7 @@ function restoreSettings(ctx: DecisionContext): void {
   if (before.config?.value) ctx.config.set(before.config.value);
   // The edit may have brought the first hooks that the service has had, and the undo interrupts VMs as the edit did.
   const undoneHooks = groupsOf(failed).flatMap(({ name }) => {
-    const hooks = [STAGES.drain, STAGES.resume].flatMap((stage) =>
+    const hooks = [STAGES.drain, STAGES.resume, STAGES.preDetach, STAGES.attached].flatMap((stage) =>
       hooksOf(ctx.environment, failed, name, stage),
     );
     return hooks.length > 0 ? [[name, hooks] as const] : [];

@@ -154,6 +154,6 @@ export function proposeVmAction(
       return;
     case 'RECOVER':
       refreshTemplate(proposal, vm.group, vm.site);
-      graph.stage(START, [recovering(ctx, vm, recovery({ vm: name }))]);
+      graph.stage(START, [recovering(proposal, vm, recovery({ vm: name }))]);
   }
 }

@@ -12,7 +12,7 @@ import { planDesiredState } from './desired-state.ts';
 
 export function healing(ctx: DecisionContext, trigger: Trigger): StepSpec {
   return recovering(
-    ctx,
+    { ctx },
     ctx.vms.get(trigger.vm),
     [{ kind: 'recovery_wait', trigger }],
     'unless it comes back by itself',

@@ -1,6 +1,6 @@
 import type { Availability } from '@refit/messages';
 import { budgetOf, countsForBudget } from '../state/budget.ts';
-import { isServing } from '../state/liveness.ts';
+import { seemsToServe } from '../state/liveness.ts';
 import type { StepSpec } from '../state/plan.ts';
 import type { Vm } from '../state/records.ts';
 import type { OutageRule, TaskKind } from '../state/task.ts';
@@ -56,9 +56,7 @@ function forecastOf(
     new Set(works.filter(wanted).map(({ name }) => name));
   const lost = namesOf(({ step }) => step.tasks.some((task) => task.kind === 'take_out' && task.alreadyOut));
   const live = new Set(
-    vms
-      .filter((vm) => (vm.status === 'alive' || isServing(ctx, vm)) && !lost.has(vm.name))
-      .map(({ name }) => name),
+    vms.filter((vm) => seemsToServe(ctx, vm) && !lost.has(vm.name)).map(({ name }) => name),
   );
   const taken = (wanted: (work: Work) => boolean): number =>
     namesOf((work) => live.has(work.name) && wanted(work)).size;
@@ -68,10 +66,13 @@ function forecastOf(
   const members = vms.filter((vm) => countsForBudget(vm) && (live.has(vm.name) || !leaving.has(vm.name)));
   const mayReturn = namesOf((work) => has(work, 'create_vm', 'recover', 'await_alive'));
   const worked = namesOf(() => true);
-  // A VM in error may be so because of what this plan changes. One that died by itself is not cured by a new port.
+  // A VM in error may be so because of what this plan changes, and a drained one is resumed when its step ends. One that
+  // died by itself is not cured by a new port.
   const stayingDown = members.filter(
     ({ name, status }) =>
-      !live.has(name) && !mayReturn.has(name) && !(status === 'failed' && worked.has(name)),
+      !live.has(name) &&
+      !mayReturn.has(name) &&
+      !((status === 'failed' || status === 'alive') && worked.has(name)),
   );
 
   const budget = budgetOf(members.length, request.options.rollout);

@@ -1,5 +1,4 @@
 import type { Deployment, VmGroup } from '@refit/model';
-import { groupNamed } from '../config/accessors.ts';
 import { STAGES } from '../config/hooks.ts';
 import { inStartupOrder } from '../config/startup.ts';
 import type { StepSpec } from '../state/plan.ts';
@@ -15,7 +14,7 @@ import { resourceSteps } from './resources.ts';
 import { revivalSteps } from './revival.ts';
 import { nicWork } from './rewiring.ts';
 import { outOfDate } from './rollout.ts';
-import { needsUpgrade, softwareWork } from './software.ts';
+import { softwareWork, upgradeAfterRemaking } from './software.ts';
 import { groupTemplate, staleness } from './templates.ts';
 import { awaiting, creating, deleting, rollingOut, verifying } from './vm-steps.ts';
 import { volumeWork } from './volumes.ts';
@@ -87,14 +86,13 @@ function changeVms(
   const rollout = stale
     .filter((vm) => !remade(vm))
     .map((vm) => {
-      const group = groupNamed(config, vm.group);
-      const upgrades = group !== undefined && needsUpgrade(proposal, config, group, vm);
+      const upgrade = upgradeAfterRemaking(proposal, config, vm);
       return rollingOut(
         proposal,
         vm,
         groupTemplate(proposal, vm.group).key,
         staleness(proposal, vm),
-        upgrades,
+        upgrade,
       );
     });
 

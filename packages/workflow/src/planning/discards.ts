@@ -14,6 +14,8 @@ interface Discard extends Omit<Spares, 'devices'> {
   readonly device: Device;
   /** Its VM stays, and has a newer boot volume. */
   readonly superseded?: boolean;
+  /** The request succeeds even if the VIM refuses to delete it. */
+  readonly optional?: boolean;
 }
 
 /** Adds the steps that delete volumes, each of which names its volume. */
@@ -25,7 +27,10 @@ export function planDiscards(proposal: Proposal): void {
   const remade = new Set(
     tasks.flatMap((task) => (task.kind === 'create_vm' || task.kind === 'delete_vm' ? task.vm : [])),
   );
-  const discards = [...leftovers(proposal, remade), ...changes.flatMap(({ frees = [] }) => frees)];
+  // Scaling that nobody asked for must not leave the service in error.
+  const optional = !proposal.request.user;
+  const freed = changes.flatMap(({ frees = [] }) => frees.map((discard) => ({ ...discard, optional })));
+  const discards = [...leftovers(proposal, remade), ...freed];
   const steps = discards.filter(({ device }) => !used.has(device.mark)).map(deleting);
   if (steps.length > 0) graph.stage(graph.end(), steps);
 }
@@ -55,22 +60,31 @@ function changeOf({ ctx, templates }: Proposal, task: Task): { frees?: Discard[]
  * What failed plans have left spare in the groups that this one sees to. A VM's former boot volume is kept while it is
  * the only one that the VM has ever come alive on.
  */
-function leftovers({ ctx, request, completed, config }: Proposal, remade: ReadonlySet<string>): Discard[] {
+function leftovers(proposal: Proposal, remade: ReadonlySet<string>): Discard[] {
+  const { ctx, request, completed, config, repairs } = proposal;
   const { intent, options, user } = request;
-  const everywhere =
-    (config && !config.value) || (options.rollout !== undefined && ['edit', 'resume'].includes(intent.kind));
+  const undeploys = config !== undefined && !config.value;
+  const retries = intent.kind === 'resume';
+  const remadeGroups = new Set([...remade].map((name) => ctx.vms.find(name)?.group));
+  const rollsOut = (group: string): boolean =>
+    options.rollout !== undefined &&
+    (retries || remadeGroups.has(group)) &&
+    !ctx.head.unfinished.includes(group);
+  // A volume that the VIM will never delete, such as one with a snapshot, must not close every way out of the error.
+  const optional = !undeploys && !retries;
   return ctx.spares.all().flatMap(({ devices, ...owner }) => {
     const vm = ctx.vms.find(owner.vm);
     const proven = !vm || hasBeenAlive(vm) || remade.has(vm.name);
-    if (!user || !proven || !(everywhere || completed.has(owner.group))) return [];
-    return devices.filter(({ kind }) => kind === 'volume').map((device) => ({ ...owner, device }));
+    const inScope = undeploys || repairs || completed.has(owner.group) || rollsOut(owner.group);
+    if (!user || !proven || !inScope) return [];
+    return devices.filter(({ kind }) => kind === 'volume').map((device) => ({ ...owner, device, optional }));
   });
 }
 
-function deleting({ vm, group, site, device, superseded }: Discard): StepSpec {
+function deleting({ vm, group, site, device, superseded, optional }: Discard): StepSpec {
   const what = `${superseded ? 'former boot ' : ''}volume ${device.name}`;
   return {
-    tasks: [discarding({ name: vm, site }, device)],
+    tasks: [discarding({ name: vm, site }, device, optional)],
     shown: {
       summary: `Delete the ${what}`,
       vm_group: group,
@@ -79,6 +93,6 @@ function deleting({ vm, group, site, device, superseded }: Discard): StepSpec {
       loses: [`the volume ${device.name}`],
     },
     // A rollout that is stopped leaves no group short of its configuration.
-    completes: superseded ? undefined : group,
+    completes: superseded || optional ? undefined : group,
   };
 }

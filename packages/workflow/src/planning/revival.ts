@@ -10,6 +10,7 @@ import { isRunning } from '../state/vm-status.ts';
 import { recovery } from '../tasks/recovery.ts';
 import { owedHooks } from './hooks.ts';
 import type { Proposal } from './proposal.ts';
+import { upgradeAfterRemaking } from './software.ts';
 import { groupTemplate, staleness } from './templates.ts';
 import { awaiting, recovering, replacingFailed, replacingLost, shownFor } from './vm-steps.ts';
 
@@ -42,7 +43,10 @@ export function revivalSteps(
 ): RevivalSteps {
   const planned = revival.vms.flatMap((vm) => {
     const step = groupNamed(config, vm.group) && stepFor(proposal, vm, revival, rolledOut);
-    return step ? { name: vm.name, group: vm.group, step } : [];
+    if (!step) return [];
+    const remade = step.tasks.some(({ kind }) => kind === 'create_vm') && vm.status !== 'stopped';
+    const tasks = [...step.tasks, ...(remade ? upgradeAfterRemaking(proposal, config, vm) : [])];
+    return { name: vm.name, group: vm.group, step: { ...step, tasks } };
   });
   return {
     of: new Map(planned.map(({ name, step }) => [name, step])),
@@ -70,7 +74,7 @@ function stepFor(
   if (vm.status === 'booting') return awaiting(vm, { recoverable: by !== 'edit' });
   if (by === 'recover' || (by === 'retry' && !hasBeenAlive(vm))) {
     const off = state === 'down';
-    return recovering(ctx, vm, recovery({ vm: vm.name, unlessBack: !off }, off));
+    return recovering(proposal, vm, recovery({ vm: vm.name, unlessBack: !off }, off));
   }
   return probing(vm, by === 'retry');
 }

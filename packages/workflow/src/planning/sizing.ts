@@ -2,7 +2,7 @@ import type { Site } from '@refit/messages';
 import type { VmGroup } from '@refit/model';
 import { sizeOf } from '../config/accessors.ts';
 import type { DecisionContext } from '../state/context.ts';
-import { isServing } from '../state/liveness.ts';
+import { seemsToServe } from '../state/liveness.ts';
 import type { Vm, VmDefinition } from '../state/records.ts';
 import { isInError } from '../state/vm-status.ts';
 import type { Proposal } from './proposal.ts';
@@ -40,8 +40,8 @@ export function survivors(
   const candidates = vms.filter((vm) => !chosen.includes(vm));
   const count = Math.min(max, Math.max(min, candidates.filter((vm) => !neverServed(vm)).length + by));
   const worth = (vm: Vm): number => {
-    if (isServing(ctx, vm) || vm.status === 'alive') return 4;
-    if (vm.status === 'booting') return 3;
+    if (seemsToServe(ctx, vm)) return 4;
+    if (vm.status === 'alive' || vm.status === 'booting') return 3;
     if (vm.status === 'stopped') return 2;
     return neverServed(vm) ? 0 : 1;
   };

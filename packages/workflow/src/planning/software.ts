@@ -1,17 +1,15 @@
 import type { Deployment, VmGroup } from '@refit/model';
-import { groupPath } from '../config/accessors.ts';
+import { groupNamed, groupPath } from '../config/accessors.ts';
 import { upgradesInPlace } from '../config/hooks.ts';
 import type { Vm } from '../state/records.ts';
+import type { Task } from '../state/task.ts';
+import { keepsDisk } from '../state/volumes.ts';
 import type { Work } from './in-place.ts';
 import type { Proposal } from './proposal.ts';
+import { groupTemplate } from './templates.ts';
 
 /** The group's hooks have yet to install its `software_version` on this VM. Only a user's request has them do so. */
-export function needsUpgrade(
-  { ctx, request }: Proposal,
-  config: Deployment,
-  group: VmGroup,
-  vm: Vm,
-): boolean {
+function needsUpgrade({ ctx, request }: Proposal, config: Deployment, group: VmGroup, vm: Vm): boolean {
   const { version, partial } = vm.software ?? { version: (ctx.group(vm.group) ?? group).software_version };
   if (!request.user || (!partial && version === group.software_version)) return false;
   return upgradesInPlace(ctx.environment, config, group.name);
@@ -39,4 +37,13 @@ export function softwareWork(
     words: [`install the software version ${group.software_version ?? '(none)'}`],
     irreversible: !upgradesInPlace(environment, stored.find(), group.name),
   };
+}
+
+/** The upgrade of a VM that has just been made again, if one is due. */
+export function upgradeAfterRemaking(proposal: Proposal, config: Deployment, vm: Vm): Task[] {
+  const group = groupNamed(config, vm.group);
+  if (!group || !needsUpgrade(proposal, config, group, vm)) return [];
+  return [
+    { kind: 'upgrade', vm: vm.name, fresh: !keepsDisk(vm, groupTemplate(proposal, vm.group).template) },
+  ];
 }

@@ -104,7 +104,7 @@ export function rollingOut(
   vm: Vm,
   template: string,
   why: string,
-  upgrades: boolean,
+  upgrade: readonly Task[],
 ): StepSpec {
   const { ctx, request } = proposal;
   const undoable: Task[] =
@@ -115,7 +115,7 @@ export function rollingOut(
     tasks: outage(vm.name, 'batch', [
       ...undoable,
       ...replacement(ctx, vm, template),
-      ...(upgrades ? [{ kind: 'upgrade', vm: vm.name, fresh: true } as const] : []),
+      ...upgrade,
       ...settling(proposal, vm),
     ]),
     shown: shownReplacing(vm, why, diskOf(vm)),
@@ -144,8 +144,9 @@ export function replacingLost(ctx: DecisionContext, vm: Vm, template: string): S
   };
 }
 
+/** `templates` are those that the request brings. */
 export function recovering(
-  ctx: DecisionContext,
+  { ctx, templates }: Pick<Proposal, 'ctx'> & Partial<Pick<Proposal, 'templates'>>,
   vm: Vm,
   tasks: readonly Task[],
   how = "under its group's policy",
@@ -153,7 +154,9 @@ export function recovering(
   const group = ctx.group(vm.group);
   const policy = group && recoveryOf(group).action_on_recovery;
   const condition = policy === 'REBOOT_THEN_REDEPLOY' ? ', if a reboot does not bring it back' : '';
-  const template = ctx.templates.find(healingTemplate(ctx, vm, ctx.groups.find(vm.group) ?? vm.template));
+  const proposed = templates?.get(vm.group);
+  const key = healingTemplate(ctx, vm, proposed?.key ?? ctx.groups.find(vm.group) ?? vm.template);
+  const template = key === proposed?.key ? proposed.template : ctx.templates.find(key);
   const bootVolume = template && bootVolumeChange(vm, template)?.old;
   const disks = bootVolume ? [`the volume ${bootVolume.name}`] : diskOf(vm);
   const loses = policy === 'REBOOT_ONLY' ? [] : disks.map((disk) => disk + condition);

@@ -10,7 +10,13 @@ import type { DecisionContext } from './context.ts';
 export const DEPLOYMENT = '';
 
 /** The order in which owed stages are run. */
-const ORDER: readonly Stage[] = [STAGES.preDeploy, STAGES.deployed, STAGES.vmAlive, STAGES.resume];
+const ORDER: readonly Stage[] = [
+  STAGES.preDeploy,
+  STAGES.deployed,
+  STAGES.vmAlive,
+  STAGES.attached,
+  STAGES.resume,
+];
 
 /** The configuration whose policies hold for a group. One that is being deleted keeps those that it last had. */
 export function configFor(

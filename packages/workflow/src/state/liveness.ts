@@ -46,6 +46,11 @@ export function isServing(ctx: DecisionContext, vm: Vm): boolean {
   return isUp(ctx, vm) && !isDrained(ctx, vm.name);
 }
 
+/** The same for planning, which gives a VM whose probe is unanswered the benefit of the doubt. */
+export function seemsToServe(ctx: DecisionContext, vm: Vm): boolean {
+  return (vm.status === 'alive' || isUp(ctx, vm)) && !isDrained(ctx, vm.name);
+}
+
 export function alarmKey(vm: string, kpi: string): string {
   return JSON.stringify([vm, kpi]);
 }

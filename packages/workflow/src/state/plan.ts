@@ -44,7 +44,7 @@ export interface Plan {
   readonly undeploys?: boolean;
   /** If it succeeds, nothing is left of the last failure to retry. */
   readonly repairs?: boolean;
-  /** By group, the drain and resume hooks of a configuration that is being rolled back, for the undo to use. */
+  /** By group, the drain, resume and volume hooks of a configuration that is being rolled back, for the undo to use. */
   readonly undoneHooks?: readonly (readonly [group: string, hooks: readonly Hook[]])[];
 }
 

@@ -125,6 +125,8 @@ export interface VmDefinition {
   readonly volumes?: readonly VmVolume[];
   /** An operator has turned its monitoring off. */
   readonly muted?: boolean;
+  /** The software that it runs. If absent, its group's. `partial` means that an upgrade of it has not ended. */
+  readonly software?: { readonly version?: string; readonly partial?: boolean };
 }
 
 export interface KpiReading {
@@ -143,8 +145,6 @@ export interface Vm extends VmDefinition {
   readonly instance?: Omit<Instance, 'nics'>;
   /** What the VIM said when it was last asked. The next operation on the VM clears it. */
   readonly power?: PowerState;
-  /** The software that it runs. If absent, its group's. `partial` means that an upgrade of it has not ended. */
-  readonly software?: { readonly version?: string; readonly partial?: boolean };
   /** The mark of its instance that was last alive. Absent if none ever was. */
   readonly lastAlive?: string;
   /** When its liveness KPI stopped holding. It stays set through a recovery, until the VM is alive. */

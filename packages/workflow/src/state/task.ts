@@ -47,6 +47,8 @@ interface Tasks {
   create_volume: { vm: string } & ({ volume: VmVolume } | { template: string });
   /** Does nothing unless the device is a spare by then. */
   delete_spare: { vm: string; site: Site; device: Device };
+  /** The same, but its failure is only a warning, and the device stays a spare. */
+  try_delete_spare: Tasks['delete_spare'];
 
   update_port: { vm: string; nic: VmNic };
   /** Attaches an interface in its place among the VM's others, by the three tasks below. */
@@ -71,7 +73,7 @@ interface Tasks {
   /** Runs the hooks around a change of volumes. Its undo is the opposite stage. */
   run_stage: { vm: string; stage: Stage; undoneBy?: Stage; optional?: boolean };
   run_owed: { vm: string; only?: Stage };
-  /** Runs the hooks that install the group's `software_version`. A `fresh` instance is undone by replacing it. */
+  /** Runs the hooks that install the group's `software_version`. On a `fresh` disk, replacing the VM undoes that. */
   upgrade: { vm: string; fresh?: boolean };
   record_upgrade: { vm: string };
 

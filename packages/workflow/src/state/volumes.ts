@@ -22,6 +22,11 @@ export function bootVolumeChange(
     : undefined;
 }
 
+/** It boots from a volume, and would boot from the same one if it were made from this template. */
+export function keepsDisk(vm: VmDefinition, template: VmTemplate): boolean {
+  return vm.volumes?.some(({ declared }) => boots(declared)) === true && !bootVolumeChange(vm, template);
+}
+
 /** The volumes that a VM has once it is made from this template. */
 export function volumesUnder(vm: VmDefinition, template: VmTemplate): VmDefinition['volumes'] {
   const change = bootVolumeChange(vm, template);

@@ -128,8 +128,14 @@ export const runStage: LocalTaskHandler<TaskOf<'run_stage'>> = {
     stage ? [{ kind: 'run_stage', vm, stage, optional: stage === STAGES.preDetach }] : [],
   review({ vm, stage, optional }, ctx) {
     const { instance, status } = ctx.vms.get(vm);
+    if (stage === STAGES.preDetach) clearOwed(ctx, vm, STAGES.attached);
     if (!instance || status === 'stopped') return { is: 'done' };
-    return { is: 'done', next: stageTasks(ctx, vm, stage, optional || status !== 'alive') };
+    const mayFail = optional || status !== 'alive';
+    if (mayFail || stage !== STAGES.attached)
+      return { is: 'done', next: stageTasks(ctx, vm, stage, mayFail) };
+    // The volumes are attached by now, so nothing else would tell a retry that this is still to do.
+    owe(ctx, vm, stage);
+    return { is: 'done', next: owedTasks(ctx, vm, stage) };
   },
 };
 

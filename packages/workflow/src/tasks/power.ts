@@ -3,7 +3,7 @@ import { STAGES } from '../config/hooks.ts';
 import { about, emit } from '../output/events.ts';
 import { booting, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
-import { owe } from '../state/hooks.ts';
+import { isDrained, owe } from '../state/hooks.ts';
 import type { Vm } from '../state/records.ts';
 import type { Cause, TaskOf } from '../state/task.ts';
 import { isChanging, type VmStatus } from '../state/vm-status.ts';
@@ -56,8 +56,9 @@ export const power: VimTaskHandler<TaskOf<'power'>> = {
 
   done({ vm: name, action, cause }, ctx, _, { outage }) {
     const old = ctx.vms.get(name);
-    // With its monitoring off a VM is taken at its word, unless other VMs' turns depend on it.
-    const unchecked = old.muted && (outage?.rule ?? 'none') === 'none' ? { proveBy: undefined } : {};
+    // With its monitoring off a VM is taken at its word, unless its resume or other VMs' turns depend on it.
+    const awaited = isDrained(ctx, name) || (outage?.rule ?? 'none') !== 'none';
+    const unchecked = old.muted && !awaited ? { proveBy: undefined } : {};
     const changes: Partial<Vm> =
       action === 'stop'
         ? { status: 'stopped', statusBefore: undefined, downSince: undefined }

@@ -3,12 +3,14 @@ import { recoveryOf } from '../config/accessors.ts';
 import { STAGES } from '../config/hooks.ts';
 import { livenessOf, STAND_IN } from '../config/kpis.ts';
 import { about, announceAlive, askForManualRecovery, describeVm, emit } from '../output/events.ts';
+import { addWarning } from '../output/reports.ts';
 import { markAlive, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { volumeDevice } from '../state/devices.ts';
 import type { Trigger } from '../state/input.ts';
 import { answers, isUp, readingOf } from '../state/liveness.ts';
-import type { Vm } from '../state/records.ts';
+import type { Step } from '../state/plan.ts';
+import type { Device, Vm } from '../state/records.ts';
 import type { Cause, Task, TaskOf } from '../state/task.ts';
 import { healingTemplate } from '../state/templates.ts';
 import { countTry } from '../state/tries.ts';
@@ -132,7 +134,18 @@ function nextTry(ctx: DecisionContext, task: Recovery, cause: Cause): Task[] | u
   ];
 }
 
-function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
+/** A recovery can begin inside a step that did not foresee it, and no volume is deleted that the plan has not named. */
+function discardingIfNamed(ctx: DecisionContext, vm: Vm, volume: Device, { shown }: Step): Task[] {
+  if (shown?.loses?.some((loss) => loss.startsWith(`the volume ${volume.name}`)))
+    return [discarding(vm, volume, true)];
+  addWarning(
+    ctx,
+    `VM [${vm.name}] has a new boot volume. Its former one is kept until its group next changes.`,
+  );
+  return [];
+}
+
+function reviewRecovery(ctx: DecisionContext, asked: Recovery, step: Step): TaskResult {
   const { vm } = subject(ctx, asked.vm);
   const { name } = vm;
   const { tried, trigger, firstBoot, error } = asked;
@@ -152,7 +165,7 @@ function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
   if (tried > 0 && vm.status === 'alive' && !error) {
     if (firstBoot) announceAlive(ctx, name);
     emit(ctx, 'VM_RECOVERY_COMPLETE', `Recovery: Successfully recovered VM [${name}].`, about(vm, cause));
-    return { is: 'done', next: asked.formerBoot && [discarding(vm, asked.formerBoot)] };
+    return { is: 'done', next: asked.formerBoot && discardingIfNamed(ctx, vm, asked.formerBoot, step) };
   }
   if (vm.power === 'busy') {
     const why = 'is left alone, because someone is migrating, rescuing or shelving it';
@@ -178,14 +191,14 @@ function reviewRecovery(ctx: DecisionContext, asked: Recovery): TaskResult {
 export const recover: LocalTaskHandler<Recovery> = {
   watches: ({ vm }) => vm,
 
-  review(task, ctx) {
+  review(task, ctx, step) {
     const vm = ctx.vms.get(task.vm);
     if (task.tried === 0 && task.trigger && endIfBack(ctx, task.trigger, task.firstBoot)) return DONE;
     if (task.tried === 0 && task.unlessBack && isUp(ctx, vm)) {
       if (vm.status !== 'alive') announceAlive(ctx, markAlive(ctx, vm.name).name);
       return DONE;
     }
-    const result = reviewRecovery(ctx, task);
+    const result = reviewRecovery(ctx, task, step);
     const ended = result.is !== 'done' || !result.next?.some(({ kind }) => kind === 'recover');
     if (ended && !ctx.plan.get().request.user) countTry(ctx, { group: vm.group, vm: vm.name });
     return result;

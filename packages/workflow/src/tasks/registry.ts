@@ -11,7 +11,7 @@ import { power, readPower } from './power.ts';
 import { recover, recoveryWait } from './recovery.ts';
 import { createResource, deleteResource, deleteUntracked } from './resources.ts';
 import { recordUpgrade, upgrade } from './software.ts';
-import { createPort, createVolume, deleteSpare } from './spares.ts';
+import { createPort, createVolume, deleteSpare, tryDeleteSpare } from './spares.ts';
 import { checkVm, createVm, deleteVm } from './vms.ts';
 import { attachVolume, detachVolume, forgetVolume } from './volumes.ts';
 
@@ -31,6 +31,7 @@ const HANDLERS: { readonly [Kind in TaskKind]: TaskHandler<TaskOf<Kind>> } = {
   create_port: createPort,
   create_volume: createVolume,
   delete_spare: deleteSpare,
+  try_delete_spare: tryDeleteSpare,
   update_port: updatePort,
   insert_nic: insertNic,
   attach_nic: attachNic,

@@ -1,3 +1,4 @@
+import { addWarning } from '../output/reports.ts';
 import type { DecisionContext } from '../state/context.ts';
 import { findSpare, keepSpare, portDevice, takeSpare, volumeDevice } from '../state/devices.ts';
 import type { Device, VmDefinition, VmVolume } from '../state/records.ts';
@@ -10,8 +11,12 @@ import { volumeSpec } from './specs.ts';
 
 // Making a port or a volume that no VM uses yet, and deleting one that no VM uses any more.
 
-export function discarding({ name: vm, site }: Pick<VmDefinition, 'name' | 'site'>, device: Device): Task {
-  return { kind: 'delete_spare', vm, site, device };
+export function discarding(
+  { name: vm, site }: Pick<VmDefinition, 'name' | 'site'>,
+  device: Device,
+  optional = false,
+): Task {
+  return { kind: optional ? 'try_delete_spare' : 'delete_spare', vm, site, device };
 }
 
 export const createPort: VimTaskHandler<TaskOf<'create_port'>> = {
@@ -63,7 +68,7 @@ export const createVolume: VimTaskHandler<TaskOf<'create_volume'>> = {
   failed: announceFailure,
 };
 
-export const deleteSpare: VimTaskHandler<TaskOf<'delete_spare'>> = {
+export const deleteSpare: VimTaskHandler<TaskOf<'delete_spare'> | TaskOf<'try_delete_spare'>> = {
   leavesPartialState: true,
   begin({ vm, device }, ctx) {
     if (!findSpare(ctx, vm, device.mark)) return DONE;
@@ -76,5 +81,15 @@ export const deleteSpare: VimTaskHandler<TaskOf<'delete_spare'>> = {
   },
   done({ vm, device }, ctx) {
     takeSpare(ctx, vm, device.mark);
+  },
+};
+
+export const tryDeleteSpare: typeof deleteSpare = {
+  ...deleteSpare,
+  leavesPartialState: undefined,
+  optional: true,
+  failed({ device: { kind, name } }, ctx, reason) {
+    addWarning(ctx, `The ${kind} ${name} could not be deleted. Recover the service to try again. ${reason}`);
+    return undefined;
   },
 };

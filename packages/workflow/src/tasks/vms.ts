@@ -1,7 +1,6 @@
 import type { EventType } from '@refit/messages';
 import { STAGES } from '../config/hooks.ts';
 import { placementKey, policiesFor } from '../config/placements.ts';
-import { boots } from '../config/volumes.ts';
 import { about, emit } from '../output/events.ts';
 import { booting, changeVm, distrustTemplate, markFailed, rewatch } from '../output/vm-changes.ts';
 import type { DecisionContext } from '../state/context.ts';
@@ -10,7 +9,7 @@ import { owe } from '../state/hooks.ts';
 import type { Vm, VmDefinition } from '../state/records.ts';
 import type { Cause, TaskOf } from '../state/task.ts';
 import { bindValues } from '../state/templates.ts';
-import { setVolumes, volumesUnder } from '../state/volumes.ts';
+import { keepsDisk, setVolumes, volumesUnder } from '../state/volumes.ts';
 import { uuidFrom } from '../util/ids.ts';
 import { DONE, type TaskResult, type VimTaskHandler } from './handler.ts';
 import { afterRemaking } from './outage.ts';
@@ -48,8 +47,9 @@ function definitionOf({
   nics,
   volumes,
   muted,
+  software,
 }: Vm): VmDefinition {
-  return { name, group, index, born, site, template, valueIndexes, mark, nics, volumes, muted };
+  return { name, group, index, born, site, template, valueIndexes, mark, nics, volumes, muted, software };
 }
 
 function noValueLeft(vm: string, variable: string): TaskResult {
@@ -115,12 +115,14 @@ export const createVm: VimTaskHandler<TaskOf<'create_vm'>> = {
       formerKpi: template === vm.template ? old?.formerKpi : undefined,
     };
     setVolumes(ctx, name, volumesUnder(vm, ctx.templates.get(template)));
-    const { volumes, software } = ctx.vms.get(name);
+    const { software } = vm;
     changeVm(ctx, name, {
       ...(definition ?? fresh),
-      volumes,
-      // A new disk has what the group's image and hooks give it.
-      software: volumes?.some(({ declared }) => boots(declared)) ? software : undefined,
+      volumes: ctx.vms.get(name).volumes,
+      // An upgrade that is due stays so, but a new disk has nothing half installed.
+      software: keepsDisk(vm, ctx.templates.get(template))
+        ? software
+        : software && { version: software.version },
       template,
       ...bound,
       status: 'creating',

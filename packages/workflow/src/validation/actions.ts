@@ -1,6 +1,7 @@
 import type { Action, VmGroup } from '@refit/model';
 import { groupPath, sizeOf } from '../config/accessors.ts';
 import type { Proposal } from '../planning/proposal.ts';
+import { seemsToServe } from '../state/liveness.ts';
 import type { Vm } from '../state/records.ts';
 
 const POWER: readonly Action[] = ['START', 'STOP', 'REBOOT'];
@@ -38,9 +39,9 @@ export function checkVmAction(
     );
   if (vm.status === 'absent' && POWER.includes(action))
     proposal.reject(path, `VM ${vm.name} is not on the VIM. Recover it to have it made again.`);
-  if ((action !== 'STOP' && action !== 'REBOOT') || force || vm.status !== 'alive') return;
+  if ((action !== 'STOP' && action !== 'REBOOT') || force || !seemsToServe(proposal.ctx, vm)) return;
 
-  const alive = proposal.ctx.vmsOf(vm.group).filter(({ status }) => status === 'alive').length;
+  const alive = proposal.ctx.vmsOf(vm.group).filter((one) => seemsToServe(proposal.ctx, one)).length;
   const { min } = sizeOf(group);
   if (alive <= min)
     proposal.reject(

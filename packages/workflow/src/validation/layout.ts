@@ -4,7 +4,7 @@ import type { DesiredState, Layout } from '../planning/layout.ts';
 import type { Proposal } from '../planning/proposal.ts';
 import { checkAddresses } from './addresses.ts';
 import { checkValueCounts } from './day0.ts';
-import { checkVolumeMoves } from './volumes.ts';
+import { checkVolumeChanges } from './volumes.ts';
 
 /** The rules that depend on which VMs a group keeps, loses and gains. */
 export function checkLayout(
@@ -24,5 +24,5 @@ export function checkLayout(
     );
   }
   checkAddresses(proposal, config, layout);
-  checkVolumeMoves(proposal, layout);
+  checkVolumeChanges(proposal, layout);
 }

@@ -1,12 +1,16 @@
-import type { Deployment, VmGroup, Volume } from '@refit/model';
+import type { Deployment, Problem, VmGroup, Volume } from '@refit/model';
 import { groupNamed, groupPath, groupsOf, sizeOf } from '../config/accessors.ts';
 import { type ClassifiedChange, keyOf } from '../config/update-kinds.ts';
 import { boots, imageOf, isMade, volumePath, volumesOf } from '../config/volumes.ts';
 import type { Layout } from '../planning/layout.ts';
 import type { Proposal } from '../planning/proposal.ts';
+import { allDevices } from '../state/devices.ts';
 
 /** The leaves that mean something only where Refit attaches volumes. */
 const SETTINGS = ['size', 'sizeunit', 'bus', 'type', 'image', 'boot_index'] as const;
+
+const BOOT_VOLUME_STAYS =
+  'A running group cannot change the volume that it boots from, only its image. Add a new VM group and delete this one.';
 
 export function checkVolumes(proposal: Proposal, config: Deployment, group: VmGroup): void {
   const { ctx } = proposal;
@@ -79,25 +83,42 @@ export function volumeRefusal(
   const isBoot = versions.some((volume) => volume && boots(volume));
   if (isBoot && update === 'image') return undefined;
   const vms = ctx.vmsOf(group);
-  if (isBoot && vms.some(({ instance }) => instance))
-    return 'A running group cannot change the volume that it boots from, only its image. Add a new VM group and delete this one.';
+  if (isBoot && vms.some(({ instance }) => instance)) return BOOT_VOLUME_STAYS;
   const made = vms.some(({ volumes }) => volumes?.some(({ declared, id }) => declared.name === name && id));
   if (path.length <= 3 || corrects || !made) return undefined;
   return `"${path[3]?.name}" of an existing volume cannot be updated. Leave it as it is, or add a volume under another name and delete this one.`;
 }
 
-/** A VM that stays gives up an existing volume only in its own turn, which may come after another VM wants it. */
-export function checkVolumeMoves(proposal: Proposal, { sizings, volumes }: Layout): void {
-  const going = new Set(
-    [...volumes.values()].flatMap((change) => change.going.flatMap(({ id }) => id ?? [])),
-  );
-  for (const { group, staying, arriving } of going.size > 0 ? sizings : [])
-    for (const change of [...staying, ...arriving].flatMap(({ name }) => volumes.get(name) ?? []))
-      for (const { id = '', declared } of change.coming)
-        if (going.has(id) && !change.going.some((volume) => volume.id === id))
-          proposal.reject(
-            volumePath(group.name, declared.name),
-            'Another group still has this volume. Delete it there in one request, and add it here in the next.',
-            'in-use',
+/** The rules that depend on which volumes the VMs really have. */
+export function checkVolumeChanges(proposal: Proposal, { sizings, volumes }: Layout): void {
+  if (volumes.size === 0) return;
+  const { ctx } = proposal;
+  const idsOf = (things: readonly { id?: string }[]): Set<string> =>
+    new Set(things.flatMap(({ id }) => id ?? []));
+  const released = idsOf([...volumes.values()].flatMap(({ going }) => going));
+  const own = idsOf(allDevices(ctx).filter(({ kind }) => kind === 'volume'));
+  for (const { group, staying, arriving } of sizings) {
+    const reject = ({ name }: Volume, message: string, code: Problem['code'] = 'in-use'): void =>
+      proposal.reject(volumePath(group.name, name), message, code);
+    for (const { name } of [...staying, ...arriving]) {
+      const { going = [], coming = [] } = volumes.get(name) ?? {};
+      // A group whose deletion has failed can be added again with any volumes, and still has its VMs.
+      const boot = [...going, ...coming].find(({ declared }) => boots(declared));
+      if (boot && ctx.vms.find(name)?.instance)
+        reject(boot.declared, BOOT_VOLUME_STAYS, 'operation-not-supported');
+      for (const { id = '', declared } of coming) {
+        if (!isMade(declared) && own.has(id))
+          reject(
+            declared,
+            'Refit made this volume for a VM, and deletes it with that VM. Copy it, and name the copy.',
           );
+        // A VM that stays gives up a volume only in its own turn, which may come after another VM wants it.
+        else if (released.has(id) && !going.some((volume) => volume.id === id))
+          reject(
+            declared,
+            'Another group still has this volume. Delete it there in one request, and add it here in the next.',
+          );
+      }
+    }
+  }
 }
