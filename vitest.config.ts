@@ -10,7 +10,11 @@ export default defineConfig({
     // Many tests spend their time waiting on servers.
     maxWorkers: Math.min(8, availableParallelism() + 1),
     projects: [
-      { extends: true, test: { name: 'simulation', include: [SIMULATION] } },
+      // The runs make much short-lived garbage, which a larger young generation collects more cheaply.
+      {
+        extends: true,
+        test: { name: 'simulation', include: [SIMULATION], execArgv: ['--max-semi-space-size=64'] },
+      },
       { extends: true, test: { name: 'unit', include: ['{packages,services}/*/test/**/*.test.ts'] } },
       {
         extends: true,

@@ -19,6 +19,7 @@ export class Clock {
   /** Latest first, so that the next is popped. */
   readonly #timers: Timer[] = [];
   readonly #realNow = Date.now;
+  readonly #realTimeout = AbortSignal.timeout;
 
   install() {
     const set =
@@ -46,11 +47,17 @@ export class Clock {
     };
     for (const [name, stub] of Object.entries(stubs)) vi.stubGlobal(name, stub);
     Date.now = () => this.now;
+    AbortSignal.timeout = (ms) => {
+      const controller = new AbortController();
+      stubs.setTimeout(() => controller.abort(), ms);
+      return controller.signal;
+    };
   }
 
   uninstall() {
     vi.unstubAllGlobals();
     Date.now = this.#realNow;
+    AbortSignal.timeout = this.#realTimeout;
   }
 
   /** Runs time forward until `work` ends. Throws if that takes more than `mostMs` of it. */

@@ -1,3 +1,3 @@
-import { testSeeds } from './many-runs.ts';
+import { testSeeds } from './test-seeds.ts';
 
 testSeeds('even');

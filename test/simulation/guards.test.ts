@@ -1,13 +1,17 @@
 import type { RequestOptions } from '@refit/messages';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import * as suspicion from '../../packages/workflow/src/engine/suspicion.ts';
+import * as discards from '../../packages/workflow/src/planning/discards.ts';
 import * as vmSteps from '../../packages/workflow/src/planning/vm-steps.ts';
 import * as budget from '../../packages/workflow/src/state/budget.ts';
+import * as owed from '../../packages/workflow/src/state/hooks.ts';
 import * as tries from '../../packages/workflow/src/state/tries.ts';
+import * as hooks from '../../packages/workflow/src/tasks/hooks.ts';
 import { checkVm } from '../../packages/workflow/src/tasks/vms.ts';
 import * as errorState from '../../packages/workflow/src/validation/error-state.ts';
 import * as doc from '../support/documents.ts';
 import { RESTLESS } from '../support/random-requests.ts';
+import { DATA, HOOKS, volumes } from '../support/stateful-parts.ts';
 import { type LastingFault, startLastingFault } from './lasting-faults.ts';
 import { runWithFaults } from './runs.ts';
 import { type Script, sendRandomRequests } from './script.ts';
@@ -79,11 +83,37 @@ const GUARDS: readonly Guard[] = [
         return ctx.head.state === 'SERVICE_ERROR_STATE' ? remedy : undefined;
       }),
   },
+  {
+    name: 'the drain',
+    label: 'not drained',
+    edit: { software_version: '2' },
+    turnOff: () => vi.spyOn(hooks, 'drainTasks').mockReturnValue([]),
+  },
+  {
+    name: 'the record of hooks that are owed',
+    label: 'not resumed',
+    edit: { software_version: '2' },
+    turnOff: () => vi.spyOn(owed, 'owe').mockReturnValue(),
+  },
+  {
+    name: 'the naming of lost volumes',
+    label: 'volume lost',
+    edit: doc.scaling(3),
+    turnOff() {
+      const { planDiscards } = discards;
+      vi.spyOn(discards, 'planDiscards').mockImplementation((proposal) => {
+        planDiscards(proposal);
+        for (const { shown } of proposal.graph.specs) if (shown) shown.loses = undefined;
+      });
+    },
+  },
 ];
 
 const GROUP = doc.group(
   'a',
   doc.HEALING,
+  HOOKS,
+  volumes(DATA),
   { bootup_time: 1 },
   doc.nics(doc.nic(0, 'mgmt'), doc.nic(1, 'data-a')),
   doc.scaling(4),

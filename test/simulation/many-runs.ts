@@ -1,9 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { runWithFaults } from './runs.ts';
 import { REFIT_SEED, seeds, simulate } from './simulate.ts';
 import { labelsOf } from './violations.ts';
 
-const { REFIT_RUNS = '150' } = process.env;
 const MOST_FAILURES = 300;
 
 /** For each check, how many runs failed it, their first seeds, and the first one's message. */
@@ -21,7 +20,8 @@ function summaryOf(failures: ReadonlyMap<number, Error>) {
   return [`${failures.size} runs failed.`, ...lines].join('\n\n');
 }
 
-async function expectRunsToPass(all: readonly number[]) {
+export async function expectRunsToPass(count: number, half: 'odd' | 'even') {
+  const all = seeds(count).filter((seed) => seed % 2 === Number(half === 'odd'));
   let faults = 0;
   const endings = new Set<string>();
   const failures = new Map<number, Error>();
@@ -40,13 +40,4 @@ async function expectRunsToPass(all: readonly number[]) {
   if (REFIT_SEED) return;
   console.info(`${all.length} runs, ${faults} faults`);
   expect([...endings]).toEqual(expect.arrayContaining(['succeeded', 'failed', 'rejected', 'cancelled']));
-}
-
-/** Each half has a file of its own, so that two cores can share the runs. */
-export function testSeeds(half: 'odd' | 'even') {
-  test(
-    `through faults and mistakes, every request ends once, nothing is doubled or leaked, and no harm is done (${half} seeds)`,
-    { timeout: 4 * 3_600_000 },
-    () => expectRunsToPass(seeds(Number(REFIT_RUNS)).filter((seed) => seed % 2 === Number(half === 'odd'))),
-  );
 }

@@ -15,9 +15,12 @@ export interface Running {
   readonly chain: readonly Sent[];
 }
 
+/** A call to the simulator, or a lifecycle hook. */
+export type VmCall = Omit<WholeCall, 'call'> & { call: string; spec?: { name?: string } };
+
 /** A call about a VM, and how things stood just before it took effect. */
 export interface Moment {
-  readonly call: WholeCall;
+  readonly call: VmCall;
   /** It came from an executor that had lost its lease. */
   readonly late: boolean;
   readonly vms: readonly SimVm[];
@@ -33,9 +36,11 @@ export interface Check {
   onCall?(moment: Moment): void;
   onRefusal?(call: WholeCall, message: string): void;
   onLook?(view: DeploymentView, vms: readonly SimVm[]): void;
+  /** The run is over, and the service is in order. */
+  onEnd?(view: DeploymentView): void;
 }
 
-const VM_CALLS = /^(create_vm|delete_vm|power|(attach|detach|delete|update)_port|move_nic)$/;
+const VM_CALLS = /^(create_vm|delete_vm|power|(attach|detach|delete|update)_port|move_nic|detach_volume)$/;
 /** With pauses, lost messages and retries, this is how stale Refit's knowledge of a VM can get. */
 export const STALE_MS = 15_000;
 
@@ -55,12 +60,15 @@ export class Observer {
   readonly broken = new Map<string, { at: number; byRun: boolean }>();
   /** The ids of VMs that the run deleted, or whose ports it deleted. */
   readonly stripped = new Set<string>();
+  /** By VM name, those that a drain may have taken out of service. `fresh` says that the last hook was the first drain. */
+  readonly drained = new Map<string, { fresh: boolean }>();
   readonly #lastFailing = new Map<string, number>();
   readonly #reboots = new Set<string>();
 
   constructor(readonly user: User) {
     const { world } = user;
     world.cloud.onCall((call) => VM_CALLS.test(call.call) && void this.#hear(call));
+    world.onHook = (hook) => void this.#hear({ ...hook });
     world.onRefusal = (call, message) => {
       world.log(`the VIM refuses ${call.call}: ${message}`);
       for (const check of this.checks) check.onRefusal?.(call, message);
@@ -120,7 +128,7 @@ export class Observer {
     return (this.user.resultOf(id)?.status ?? 'failed') === 'failed';
   }
 
-  async #hear(call: WholeCall) {
+  async #hear(call: VmCall) {
     const { world } = this.user;
     const { vms } = this.user.vim();
     const vm = vms.find(
@@ -140,10 +148,15 @@ export class Observer {
       this.#reboots.add(key);
     }
     const state = vm ? ` (${vm.alive ? 'alive' : 'down'})` : '';
-    world.log(`${running.id} calls ${call.action ?? call.call} ${name}${state}${late ? ', late' : ''}`);
+    world.log(
+      `${running.id} calls ${call.action ?? call.call} ${name}${state}${late ? ', late' : ''}${call.fails ? ', which fails' : ''}`,
+    );
 
     if (view) this.#look(view, vms);
     for (const check of this.checks) check.onCall?.({ call, late, vms, vm, name, view, running });
+    if (call.call === 'resume' && !call.fails) this.drained.delete(name);
+    else if (call.call === 'resume') this.drained.set(name, { fresh: false });
+    else if (call.call === 'drain' && !this.drained.has(name)) this.drained.set(name, { fresh: true });
     if (late) {
       this.broken.set(name, { at: Date.now(), byRun: false });
       this.#lastFailing.set(name, Date.now());

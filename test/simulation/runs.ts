@@ -8,7 +8,9 @@ import type { SeededRandom } from '../support/seeded-random.ts';
 import { AddressCheck } from './checks/addresses.ts';
 import { BudgetCheck } from './checks/budget.ts';
 import { DeletionCheck } from './checks/deletions.ts';
+import { DrainCheck } from './checks/drains.ts';
 import { comesToRest } from './checks/rest.ts';
+import { VolumeCheck } from './checks/volumes.ts';
 import { findsWayOut } from './checks/way-out.ts';
 import { Observer } from './observer.ts';
 import { REPAIR, randomScript, type Script } from './script.ts';
@@ -27,7 +29,7 @@ export async function runWithFaults(world: World, random: SeededRandom, script: 
   const user = new User(world);
   const observer = new Observer(user);
   const violations = new Violations((line) => world.log(line));
-  for (const Check of [DeletionCheck, BudgetCheck, AddressCheck])
+  for (const Check of [DeletionCheck, BudgetCheck, AddressCheck, DrainCheck, VolumeCheck])
     observer.checks.push(new Check(observer, violations));
 
   await violations.during(async () => {
@@ -53,7 +55,10 @@ export async function runWithFaults(world: World, random: SeededRandom, script: 
       if (!(await comesToRest(observer, violations))) return;
     }
     const view = await user.view();
-    if (view) await expectInOrder(world, view, user.vim());
+    if (view) {
+      for (const check of observer.checks) check.onEnd?.(view);
+      await expectInOrder(world, view, user.vim());
+    }
     observer.lasting?.lift();
     await user.leave();
   });
@@ -84,7 +89,7 @@ async function expectRecovery(observer: Observer, { config }: DeploymentView, vi
 /** Random edits with no faults. After each, the VIM is as configured, and the same edit again plans nothing. */
 export async function runWithoutFaults(world: World, random: SeededRandom) {
   const user = new User(world);
-  const requests = new RandomRequests(random, NAME, false);
+  const requests = new RandomRequests(random, NAME, false, random.chance(0.5));
   await user.send(requests.deploy().body);
   let accepted = 0;
   for (let count = 0; count < 8; count++) {

@@ -21,6 +21,7 @@ export const randomScript: Script = (observer, random) => {
     pause: rate(0.003),
     error: rate(0.02),
     repeat: rate(0.2),
+    hook: rate(0.2),
   };
   return sendRandomRequests(observer, random, count);
 };
@@ -28,7 +29,7 @@ export const randomScript: Script = (observer, random) => {
 export async function sendRandomRequests(observer: Observer, random: SeededRandom, count: number) {
   const { user } = observer;
   const { world } = user;
-  const requests = new RandomRequests(random, NAME, true);
+  const requests = new RandomRequests(random, NAME, true, random.chance(0.4));
   for (let left = count; left > 0; left--) {
     const now = await observer.look();
     if (now && !observer.lasting && random.chance(0.25)) observer.lasting = startLastingFault(user, random);

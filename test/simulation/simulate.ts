@@ -1,5 +1,6 @@
 import crypto from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
+import { ScriptRunner } from '@refit/runtime';
 import { SeededRandom } from '../support/seeded-random.ts';
 import { Clock } from './clock.ts';
 import { World, type WorldOptions } from './world.ts';
@@ -29,6 +30,8 @@ export async function simulate<T>(
   );
   clock.install();
   const world = new World(random, options);
+  const runScript = ScriptRunner.prototype.run;
+  ScriptRunner.prototype.run = (call) => world.runScript(call);
   try {
     return { world, value: await clock.run(() => run(world, random), 900_000) };
   } catch (error) {
@@ -36,6 +39,7 @@ export async function simulate<T>(
     throw Object.assign(error as Error, { message: `With REFIT_SEED=${seed}: ${(error as Error).message}` });
   } finally {
     clock.uninstall();
+    ScriptRunner.prototype.run = runScript;
     use(randomUUID, realRandom);
   }
 }

@@ -4,6 +4,9 @@ export const LABELS = [
   'address changed',
   'automatic work never ends',
   'no way out',
+  'not drained',
+  'not resumed',
+  'volume lost',
 ] as const;
 export type Label = (typeof LABELS)[number];
 

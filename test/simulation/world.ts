@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { type Bus, BusUnavailable, MemoryBroker } from '@refit/bus';
 import { startExecutor, VimError } from '@refit/executor';
 import { simDriver, type Transport } from '@refit/executor-sim';
@@ -5,11 +6,21 @@ import { type Event, type RequestOptions, type Result, requestQueue } from '@ref
 import { startMonitor } from '@refit/monitor';
 import { startNotifier } from '@refit/notifier';
 import { startPlanner } from '@refit/planner';
-import { type Config, type ConfigFile, createLog, parseConfig, readSettings, sleep } from '@refit/runtime';
+import {
+  type Config,
+  type ConfigFile,
+  createLog,
+  parseConfig,
+  readSettings,
+  type ScriptCall,
+  type ScriptExit,
+  sleep,
+} from '@refit/runtime';
 import { Cloud, type WholeCall } from '@refit/simulator';
 import { Ledger, MemoryStore, type Store, StoreUnavailable } from '@refit/store';
 import { Registry } from 'prom-client';
 import type { SeededRandom } from '../support/seeded-random.ts';
+import { type HookName, SCRIPT_FOLDER } from '../support/stateful-parts.ts';
 import { withFailingProbes } from './cut-off.ts';
 
 /** The chance of each fault, for each call that a service makes. */
@@ -22,11 +33,20 @@ export interface FaultRates {
   repeat: number;
   /** The VIM refuses a change for good. */
   refusal: number;
+  /** A lifecycle hook fails. */
+  hook: number;
 }
-export const NO_FAULTS: FaultRates = { crash: 0, pause: 0, error: 0, repeat: 0, refusal: 0 };
+export const NO_FAULTS: FaultRates = { crash: 0, pause: 0, error: 0, repeat: 0, refusal: 0, hook: 0 };
 
 /** A safeguard to turn off, to show that the checks notice. */
 export type Safeguard = 'fencing' | 'adoption';
+
+export interface HookCall {
+  readonly call: HookName;
+  /** The VM's. */
+  readonly id?: string;
+  readonly fails: boolean;
+}
 
 export interface WorldOptions {
   readonly limits?: ConfigFile['limits'];
@@ -50,6 +70,7 @@ const SHORT_LIMITS = {
   automatic_tries: 3,
   automatic_backoff_seconds: 0.25,
 };
+const ALLOW = { script_folders: [SCRIPT_FOLDER] };
 export const settings = readSettings({ REFIT_WEBHOOK_KEY: 'a key that these runs never have to use' });
 const never = new Promise<never>(() => {});
 
@@ -81,6 +102,9 @@ export class World {
   /** Hears each event as a subscriber does. */
   onEvent?: (event: Event) => void;
 
+  /** Hears of each lifecycle hook as it starts. */
+  onHook?: (hook: HookCall) => void;
+
   #config: Config;
   /** For each running process, a function that kills it. */
   readonly #processes = new Set<() => void>();
@@ -95,7 +119,7 @@ export class World {
     private readonly random: SeededRandom,
     private readonly options: WorldOptions = {},
   ) {
-    this.#config = parseConfig({ vims: VIMS, limits: options.limits ?? SHORT_LIMITS });
+    this.#config = parseConfig({ vims: VIMS, allow: ALLOW, limits: options.limits ?? SHORT_LIMITS });
     this.ledger = new Ledger(this.store, this.#config.limits);
     this.cloud = new Cloud({ seed: random.seed, bootMs: 100 });
     this.#broker.subscribe('events', ({ body }) => {
@@ -124,8 +148,16 @@ export class World {
   /** Kills every service, and starts it again with these connectors. */
   async restartWith(vims: ConfigFile['vims']) {
     for (const kill of this.#processes) kill();
-    this.#config = parseConfig({ vims, limits: this.#config.limits });
+    this.#config = parseConfig({ vims, allow: ALLOW, limits: this.#config.limits });
     await Promise.all(SERVICES.map((service) => this.#start(service)));
+  }
+
+  /** Stands in for the operator's scripts, since a real process would not keep to virtual time. */
+  async runScript({ path, pairs }: ScriptCall): Promise<ScriptExit> {
+    const fails = this.#faultOccurs('hook');
+    this.onHook?.({ call: basename(path) as HookName, id: new Map(pairs).get('vm_id'), fails });
+    await sleep(this.random.between(1, 100));
+    return fails ? { status: 1, errors: 'An injected failure.' } : { status: 0, errors: '' };
   }
 
   log(line: string) {

@@ -3,6 +3,7 @@ import type { VmGroup } from '@refit/model';
 import * as doc from './documents.ts';
 import { nic, nics, pools, scaling } from './documents.ts';
 import type { SeededRandom } from './seeded-random.ts';
+import { HOOKS, randomVolumes, statefulChange } from './stateful-parts.ts';
 
 export interface RandomRequest {
   body: object;
@@ -28,11 +29,15 @@ const ownNetwork = (name: keyof typeof OWN_NETWORKS) => ({
 
 /** Requests that mostly suit the deployment as it stands. Some are rejected, as real ones are. */
 export class RandomRequests {
-  /** `failing` also draws larger groups, and configurations that are missing something or never boot. */
+  /**
+   * `failing` also draws larger groups, and configurations that are missing something or never boot. `stateful` gives
+   * the groups hooks and volumes.
+   */
   constructor(
     private readonly random: SeededRandom,
     private readonly name: string,
     private readonly failing: boolean,
+    private readonly stateful = false,
   ) {}
 
   deploy(): RandomRequest {
@@ -58,6 +63,7 @@ export class RandomRequests {
     const vm_group = GROUPS.filter((name) => name === first || random.chance(0.25)).map((name) => {
       const group = config.vm_group?.find((candidate) => candidate.name === name);
       if (!group) return this.#group(name, own);
+      if (this.stateful && random.chance(0.3)) return { name, ...statefulChange(random, group) };
       const nicid = random.between(1, 2);
       const present = group.interfaces?.interface?.some((one) => one.nicid === nicid);
       const most = failing ? 4 : 3;
@@ -92,6 +98,11 @@ export class RandomRequests {
     const rollout = random.between(1, 2);
     const settle = random.chance(0.15) ? 1 : undefined;
     const group = random.pick(view.config.vm_group ?? []);
+    if (this.stateful && group && random.chance(0.2))
+      return {
+        body: doc.editGroups(name, { name: group.name, ...statefulChange(random, group) }),
+        options: { on_failure, settle },
+      };
     if (this.failing && group && random.chance(0.3)) {
       const { change, needsRollout } = this.#riskyChange(group);
       return {
@@ -172,6 +183,7 @@ export class RandomRequests {
     const common = {
       ...doc.HEALING,
       ...QUICK_BOOT,
+      ...(this.stateful && HOOKS),
       recovery_wait_time: random.between(0, 1),
       recovery_policy: { max_retries: 1 },
     };
@@ -194,6 +206,7 @@ export class RandomRequests {
       name,
       common,
       { image: this.#image() },
+      this.stateful ? randomVolumes(random) : {},
       nics(nic(0, 'mgmt'), nic(1, network)),
       scaling(size, size, pool),
     );

@@ -32,7 +32,7 @@ export class BudgetCheck implements Check {
     if (this.#wiring.request !== running.id)
       this.#wiring = { request: running.id, taken: new Map(), added: new Set() };
     const group = configOf(view, name);
-    if (!vm || !group) return;
+    if (!vm || !group || call.call === 'drain' || call.call === 'resume') return;
 
     const { taken, added } = this.#wiring;
     const portId = call.portId ?? call.id;
@@ -58,7 +58,8 @@ export class BudgetCheck implements Check {
   #judge(moment: Moment, vm: SimVm, group: VmGroup) {
     const { call, vms, view, running } = moment;
     const { observer } = this;
-    if (!this.#serves(vm) || this.#isExempt(moment, vm)) return;
+    const wasOut = observer.drained.get(vm.name)?.fresh === false;
+    if (wasOut || !this.#serves(vm) || this.#isExempt(moment, vm)) return;
     this.#disruptedBy.set(vm.name, running.id);
 
     // While a group changes its size, the smallest size that it can be said to have counts.
@@ -85,6 +86,7 @@ export class BudgetCheck implements Check {
     const serving = new Set([
       ...vms
         .filter((other) => groupOf(other.name) === group.name && this.#serves(other))
+        .filter(({ name }) => !observer.drained.has(name))
         .map(({ name }) => name),
       ...listed.map(({ name }) => name).filter(isExcused),
     ]);

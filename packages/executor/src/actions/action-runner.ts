@@ -47,6 +47,8 @@ export class ActionRunner {
   async #run(step: StepMessage, action: ActionSpec, lease: Lease, report: Report): Promise<void> {
     // This has the planner ask again soon, so that it notices a crash here.
     await report({ status: 'pending', reason: 'It was still running.' });
+    // After a pause another executor may have run it, and the plan moved on. A late drain would then undo its resume.
+    if (!lease.held()) return;
     const ending = new AbortController();
     const watching = this.#whileWanted(step, lease, CHECK_MS, ending.signal).then(() => ending.abort());
     const result = await runAction(this.#host, this.#scripts, step, action, ending.signal).then(
