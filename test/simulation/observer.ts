@@ -40,7 +40,8 @@ export interface Check {
   onEnd?(view: DeploymentView): void;
 }
 
-const VM_CALLS = /^(create_vm|delete_vm|power|(attach|detach|delete|update)_port|move_nic|detach_volume)$/;
+const VM_CALLS =
+  /^(create_vm|delete_vm|power|(attach|detach|delete|update)_port|move_nic|(attach|detach)_volume)$/;
 /** With pauses, lost messages and retries, this is how stale Refit's knowledge of a VM can get. */
 export const STALE_MS = 15_000;
 
@@ -63,6 +64,7 @@ export class Observer {
   /** By VM name, those that a drain may have taken out of service. `fresh` says that the last hook was the first drain. */
   readonly drained = new Map<string, { fresh: boolean }>();
   readonly #lastFailing = new Map<string, number>();
+  readonly #attached = new Set<string>();
   readonly #reboots = new Set<string>();
 
   constructor(readonly user: User) {
@@ -153,7 +155,9 @@ export class Observer {
     );
 
     if (view) this.#look(view, vms);
-    for (const check of this.checks) check.onCall?.({ call, late, vms, vm, name, view, running });
+    const moment = { call, late, vms, vm, name, view, running };
+    if (call.call === 'attach_volume') this.#attached.add(`${running.id} ${call.volumeId}`);
+    else if (!this.#undoesAddition(moment)) for (const check of this.checks) check.onCall?.(moment);
     if (call.call === 'resume' && !call.fails) this.drained.delete(name);
     else if (call.call === 'resume') this.drained.set(name, { fresh: false });
     else if (call.call === 'drain' && !this.drained.has(name)) this.drained.set(name, { fresh: true });
@@ -166,6 +170,15 @@ export class Observer {
         latest: running.origin,
       });
     }
+  }
+
+  /** A volume or an interface whose addition is undone is not one that the VM needs in order to serve. */
+  #undoesAddition({ call, vm, name, view, running }: Moment) {
+    if (view?.plan?.phase !== 'undoing') return false;
+    if (call.call === 'detach_volume') return this.#attached.has(`${running.id} ${call.volumeId}`);
+    if (call.call !== 'detach_port' && call.call !== 'delete_port') return false;
+    const nicid = vm?.interfaces.find(({ port_id }) => port_id === (call.portId ?? call.id))?.nicid;
+    return configOf(view, name)?.interfaces?.interface?.every((nic) => nic.nicid !== nicid) === true;
   }
 
   #look(view: DeploymentView, vms: readonly SimVm[]) {

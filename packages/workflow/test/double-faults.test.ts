@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { viewOf } from '../src/index.ts';
 import { Driver, deployed } from './driver.ts';
-import { DELETE, group, groups, network, nics, web } from './parts.ts';
+import { DELETE, group, groups, hooks, network, nics, web } from './parts.ts';
 
 // What must hold when a second thing goes wrong while the first is being dealt with.
 
@@ -54,4 +54,29 @@ test('a revert makes the VMs again that an undeploy deleted before it failed', (
   expect([driver.edit(DELETE).status, driver.states()]).toEqual(['failed', ['ERROR']]);
   driver.request({ kind: 'edit', edit: driver.read(content), revertsTo: 1 });
   expect(driver.states()).toEqual(['ACTIVE', 'web_0 ALIVE']);
+});
+
+test('a recovery brings back a VM that died during its upgrade', () => {
+  const upgrading = hooks({ install: 'LCS::DEPLOY_UPDATE::VM_SOFTWARE_VERSION_UPDATED' });
+  const driver = deployed(groups(group('web', 1, { ...upgrading, software_version: '1' })));
+  driver.vim.refuses = ({ kind }) => {
+    if (kind === 'run_action') driver.vm('web_0').answers = false;
+    return undefined;
+  };
+  expect(driver.edit(web({ software_version: '2' })).status).toBe('failed');
+  driver.vim.refuses = () => undefined;
+  expect(driver.request({ kind: 'action', action: 'RECOVER' }).problems).toEqual([]);
+  expect(driver.states()).toEqual(['ACTIVE', 'web_0 ALIVE']);
+});
+
+test('a change of ports stops after the first VM while the monitor sees none of the group', () => {
+  const driver = deployed(groups(group('web', 2, { recovery_policy: { recovery_type: 'MANUAL' } })));
+  driver.vim.isAlive = () => false;
+  driver.run();
+  const security_groups = { security_group: 'closed' };
+  const { status, events } = driver.edit(web(nics({ nicid: 0, network: 'mgmt', security_groups })));
+  expect([status, events.filter((event) => event.startsWith('VM_UPDATED'))]).toEqual([
+    'failed',
+    ['VM_UPDATED web_0'],
+  ]);
 });

@@ -51,7 +51,8 @@ function undecided(user: User, view: DeploymentView) {
   const silent = new Set(user.vim().vms.flatMap(({ id, alive }) => (alive ? [] : id)));
   const isLeftToOperator = (name: string) =>
     /MANUAL_RECOVERY_NEEDED|RECOVERY_CANCELLED|MONITOR_UNSET/.test(
-      user.world.events.findLast(({ vm }) => vm === name)?.escEvent.event.type ?? '',
+      user.world.events.findLast(({ vm, escEvent }) => vm === name && escEvent.event.type !== 'VM_UPDATED')
+        ?.escEvent.event.type ?? '',
     );
   return view.vms
     .filter(

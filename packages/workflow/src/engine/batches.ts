@@ -8,6 +8,7 @@ import { UNDO_HAS_FAILED } from '../tasks/outage.ts';
 import { gather } from '../util/gather.ts';
 import { admit, type Claim, isUnderWay, isWaiting, refuse, takesLiveVm } from './claims.ts';
 import { addSteps, applyResult } from './steps.ts';
+import { mayBeHealthy } from './suspicion.ts';
 
 // Planned disruptions go in batches. Each batch is chosen when the one before it has ended, from a fresh look at the
 // VMs, so a VM that dies during a rollout is noticed. All groups' batches go in step, and a failure in one stops all.
@@ -38,7 +39,8 @@ export function admitBatch(ctx: DecisionContext, steps: readonly Step[], claims:
   const lost = changed.find(({ vm }) => !isServing(ctx, ctx.vms.get(vm)));
   const stop =
     lost && `VM [${lost.vm}] was alive after its change, and no longer answers. No further VM was touched.`;
-  if (waiting.length > 0) return chooseBatch(ctx, candidates, members, stop);
+  if (waiting.length > 0)
+    return chooseBatch(ctx, candidates, members, stop ?? unprovable(ctx, claims, candidates, members));
   for (const { id } of verifying) {
     ctx.steps.patch(id, { completes: lost?.group });
     applyResult(ctx, id, stop ? { is: 'failed', reason: stop } : DONE);
@@ -46,6 +48,32 @@ export function admitBatch(ctx: DecisionContext, steps: readonly Step[], claims:
 }
 
 type Members = ReadonlyMap<string, readonly Vm[]>;
+
+/** When a whole group is silent the monitor may be at fault, and would then not notice a change that cuts its VMs off. */
+function unprovable(
+  ctx: DecisionContext,
+  claims: readonly Claim[],
+  candidates: readonly Claim[],
+  members: Members,
+): string | undefined {
+  if (ctx.run.get().phase !== 'working') return undefined;
+  const mayServe = ({ vm }: Claim): boolean => {
+    const record = ctx.vms.find(vm);
+    return record?.status === 'down' && mayBeHealthy(record);
+  };
+  const silent = new Set(
+    [...new Set(candidates.filter(mayServe).map(({ group }) => group))].filter(
+      (group) => !members.get(group)?.some((vm) => isServing(ctx, vm)),
+    ),
+  );
+  const tried = claims.find(
+    ({ group, step, stage }) => silent.has(group) && step.status === 'done' && stage === 'begun',
+  );
+  return (
+    tried &&
+    `No VM of the group "${tried.group}" answers, not even VM [${tried.vm}] after its change. No further VM was touched. Check the KPI and the monitor's network, then retry.`
+  );
+}
 
 /** The VMs that count for each group's budget. A dead one that this plan is going to delete is not missed. */
 function membersByGroup(ctx: DecisionContext, steps: readonly Step[], claims: readonly Claim[]): Members {

@@ -87,7 +87,9 @@ function overdue(
     `No executor has answered. Check that one runs for the VIM "${handler.request(task, ctx, step).site.vim}".`;
   // An operation that the VIM has accepted gets a while to end, even when its request has been cancelled.
   if (abortedAt !== undefined && (pausing || spentMs - abortedAt >= retry_seconds * 1000)) return last();
-  if (isExpendable(ctx, step) && reason === undefined && spentMs >= 2 * resend_seconds * 1000) return last();
+  // A hook is not given up for the silence of the executors, since its VM would then go without a drain.
+  const isUnanswered = reason === undefined && task.kind !== 'try_hook';
+  if (isExpendable(ctx, step) && isUnanswered && spentMs >= 2 * resend_seconds * 1000) return last();
   const seconds = handler.seconds?.(task, ctx) ?? step_seconds;
   if (spentMs < seconds * 1000) return undefined;
   return `The step did not end within ${seconds} s${seconds === step_seconds ? ' (limits.step_seconds)' : ''}. ${last()}`;

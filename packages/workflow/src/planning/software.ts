@@ -23,7 +23,9 @@ export function softwareWork(
   vm: Vm,
 ): Work | undefined {
   if (!needsUpgrade(proposal, config, group, vm)) return undefined;
-  if (vm.status !== 'alive' && vm.status !== 'failed') {
+  // A recovery brings such a VM back by its policy, and an upgrade that came first would only fail.
+  const mayBeCured = vm.status === 'failed' && proposal.request.intent.kind !== 'action';
+  if (vm.status !== 'alive' && !mayBeCured) {
     proposal.warn(
       groupPath(group.name, 'software_version'),
       `VM ${vm.name} is not alive, so it keeps its software. Once it is, recover the service to upgrade it.`,
