@@ -189,3 +189,14 @@ test('a step does not run out of time while it waits for its turn on the VIM', (
   driver.vim.queues = ({ kind }) => kind === 'create_vm' && tries-- > 0;
   expect(driver.edit(web(size(3)))).toMatchObject({ status: 'succeeded', problems: [] });
 });
+
+test('a drift repair that fails twice is finished by its retry', () => {
+  const driver = deployed(groups(group('web', 2, { bootup_time: -1 })));
+  driver.vim.vms.clear();
+  driver.vim.refuses = refusing('create_vm');
+  const { id, status } = driver.request({ kind: 'drift', repair: true });
+  expect([status, driver.request({ kind: 'retry', requestId: id }).status]).toEqual(['failed', 'failed']);
+  driver.vim.refuses = () => undefined;
+  expect(driver.request({ kind: 'retry', requestId: id }).status).toBe('succeeded');
+  expect(driver.states()).toEqual(['ACTIVE', 'web_0 ALIVE', 'web_1 ALIVE']);
+});

@@ -42,10 +42,11 @@ function remainder(ctx: DecisionContext, { request: { intent }, scope, before, f
       ctx.steps.all().flatMap((step) => (step.phase === 'working' && wanted(step) && step.shown?.vm) || []),
     ),
   ];
+  const failed = ctx.head.unfinished.filter((name) => !before?.unfinished.includes(name));
+  if (intent.kind === 'drift') return { ...intent, finishes: [...new Set([...(scope ?? []), ...failed])] };
   if (intent.kind === 'edit' || intent.kind === 'resume') {
     const vms = vmsOf(({ status }) => status !== 'done');
     // A rollout has no group in its scope, but its failure on a live VM leaves that VM's group unfinished.
-    const failed = ctx.head.unfinished.filter((name) => !before?.unfinished.includes(name));
     // A plan of stored format 1 has no scope.
     const groups = [...new Set([...(scope ?? ctx.head.unfinished), ...failed])];
     return { kind: 'resume', deploying: finalEvent?.type === 'SERVICE_ALIVE', groups, vms };

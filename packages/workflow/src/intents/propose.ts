@@ -63,6 +63,7 @@ function planIntent(proposal: Proposal, intent: Intent): void {
     case 'resume':
       return proposeResume(proposal, config, intent);
     case 'drift':
+      proposal.completed = new Set(intent.finishes);
       return proposeDrift(proposal, config, intent.repair);
     case 'heal':
       return proposeHealing(proposal, intent.triggers);

@@ -20,7 +20,8 @@ export type Intent =
       readonly groups?: readonly string[];
       readonly vms?: readonly string[];
     }
-  | { readonly kind: 'drift'; readonly repair: boolean }
+  /** A retry lists in `finishes` the groups, and `NETWORKS`, that the failed repair left unfinished. */
+  | { readonly kind: 'drift'; readonly repair: boolean; readonly finishes?: readonly string[] }
   | AutomaticIntent;
 
 /** Work that Refit starts by itself. */
