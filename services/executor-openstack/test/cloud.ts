@@ -81,7 +81,15 @@ export async function startCloud(routes: Record<string, (request: Request) => Re
   const addPort = (fields: object = {}) => {
     const description = `refit_owner=${job.owner} refit_mark=pm`;
     const addresses = { mac_address: '02:00:00:00:00:01', fixed_ips: [] };
-    ports.push({ ...resource('p'), description, network_id: 'lan', device_id: '', ...addresses, ...fields });
+    ports.push({
+      ...resource('p'),
+      description,
+      network_id: 'lan',
+      device_id: '',
+      device_owner: '',
+      ...addresses,
+      ...fields,
+    });
     return { mark: 'pm', name: 'p', id: 'p', nicid: 0, network: 'lan', networkId: 'lan' };
   };
   return { stub, driver, job, servers, ports, actions, build, addServer, addPort };
