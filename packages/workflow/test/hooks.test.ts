@@ -154,6 +154,16 @@ describe('drain and resume', () => {
     expect([driver.vim.log.map(short), driver.states()]).toEqual([['resume web_0'], HEALTHY]);
   });
 
+  test('a drained VM is resumed even if the edit that mends it takes the policy away', () => {
+    const driver = deployed(groups(group('web', 2)));
+    driver.edit(web({ image: 'noboot', ...hooks(AROUND) }), { rollout: 1 });
+    const { done } = driver.edit(web({ image: 'v1', policies: DELETE }), { rollout: 1 });
+    expect([done, driver.states()]).toEqual([
+      ['delete_vm web_0', 'create_vm web_0', 'resume web_0'],
+      HEALTHY,
+    ]);
+  });
+
   test('a rollback uses the hooks that the failed edit brought', () => {
     const driver = deployed(groups(group('web', 2)));
     const { done } = driver.edit(web({ image: 'noboot', ...hooks(AROUND) }), {

@@ -37,6 +37,8 @@ export function hooksFor(ctx: DecisionContext, vm: string, stage: Stage): readon
   const group = vm === DEPLOYMENT ? undefined : ctx.vms.get(vm).group;
   const hooks = hooksOf(ctx.environment, configFor(ctx, group), group, stage);
   if (hooks.length > 0) return hooks;
+  const remembered = stage === STAGES.resume ? ctx.owed.find(vm)?.resume : undefined;
+  if (remembered) return remembered;
   const undone = ctx.plan.find()?.undoneHooks?.find(([name]) => name === group)?.[1] ?? [];
   return undone.filter((hook) => hook.stage === stage);
 }
@@ -47,14 +49,17 @@ export function owedStages(ctx: DecisionContext, vm: string): readonly Stage[] {
 
 /** Notes that a stage has fallen due, if it has any hooks. */
 export function owe(ctx: DecisionContext, vm: string, stage: Stage): void {
-  if (hooksFor(ctx, vm, stage).length === 0) return;
+  const hooks = hooksFor(ctx, vm, stage);
+  if (hooks.length === 0) return;
+  const resume = stage === STAGES.resume ? hooks : ctx.owed.find(vm)?.resume;
   const stages = [stage, ...owedStages(ctx, vm)];
-  ctx.owed.set(vm, { vm, stages: ORDER.filter((each) => stages.includes(each)) });
+  ctx.owed.set(vm, { vm, stages: ORDER.filter((each) => stages.includes(each)), resume });
 }
 
 export function clearOwed(ctx: DecisionContext, vm: string, stage: Stage): void {
   const stages = owedStages(ctx, vm).filter((each) => each !== stage);
-  ctx.owed.set(vm, stages.length > 0 ? { vm, stages } : undefined);
+  const resume = stage === STAGES.resume ? undefined : ctx.owed.find(vm)?.resume;
+  ctx.owed.set(vm, stages.length > 0 ? { vm, stages, resume } : undefined);
 }
 
 /** It has handed its traffic over, and has not been given it back. */

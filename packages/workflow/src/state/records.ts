@@ -9,7 +9,7 @@ import type {
   Site,
 } from '@refit/messages';
 import type { Day0, Interface, Kpi, Volume } from '@refit/model';
-import type { Stage } from '../config/hooks.ts';
+import type { Hook, Stage } from '../config/hooks.ts';
 import type { Intent, Request } from './input.ts';
 import type { VmStatus } from './vm-status.ts';
 
@@ -99,6 +99,8 @@ export interface OwedHooks {
   /** `DEPLOYMENT` for the deployment's own. */
   readonly vm: string;
   readonly stages: readonly Stage[];
+  /** The resume hooks from when it was drained, in case an edit takes them away. They are dropped if they fail. */
+  readonly resume?: readonly Hook[];
   /** Refit has tried them, and does not try again by itself. */
   readonly tried?: boolean;
   readonly failure?: string;

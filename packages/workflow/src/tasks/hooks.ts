@@ -107,6 +107,8 @@ export const runHook: VimTaskHandler<TaskOf<'run_hook'>> = {
   failed(task, ctx, reason) {
     const failure = failureOf(task, reason);
     if (task.owed) ctx.owed.patch(task.vm, { tried: true, failure });
+    // Deleting the policy has to be a way out of the error.
+    if (task.owed && task.hook.stage === STAGES.resume) ctx.owed.patch(task.vm, { resume: undefined });
     return [{ kind: 'fail', error: { task: 'run_hook', reason: failure } }];
   },
 };
