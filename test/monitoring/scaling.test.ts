@@ -61,7 +61,7 @@ test.concurrent('a KPI scales its group out and in, by one VM, with the VM_SCALE
     'VM_SCALE_IN_INIT',
     'VM_SCALE_IN_COMPLETE',
   ]);
-  expect(await dep.agreed()).toMatchObject({ revision: 1, vms: [{ ...first, kpis: expect.any(Array) }] });
+  expect(await dep.agreed()).toMatchObject({ revision: 1, vms: [first] });
 });
 
 test.concurrent.each([
@@ -72,8 +72,7 @@ test.concurrent.each([
   const dep = await scene.deploy({ vm_group: group('a', BY_LOAD, size) });
   const before = await dep.agreed();
   await push(dep, name, value);
-  const vms = before.vms.map((vm) => ({ ...vm, kpis: expect.any(Array) }));
-  expect(await dep.agreed()).toEqual({ ...before, vms });
+  expect(await dep.agreed()).toEqual(before);
 });
 
 test.concurrent('a scale-out that finds its pool empty fails, and leaves the service active', async () => {

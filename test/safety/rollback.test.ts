@@ -17,7 +17,6 @@ const essence = ({ config, state, revision, networks: own, vms }: DeploymentView
   networks: own.map(({ name }) => name),
   vms: vms.map((vm) => ({
     ...vm,
-    kpis: vm.kpis.map(({ name, threshold }) => ({ name, threshold })),
     interfaces: vm.interfaces.map(({ port_id: _, ...rest }) => rest),
   })),
 });

@@ -33,7 +33,20 @@ export function sharedRefit(options?: RefitOptions) {
 export type Deployed = ReturnType<typeof deploymentIn>;
 
 function deploymentIn(refit: Refit, name: string) {
-  const view = () => refit.view(name);
+  /** Without the KPIs' readings, which change by themselves, so that two views can be compared. */
+  async function view() {
+    const now = await refit.view(name);
+    const vms = now.vms.map((vm) => ({
+      ...vm,
+      kpis: vm.kpis.map(({ name, liveness, condition, threshold }) => ({
+        name,
+        liveness,
+        condition,
+        threshold,
+      })),
+    }));
+    return { ...now, vms };
+  }
   const vmId = async (index: number) => (await view()).vms[index]?.vm_id ?? '';
   const send = (content: object, query?: Query) => refit.send(edit(name, content), query);
   const apply = (content: object, query?: Query) => refit.apply(edit(name, content), query);

@@ -15,7 +15,10 @@ async function start() {
   const config = parseConfig();
   const host = { settings: readSettings({}), config, log: createLog('silent'), metrics: new Registry() };
   const bus = new MemoryBroker().connect();
-  const ledger = { store: new MemoryStore(), deployments: { awaits: async () => true } } as unknown as Ledger;
+  const ledger = {
+    store: new MemoryStore(),
+    deployments: { awaited: async (step) => step },
+  } as unknown as Ledger;
   const [begun, finished] = [new Set<string>(), new Set<string>()];
   const driver = {
     lockFor: ({ deployment }: Job) => deployment.name,
