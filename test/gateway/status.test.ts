@@ -27,7 +27,7 @@ const scene = sharedRefit({ config: { users: [reader.entry, neighbour.entry] } }
 const MANUAL = { recovery_policy: { recovery_type: 'MANUAL' } };
 const TIME = expect.stringMatching(/^\d{4}-.*\+00:00$/);
 
-const statusOf = async (dep: Deployed) => (await dep.view()) as DeploymentStatus;
+const statusOf = async (dep: Deployed) => (await scene.refit.view(dep.name)) as DeploymentStatus;
 const listed = async ({ name }: Deployed) =>
   (await get(scene.refit, '/v1/deployments')).body.deployments.find((one) => one.name === name);
 const requestsOf = async ({ name }: Deployed): Promise<RequestSummary[]> =>
@@ -96,7 +96,7 @@ const TROUBLES = [
     name: 'a VM that was stopped',
     async cause() {
       const dep = await pair();
-      await scene.refit.apply(vmAction((await dep.view()).vms[0]?.name ?? '', 'STOP'));
+      await scene.refit.apply(vmAction((await scene.refit.view(dep.name)).vms[0]?.name ?? '', 'STOP'));
       return dep;
     },
     summary: { health: 'degraded', vms_alive: 1, vms_wanted: 2 },
@@ -168,14 +168,17 @@ test.concurrent('each KPI shows its latest value, and a scaling says which one s
     ...rules(rule('BUSY', 'TRUE servicescaleup.sh')),
   };
   const dep = await scene.deploy({ vm_group: group('a', busy, scaling(1, 2)) });
-  const vm = (await dep.view()).vms[0]?.name;
+  const vm = (await scene.refit.view(dep.name)).vms[0]?.name;
   async function push(value: number, holds: boolean) {
     await post(scene.refit, `/v1/deployments/${TENANT}/${dep.name}/vms/${vm}/metrics`, {
       kpi: 'BUSY',
       value,
     });
     const shown = { name: 'BUSY', liveness: false, condition: 'GT', threshold: '80', holds, since: TIME };
-    await eventually(async () => (await dep.view()).vms[0]?.kpis, [{ ...shown, value: String(value) }]);
+    await eventually(
+      async () => (await scene.refit.view(dep.name)).vms[0]?.kpis,
+      [{ ...shown, value: String(value) }],
+    );
   }
   await push(10, false);
   // No verdict changes here, so the planner never hears of this value.
