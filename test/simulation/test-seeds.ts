@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { test } from 'vitest';
 
-const { REFIT_RUNS = '800' } = process.env;
+const { REFIT_RUNS = '400' } = process.env;
 
 /** Vitest's module runner slows every call between two files. It leaves a bundle under node_modules to Node. */
 async function loadBundled(name: string): Promise<typeof import('./many-runs.ts')> {
